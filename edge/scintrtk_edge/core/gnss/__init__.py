@@ -1,0 +1,1 @@
+"""Time, signals, frames, orbits, atmosphere and the records that readers deliver."""

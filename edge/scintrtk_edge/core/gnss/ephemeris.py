@@ -1,0 +1,171 @@
+"""Broadcast orbits and clocks, by the user algorithms of the systems' interface documents."""
+
+import math
+
+from .constants import EARTH_RATE_RAD_S, LIGHT_M_S
+from .signals import is_beidou_geo
+from .site import Vector
+from .time import BEIDOU_BEHIND_GPS_S, WEEK_S
+
+# Gravitational parameter in m^3/s^2, Earth's rate, and the largest usable distance from toe in seconds.
+_SYSTEM_CONSTANTS = {
+    "G": (3.986005e14, EARTH_RATE_RAD_S, 7200.0),
+    "J": (3.986005e14, EARTH_RATE_RAD_S, 7200.0),
+    "E": (3.986004418e14, EARTH_RATE_RAD_S, 14400.0),
+    "C": (3.986004418e14, 7.292115e-5, 21600.0),
+}
+
+
+class Ephemeris:
+    """One satellite's orbit and clock within `reach_s` of the GPS time `toe_s`."""
+
+    sat: str
+    toe_s: float
+    reach_s: float
+    healthy: bool
+    precise = False
+    group_delay_s = 0.0  # of the first civil signal: TGD, BGD(E1, E5b) or TGD1
+
+    def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
+        """ECEF x, y, z and the clock error with relativity, all in metres.
+
+        The GPS time is given in two parts, `time_s + offset_s`, to keep its precision.
+        """
+        raise NotImplementedError
+
+    def is_plausible(self) -> bool:
+        """False for an orbit that no navigation satellite has, as damaged or blank messages give."""
+        try:
+            x, y, z, clock_m = self.state(self.toe_s)
+        except (ArithmeticError, ValueError):
+            return False
+        return 1.5e7**2 < x * x + y * y + z * z < 5e7**2 and abs(clock_m) < 0.1 * LIGHT_M_S
+
+
+class KeplerEphemeris(Ephemeris):
+    """GPS, QZSS, Galileo or BeiDou. Times are GPS time, also for BeiDou; angles are radians."""
+
+    def __init__(
+        self,
+        sat: str,
+        *,
+        toe_s: float,
+        toc_s: float,
+        issue: int,
+        healthy: bool,
+        sqrt_a: float,
+        e: float,
+        m0: float,
+        delta_n: float,
+        omega0: float,
+        omega_dot: float,
+        i0: float,
+        idot: float,
+        omega: float,
+        cuc: float,
+        cus: float,
+        crc: float,
+        crs: float,
+        cic: float,
+        cis: float,
+        af0: float,
+        af1: float,
+        af2: float,
+        group_delay_s: float = 0.0,
+    ) -> None:
+        self.sat, self.toe_s, self.toc_s, self.issue, self.healthy = sat, toe_s, toc_s, issue, healthy
+        self.sqrt_a, self.e, self.m0, self.delta_n = sqrt_a, e, m0, delta_n
+        self.omega0, self.omega_dot, self.i0, self.idot, self.omega = omega0, omega_dot, i0, idot, omega
+        self.cuc, self.cus, self.crc, self.crs, self.cic, self.cis = cuc, cus, crc, crs, cic, cis
+        self.af0, self.af1, self.af2, self.group_delay_s = af0, af1, af2, group_delay_s
+        self._mu, self._earth_rate, self.reach_s = _SYSTEM_CONSTANTS[sat[0]]
+        self._is_geo = is_beidou_geo(sat)
+        self._toe_of_week_s = (toe_s - (BEIDOU_BEHIND_GPS_S if sat[0] == "C" else 0)) % WEEK_S
+
+    def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
+        age_s = time_s - self.toe_s + offset_s
+        e, axis_m = self.e, self.sqrt_a * self.sqrt_a
+        mean = self.m0 + (math.sqrt(self._mu / axis_m**3) + self.delta_n) * age_s
+        eccentric = mean + e * math.sin(mean)
+        for _ in range(3):
+            eccentric += (mean - eccentric + e * math.sin(eccentric)) / (1 - e * math.cos(eccentric))
+        sin_e, cos_e = math.sin(eccentric), math.cos(eccentric)
+        argument = math.atan2(math.sqrt(1 - e * e) * sin_e, cos_e - e) + self.omega
+        sin2, cos2 = math.sin(2 * argument), math.cos(2 * argument)
+        argument += self.cus * sin2 + self.cuc * cos2
+        radius_m = axis_m * (1 - e * cos_e) + self.crs * sin2 + self.crc * cos2
+        inclination = self.i0 + self.idot * age_s + self.cis * sin2 + self.cic * cos2
+        along_m, across_m = radius_m * math.cos(argument), radius_m * math.sin(argument)
+        spin = self._earth_rate * age_s
+        node = self.omega0 + self.omega_dot * age_s - self._earth_rate * self._toe_of_week_s
+        x, y = _rotate(along_m, across_m * math.cos(inclination), node if self._is_geo else node - spin)
+        z = across_m * math.sin(inclination)
+        if self._is_geo:  # their elements refer to a plane tilted by 5 degrees
+            y, z = _rotate(y, z, math.radians(5))
+            x, y = _rotate(x, y, -spin)
+        clock_age_s = time_s - self.toc_s + offset_s
+        clock_s = self.af0 + (self.af1 + self.af2 * clock_age_s) * clock_age_s
+        return x, y, z, LIGHT_M_S * clock_s - 2 * math.sqrt(self._mu) * self.sqrt_a * e * sin_e / LIGHT_M_S
+
+
+class GlonassEphemeris(Ephemeris):
+    """A state vector at GPS time `toe_s`. The clock error is `clock_s` (-tau) plus `clock_rate` (gamma) times age."""
+
+    reach_s = 1800.0
+
+    def __init__(
+        self,
+        sat: str,
+        *,
+        toe_s: float,
+        channel: int,
+        healthy: bool,
+        position_m: Vector,
+        velocity_m_s: Vector,
+        acceleration_m_s2: Vector,
+        clock_s: float,
+        clock_rate: float,
+    ) -> None:
+        self.sat, self.toe_s, self.channel, self.healthy = sat, toe_s, channel, healthy
+        self.position_m, self.velocity_m_s, self.acceleration_m_s2 = position_m, velocity_m_s, acceleration_m_s2
+        self.clock_s, self.clock_rate = clock_s, clock_rate
+        self._last_minute = (0, list(position_m) + list(velocity_m_s))
+
+    def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
+        age_s = time_s - self.toe_s + offset_s
+        wanted = round(age_s / 60)
+        minute, motion = self._last_minute
+        if minute * (wanted - minute) < 0:  # always integrate away from toe, so the order of calls has no effect
+            minute, motion = 0, list(self.position_m) + list(self.velocity_m_s)
+        while minute != wanted:
+            direction = 1 if wanted > minute else -1
+            minute, motion = minute + direction, self._step(motion, 60.0 * direction)
+        self._last_minute = (minute, motion)
+        motion = self._step(motion, age_s - 60 * minute)
+        return motion[0], motion[1], motion[2], LIGHT_M_S * (self.clock_s + self.clock_rate * age_s)
+
+    def _step(self, motion: list[float], step_s: float) -> list[float]:
+        """Classical Runge-Kutta."""
+        k1 = self._rates(motion)
+        k2 = self._rates([m + 0.5 * step_s * k for m, k in zip(motion, k1)])
+        k3 = self._rates([m + 0.5 * step_s * k for m, k in zip(motion, k2)])
+        k4 = self._rates([m + step_s * k for m, k in zip(motion, k3)])
+        return [m + step_s / 6 * (a + 2 * (b + c) + d) for m, a, b, c, d in zip(motion, k1, k2, k3, k4)]
+
+    def _rates(self, motion: list[float]) -> tuple[float, ...]:
+        """Central force, J2, the rotating frame and the broadcast lunisolar term, in PZ-90."""
+        x, y, z, vx, vy, vz = motion
+        spin = 7.292115e-5
+        radius2 = x * x + y * y + z * z
+        central = -3.9860044e14 / radius2**1.5
+        oblate = 1.5 * 1.0826257e-3 * central * 6378136.0**2 / radius2
+        pull = central + oblate * (1 - 5 * z * z / radius2)
+        ax, ay, az = self.acceleration_m_s2
+        ax += (pull + spin * spin) * x + 2 * spin * vy
+        ay += (pull + spin * spin) * y - 2 * spin * vx
+        return vx, vy, vz, ax, ay, az + (pull + 2 * oblate) * z
+
+
+def _rotate(x: float, y: float, angle_rad: float) -> tuple[float, float]:
+    sine, cosine = math.sin(angle_rad), math.cos(angle_rad)
+    return x * cosine - y * sine, x * sine + y * cosine

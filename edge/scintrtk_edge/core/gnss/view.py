@@ -1,0 +1,58 @@
+"""The satellites of an epoch as seen from one place."""
+
+import math
+
+from ..arrays import Array, column, floats, np
+from .constants import EARTH_RATE_RAD_S, LIGHT_M_S
+from .epoch import Epoch
+from .frames import enu_axes, to_geodetic
+from .orbits import OrbitTable
+from .troposphere import Troposphere
+
+_LOWEST_SINE = 0.02  # keeps the mapping functions finite at and below the horizon
+_SUM_OF_THREE = np.ones(3)
+
+
+class Place:
+    """An antenna position with its local axes and atmosphere. Worth keeping while the antenna stands still."""
+
+    def __init__(self, position_m: Array, time_s: float) -> None:
+        self.position_m = position_m
+        self.latitude_rad, self.longitude_rad, self.height_m = to_geodetic(position_m)
+        self.axes = enu_axes(self.latitude_rad, self.longitude_rad)
+        self.troposphere = Troposphere(self.latitude_rad, time_s)
+        x, y = float(position_m[0]), float(position_m[1])
+        # Its product with a satellite's state is the Sagnac term less the satellite's clock.
+        self.range_terms = floats([y * EARTH_RATE_RAD_S / LIGHT_M_S, -x * EARTH_RATE_RAD_S / LIGHT_M_S, 0.0, -1.0])
+
+
+class View:
+    """One row for each signal of `epoch`; NaN where the satellite has no ephemeris.
+
+    range_m: predicted code or phase: geometry, satellite clock and troposphere, without receiver clock or ionosphere.
+        It steps when `table` changes; to difference across that, view the older epoch again with the newer table.
+    direction: ECEF unit vectors toward the satellites.
+    """
+
+    def __init__(self, epoch: Epoch, table: OrbitTable, place: Place, states: Array | None = None) -> None:
+        self.epoch, self.table, self.place = epoch, table, place
+        self.states = table.at_transmission(epoch) if states is None else states
+        line_m = self.states[:, :3] - place.position_m
+        distance_m = np.sqrt(np.dot(line_m * line_m, _SUM_OF_THREE))
+        self.direction = line_m / column(distance_m)
+        self.sin_elevation = np.dot(self.direction, place.axes[2])
+        delay_m, self.wet_mapping = place.troposphere.delay(
+            np.maximum(self.sin_elevation, _LOWEST_SINE), place.height_m
+        )
+        self.range_m = distance_m + np.dot(self.states, place.range_terms) + delay_m
+
+    def moved_to(self, place: Place) -> "View":
+        return View(self.epoch, self.table, place, self.states)
+
+    def elevation_rad(self) -> Array:
+        return np.arctan2(self.sin_elevation, np.sqrt(abs(1.0 - self.sin_elevation * self.sin_elevation)))
+
+    def azimuth_rad(self) -> Array:
+        """Clockwise from north, 0 to 2 pi."""
+        east, north = np.dot(self.direction, self.place.axes[0]), np.dot(self.direction, self.place.axes[1])
+        return np.arctan2(-east, -north) + math.pi

@@ -1,0 +1,1 @@
+"""Single point, differencing, filter, slips, integer search and validation."""

@@ -1,0 +1,58 @@
+"""The result of one epoch."""
+
+from ..arrays import NAN, Array
+
+# RTKLIB's Q numbers.
+FIXED, FLOAT, DGNSS, SINGLE = 1, 2, 4, 5
+QUALITY_NAMES = {FIXED: "fixed", FLOAT: "float", DGNSS: "dgnss", SINGLE: "single"}
+
+
+class UsedSignals:
+    """The rover's signals in a differential solution, as parallel arrays; NaN where there was no phase.
+
+    phase_sigma_m: what the weighting model gave the between-receiver phase, ionosphere included.
+    phase_residual_m, code_residual_m: between receivers, after the fit, less the weighted mean of the band.
+    """
+
+    def __init__(
+        self,
+        signals: tuple[str, ...],
+        elevation_rad: Array,
+        cn0_dbhz: Array,
+        phase_sigma_m: Array,
+        phase_residual_m: Array,
+        code_residual_m: Array,
+    ) -> None:
+        self.signals = signals
+        self.elevation_rad = elevation_rad
+        self.cn0_dbhz = cn0_dbhz
+        self.phase_sigma_m = phase_sigma_m
+        self.phase_residual_m = phase_residual_m
+        self.code_residual_m = code_residual_m
+
+
+class Solution:
+    """The marker's ECEF position at true GPS time. A figure that does not apply is NaN.
+
+    age_s: rover time minus base time.
+    ratio: squared distance of the second-best integers over that of the best (the F-ratio).
+    w_ratio: their difference over its standard deviation.
+    success_rate: probability, by the model, that the integers tried are right.
+    variance_factor: a posteriori; near 1 when the weights describe the data.
+    """
+
+    def __init__(self, time_s: float, quality: int, position_m: Array, covariance_m2: Array, satellites: int) -> None:
+        self.time_s = time_s
+        self.quality = quality
+        self.position_m = position_m
+        self.covariance_m2 = covariance_m2
+        self.satellites = satellites
+        self.hdop = NAN
+        self.age_s = NAN
+        self.ratio = NAN
+        self.w_ratio = NAN
+        self.adop_cycles = NAN
+        self.success_rate = NAN
+        self.variance_factor = NAN
+        self.fixed_ambiguities = 0
+        self.used: UsedSignals | None = None

@@ -1,0 +1,1 @@
+"""Scintillation indices and tracking error."""

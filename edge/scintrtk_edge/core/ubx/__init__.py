@@ -1,0 +1,1 @@
+"""UBX framing, RXM-RAWX and RXM-SFRBX."""

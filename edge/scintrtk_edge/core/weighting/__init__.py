@@ -1,0 +1,1 @@
+"""Stochastic models, one small class each."""

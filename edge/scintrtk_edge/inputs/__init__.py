@@ -1,0 +1,1 @@
+"""Bytes in: serial port, receiver set-up, RTCM, NTRIP and TCP."""

@@ -1,0 +1,24 @@
+"""What both commands do around their work: one BLAS thread, and one line for bad input."""
+
+import os
+import sys
+
+import click
+
+from scintrtk_edge.errors import InputError
+
+
+def use_one_blas_thread() -> None:
+    """Threads slow small matrices down and make rounding differ between runs. Call before numpy is imported."""
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+
+def launch(command: click.Command) -> None:
+    use_one_blas_thread()
+    try:
+        command()
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")

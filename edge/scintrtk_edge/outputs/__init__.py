@@ -1,0 +1,1 @@
+"""Results out: solution formats, index files, raw log and MQTT."""

@@ -1,0 +1,1 @@
+"""The field service: settings, loop, health and status page."""

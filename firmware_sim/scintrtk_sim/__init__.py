@@ -1,0 +1,1 @@
+"""A virtual u-blox receiver, a loopback caster and a synthetic sky."""

@@ -1,0 +1,1 @@
+"""File processing, replay, comparison and reports."""
