@@ -1,0 +1,62 @@
+"""What the monitor puts on record."""
+
+from ..arrays import NAN
+
+# Why an index is empty, or should be read with care.
+LOW_RATE = "low_rate"
+FEW_SAMPLES = "few_samples"
+SETTLING = "settling"
+MOVING = "moving"
+ONE_BAND = "one_band"
+NO_EPHEMERIS = "no_ephemeris"
+NO_CN0 = "no_cn0"
+NO_PHASE = "no_phase"
+FEW_SATELLITES = "few_satellites"
+NOISE_FLOOR = "noise_floor"
+INTERFERENCE = "interference"
+MULTIPATH = "multipath"
+SLIP = "slip"
+GAPS = "gaps"
+
+SEVERITIES = ("weak", "moderate", "strong")
+
+
+class IndexRecord:
+    """One signal over the minute that ends at GPS time `time_s`. NaN where the data cannot support a value.
+
+    s4: corrected; `s4_total` still holds `s4_noise`, the share of thermal noise and rounding.
+    sigma_phi_parts_rad: the mean sigma-phi over stretches of 1, 3, 10 and 30 s.
+    t_rad2_hz, p: two-sided phase spectrum T f^-p.
+    roti_tecu_min: from 30 s steps over five minutes; `roti_1s_tecu_min` is from 1 s steps over this minute.
+    tec_tecu, tec_steps_tecu: slant TEC, code biases included, 45, 30, 15 and 0 s before the end, and its change in
+        the 15 s before each. `tec_signal` is the lower of the two signals that give it.
+    """
+
+    def __init__(self, time_s: float, signal: str) -> None:
+        self.time_s = time_s
+        self.signal = signal
+        self.elevation_deg = self.azimuth_deg = self.pierce_latitude_deg = self.pierce_longitude_deg = NAN
+        self.cn0_dbhz = self.s4 = self.s4_total = self.s4_noise = NAN
+        self.sigma_phi_rad = self.t_rad2_hz = self.p = NAN
+        self.sigma_phi_parts_rad: tuple[float, ...] = (NAN,) * 4
+        self.rot_tecu_min = self.roti_tecu_min = self.roti_1s_tecu_min = NAN
+        self.tec_tecu: tuple[float, ...] = (NAN,) * 4
+        self.tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
+        self.tec_signal = ""
+        self.pll_sigma_mm = self.dll_sigma_m = self.lock_s = self.rate_hz = NAN
+        self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
+        self.flags: list[str] = []
+
+    @property
+    def sat(self) -> str:
+        return self.signal[:3]
+
+
+class Event:
+    """A spell of disturbed minutes, in GPS time, with the peak of each index (NaN if never measured)."""
+
+    def __init__(self, start_s: float) -> None:
+        self.start_s = self.end_s = start_s
+        self.satellites: list[str] = []
+        self.severity = SEVERITIES[0]
+        self.peak_s4 = self.peak_sigma_phi_rad = self.peak_roti_tecu_min = NAN

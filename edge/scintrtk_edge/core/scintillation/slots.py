@@ -1,0 +1,72 @@
+"""A lasting column for each signal, so that its filters outlive a short loss of lock."""
+
+from ..arrays import NAN, Array, floats, index, np, take, take_columns
+
+_FORGET_AFTER_S = 180.0
+
+
+def is_upper_band(name: str) -> bool:
+    """Whether a signal lies near L1, and not near L2, L5 or E6."""
+    return name[4] == "1" or (name[0] == "C" and name[4] == "2")
+
+
+class Slots:
+    """Moves values between the rows of an epoch and the columns of `names`."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self._signals: tuple[str, ...] = ()
+        self._seen_s: dict[str, float] = {}
+        self._rows = self._columns = index([])
+        self._absent = np.zeros(0)
+
+    def follow(self, signals: tuple[str, ...], time_s: float) -> list[int] | None:
+        """Take on an epoch's layout. If the columns change, the old column of each, or -1 for a new one."""
+        if signals == self._signals:
+            return None
+        for name in self._signals:
+            self._seen_s[name] = time_s
+        self._signals = signals
+        rows = {name: row for row, name in enumerate(signals)}
+        sources = self._admit(rows, time_s) if any(name not in self._seen_s for name in signals) else None
+        columns = {name: column for column, name in enumerate(self.names)}
+        self._columns = index([columns[name] for name in signals])
+        self._rows = index([rows.get(name, 0) for name in self.names])
+        self._absent = floats([0.0 if name in rows else NAN for name in self.names])
+        return sources
+
+    def _admit(self, rows: dict[str, int], time_s: float) -> list[int]:
+        old = {name: column for column, name in enumerate(self.names)}
+        self._seen_s = {name: seen_s for name, seen_s in self._seen_s.items() if abs(time_s - seen_s) < _FORGET_AFTER_S}
+        for name in rows:
+            self._seen_s[name] = time_s
+        self.names = sorted(self._seen_s)
+        return [old.get(name, -1) for name in self.names]
+
+    def from_rows(self, values: Array) -> Array:
+        """NaN for the signals that the epoch lacks."""
+        return take(values, self._rows) + self._absent
+
+    def to_rows(self, values: Array) -> Array:
+        return take(values, self._columns)
+
+
+class PerSignal:
+    """State with a column for each slot. `ZEROED` and `MISSING` name the arrays that start at 0 and at NaN."""
+
+    ZEROED: tuple[str, ...] = ()
+    MISSING: tuple[str, ...] = ()
+
+    def rearrange(self, names: list[str], sources: list[int]) -> None:
+        for attributes, start in ((self.ZEROED, 0.0), (self.MISSING, NAN)):
+            for attribute in attributes:
+                setattr(self, attribute, rearranged(getattr(self, attribute), sources, start))
+
+
+def rearranged(state: Array, sources: list[int], start: float) -> Array:
+    """A vector or matrix with its columns taken from `sources`, and `start` in the new ones."""
+    count = state.shape[-1]
+    columns = index([count if source < 0 else source for source in sources])
+    if len(state.shape) == 1:
+        return take(floats(state.tolist() + [start]), columns)
+    return take_columns(np.concatenate((state, np.full((state.shape[0], 1), start)), axis=1), columns)
