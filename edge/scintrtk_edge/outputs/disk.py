@@ -1,0 +1,202 @@
+"""The station's folder: one sub-folder a GPS day, files that only grow, and what happens when the disk is full."""
+
+import json
+import logging
+import os
+import re
+import shutil
+import threading
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "station.json"
+RETRY_S = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+class Disk:
+    """Writes never raise: a failure sets `alarm`, and nothing is written until `tend` finds room again.
+
+    Data goes to the kernel at once, so a killed process loses none; `tend` pushes it on to the medium.
+    """
+
+    def __init__(self, root: Path, station: str, reserve_mb: float = 0.0, keep_days: int | None = None) -> None:
+        root.mkdir(parents=True, exist_ok=True)
+        self.root = root
+        self.alarm: str | None = None
+        self.lost_bytes = 0
+        self.free_bytes = 0
+        self._station, self._reserve_bytes, self._keep_days = station, reserve_mb * 1e6, keep_days
+        self._claim = _claim(root)
+        self._lock = threading.Lock()
+        self._descriptors: dict[Path, int] = {}
+        self._unsynced: set[Path] = set()
+        self._today: Path | None = None
+        self._pruned_for: Path | None = None
+        self._retry_at_s = 0.0
+        self._check_room()
+
+    def day(self, time_s: float) -> Path:
+        self._today = self.root / iso(time_s)[:10]
+        return self._today
+
+    def append(self, path: Path, data: bytes, text_header: bytes | None = None) -> None:
+        """All of `data` or none. With `text_header` the file holds whole lines and begins with that header."""
+        with self._lock:
+            if not self.alarm:
+                try:
+                    if path not in self._descriptors:
+                        self._open(path, text_header)
+                    _write_whole(self._descriptors[path], data)
+                    self._unsynced.add(path)
+                    return
+                except OSError as error:
+                    self._fail(f"cannot write {path}: {error.strerror}")
+            self.lost_bytes += len(data)
+
+    def move(self, source: Path, target: Path) -> None:
+        """Put all of `source`, if there is one, at the end of `target`."""
+        self.release(source)
+        with self._lock:
+            if self.alarm or not source.exists():
+                return
+            try:
+                self._prepare_folder(target.parent)
+                if target.exists():
+                    with open(source, "rb") as old, open(target, "ab") as new:
+                        shutil.copyfileobj(old, new)
+                    source.unlink()
+                else:
+                    source.rename(target)
+                self._unsynced.update((target, target.parent))
+            except OSError as error:
+                self._fail(f"cannot write {target}: {error.strerror}")
+
+    def release(self, path: Path) -> None:
+        with self._lock:
+            if path in self._descriptors:
+                os.close(self._descriptors.pop(path))
+
+    def tend(self) -> None:
+        """Call twice a second, from a thread that may block."""
+        self._sync()
+        if self._pruned_for != self._today:
+            self._pruned_for = self._today
+            self._prune()
+        self._check_room()
+
+    def close(self) -> None:
+        self.tend()
+        for path in list(self._descriptors):
+            self.release(path)
+        os.close(self._claim)
+
+    def _open(self, path: Path, text_header: bytes | None) -> None:
+        self._prepare_folder(path.parent)
+        descriptor = self._descriptors[path] = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o644)
+        self._unsynced.add(path.parent)
+        if text_header is not None and not _drop_torn_line(descriptor):
+            _write_whole(descriptor, text_header)
+
+    def _prepare_folder(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        manifest = folder / MANIFEST
+        if folder != self.root and not (manifest.exists() and manifest.stat().st_size):
+            about = {"format": FORMAT_VERSION, "station": self._station, "software": f"scintrtk {version('scintrtk')}"}
+            draft = folder / f".{MANIFEST}"
+            draft.write_text(json.dumps(about) + "\n")
+            draft.replace(manifest)
+            self._unsynced.update((manifest, self.root))
+
+    def _fail(self, cause: str) -> None:
+        self.alarm = f"logging has stopped: {cause}"
+        self._retry_at_s = time.monotonic() + RETRY_S
+        while self._descriptors:
+            os.close(self._descriptors.popitem()[1])
+
+    def _sync(self) -> None:
+        with self._lock:
+            paths, self._unsynced = self._unsynced, set()
+            deleted = [path for path, held in self._descriptors.items() if not os.fstat(held).st_nlink]
+        for path in deleted:  # someone made room by removing an open file: start it again
+            self.release(path)
+        for path in paths:  # outside the lock: an SD card can take seconds, and writers must not wait for it
+            try:
+                descriptor = os.open(path, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                with self._lock:
+                    self._fail(f"cannot write {path}: {error.strerror}")
+
+    def _check_room(self) -> None:
+        if time.monotonic() < self._retry_at_s:
+            return
+        with self._lock:
+            try:
+                self.free_bytes = shutil.disk_usage(self.root).free
+            except OSError as error:
+                return self._fail(f"{self.root}: {error.strerror}")
+            if self.free_bytes > self._reserve_bytes:
+                self.alarm = None
+            else:
+                self._fail(f"the disk of {self.root} is full (under {self._reserve_bytes / 1e6:.0f} MB free)")
+
+    def _prune(self) -> None:
+        """Counts folders instead of comparing dates, so that one absurd time tag cannot empty the disk."""
+        if not self._keep_days or not self._today:
+            return
+        days = sorted(
+            m.parent for m in self.root.glob(f"*/{MANIFEST}") if re.fullmatch(r"\d{4}-\d\d-\d\d", m.parent.name)
+        )
+        earlier = [day for day in days if day < self._today]
+        for day in earlier[: max(0, len(earlier) - self._keep_days + 1)]:
+            _log.info("deleting %s, as keep_days is %d", day, self._keep_days)
+            shutil.rmtree(day, ignore_errors=True)
+
+
+def _claim(root: Path) -> int:
+    import fcntl
+
+    descriptor = os.open(root, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(f"{root}: another station is writing to this folder") from None
+    return descriptor
+
+
+def _write_whole(descriptor: int, data: bytes) -> None:
+    written = 0
+    try:
+        while written < len(data):
+            written += os.write(descriptor, data[written:])
+    except OSError:
+        if written:
+            os.ftruncate(descriptor, os.fstat(descriptor).st_size - written)
+        raise
+
+
+def _drop_torn_line(descriptor: int) -> int:
+    """Power loss can leave half a line, or zeros, which would join the next line. Returns the size that remains."""
+    size = end = os.fstat(descriptor).st_size
+    while end:
+        start = max(0, end - 4096)
+        newline = os.pread(descriptor, end - start, start).rfind(b"\n")
+        end = start + newline + 1
+        if newline >= 0:
+            break
+    if end < size:
+        os.ftruncate(descriptor, end)
+    return end

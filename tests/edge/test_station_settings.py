@@ -1,0 +1,72 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from scintrtk_edge.errors import InputError
+from scintrtk_edge.station.settings import read_settings
+from support.needs import ROOT, tool
+
+DEPLOY = ROOT / "edge" / "deploy"
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "station.toml"
+    path.write_bytes(text.encode(encoding))
+    return read_settings(path)
+
+
+def test_every_line_of_the_example_is_a_valid_setting(tmp_path):
+    settings = read(tmp_path, re.sub(r"(?m)^#(?=\S)", "", (DEPLOY / "station.toml").read_text()))
+    assert (settings.receiver.port, settings.receiver.baud, settings.solve_rate_hz) == ("/dev/gnss", 460800, 1)
+    assert settings.bases[0].address.endswith("/MOUNT")
+    assert settings.engine.base_position_m[2] == pytest.approx(-2445e3, abs=1e3)
+    assert "PASSWORD" not in repr(settings)
+
+
+def test_an_empty_file_listens_nowhere_and_deletes_nothing(tmp_path):
+    settings = read(tmp_path, "")
+    assert (settings.serve.host, settings.serve.status_port, settings.storage.keep_days) == ("127.0.0.1", None, None)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
+    settings = read(tmp_path, 'name = "Belém "\r\n[base]\r\naddress = "tcp://a:1"\r\n[storage]\r\ndir = "x"', encoding)
+    assert (settings.name, settings.bases[0].address, settings.storage.dir) == ("Belém", "tcp://a:1", tmp_path / "x")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[receiver]\nrate = 5", "'receiver.rate' is not a setting; did you mean rate_hz"),
+        ("[reciever]\nrate_hz = 5", "did you mean receiver"),
+        ("keep_days = 5", r"belongs under \[storage\]"),
+        ('[receiver]\nrate_hz = "5"', "receiver.rate_hz must be a number"),
+        ("[receiver]\nrate_hz = nan", "receiver.rate_hz must be a number"),
+        ('[receiver]\nconfigure = "no"', "receiver.configure must be true or false"),
+        ("[storage]\nkeep_days = true", "storage.keep_days must be a whole number"),
+        ("[storage]\nkeep_days = 0", "storage.keep_days must be a whole number from 1"),
+        ('[solver]\nweights = "best"', "solver.weights must be one of .*scint"),
+        ("[solver]\nbase_ecef = [53.2, -9.0, 60]", "solver.base_ecef is not on the Earth"),
+        ("[solver]\nbase_llh = [149.0, -35.3, 800]", "solver.base_llh must be latitude and longitude"),
+        ("[[base]]\nsend_gga = false", "base.address is missing"),
+        ('base = "tcp://a:1"', "base must be one section"),
+        ("[serve]\nnmea_port = 80\nraw_port = 80", "serve.raw_port and serve.nmea_port are both 80"),
+        ('[mqtt]\naddress = "http://me:secret@host"', "mqtt.address must be mqtt://"),
+        ("format = 2", "format must be"),
+        ("name = station", "not valid TOML.*line 1"),
+    ],
+)
+def test_a_mistake_is_named_by_file_and_key(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"station.toml: .*{message}") as refusal:
+        read(tmp_path, text)
+    assert "secret" not in str(refusal.value)
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "scintrtk.service"
+    unit.write_text((DEPLOY / unit.name).read_text().replace("/opt/scintrtk/bin/scintrtk-edge", sys.executable))
+    result = subprocess.run([tool("systemd-analyze"), "verify", unit], capture_output=True, text=True)
+    assert result.returncode == 0
+    assert unit.name not in result.stderr
