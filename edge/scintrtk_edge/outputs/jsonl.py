@@ -1,0 +1,54 @@
+"""A solution as a flat record, for JSON lines and CSV."""
+
+import json
+import math
+
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
+
+from .local import local, signed_root
+
+FORMAT_VERSION = 1
+FIELDS = (
+    "time", "quality", "latitude_deg", "longitude_deg", "height_m", "x_m", "y_m", "z_m",
+    "sd_east_m", "sd_north_m", "sd_up_m", "cov_east_north_m2", "cov_east_up_m2", "cov_north_up_m2",
+    "satellites", "hdop", "age_s", "ratio", "w_ratio", "adop_cycles", "success_rate", "variance_factor",
+    "fixed_ambiguities", "format_version",
+)  # fmt: skip
+
+Record = dict[str, str | int | float | None]
+
+
+def solution_record(solution: Solution) -> Record:
+    """The values of FIELDS. The time is GPS time, and a figure that does not apply is None."""
+    place = local(solution)
+    (east, east_north, east_up), (_, north, north_up), (_, _, up) = place.covariance_m2
+    figures = (solution.ratio, solution.w_ratio, solution.adop_cycles, solution.success_rate, solution.variance_factor)
+    values = (
+        iso(solution.time_s),
+        QUALITY_NAMES[solution.quality],
+        _rounded(place.latitude_deg, 9),
+        _rounded(place.longitude_deg, 9),
+        *[_rounded(value_m, 4) for value_m in (place.height_m, *solution.position_m.tolist())],
+        *[_significant(signed_root(variance)) for variance in (east, north, up)],
+        *[_significant(covariance) for covariance in (east_north, east_up, north_up)],
+        int(solution.satellites),
+        _rounded(solution.hdop, 2),
+        _rounded(solution.age_s, 3),
+        *[_significant(figure) for figure in figures],
+        int(solution.fixed_ambiguities),
+        FORMAT_VERSION,
+    )
+    return dict(zip(FIELDS, values, strict=True))
+
+
+def json_line(solution: Solution) -> str:
+    return json.dumps(solution_record(solution), separators=(",", ":")) + "\n"
+
+
+def _rounded(value: float, decimals: int) -> float | None:
+    return round(float(value), decimals) if math.isfinite(value) else None
+
+
+def _significant(value: float) -> float | None:
+    return float(f"{value:.6g}") if math.isfinite(value) else None

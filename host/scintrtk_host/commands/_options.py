@@ -1,0 +1,127 @@
+"""The options that say what to solve, shared by the commands that run the engine on files."""
+
+import datetime
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scintrtk_edge.core.gnss.frames import is_on_earth, to_ecef
+from scintrtk_edge.core.gnss.signals import SYSTEMS
+from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.settings import MODES, EngineSettings
+from scintrtk_edge.core.weighting import MODELS
+from scintrtk_edge.errors import InputError
+from scintrtk_edge.outputs.formats import FORMATS
+from scintrtk_host.job import Job
+
+Command = Callable[..., Any]
+
+FILE = click.Path(path_type=Path, readable=False)  # the readers say what is wrong with a file, in one line
+_DEFAULTS = EngineSettings()
+
+
+def _date(_context: click.Context, _parameter: click.Parameter, text: str | None) -> datetime.date | None:
+    if text is None:
+        return None
+    try:
+        date = datetime.date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"--date: {text!r} is not a date of the form YYYY-MM-DD") from None
+    if not 1980 <= date.year < 2200:
+        raise InputError(f"--date: there is no GNSS data from the year {date.year}")
+    return date
+
+
+nav_option = click.option(
+    "--nav", type=FILE, metavar="FILE", multiple=True, help="RINEX navigation or SP3 file, or a log with ephemerides."
+)
+date_option = click.option(
+    "--date", metavar="YYYY-MM-DD", callback=_date, help="Day of the data, if all inputs are RTCM, which has no date."
+)
+format_option = click.option(
+    "--format", "format_name", type=click.Choice(list(FORMATS)), default="pos", show_default=True, help="Output format."
+)
+output_option = click.option(
+    "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of to standard output."
+)
+_WEIGHTS_OPTION = click.option(
+    "--weights", type=click.Choice(list(MODELS)), default=_DEFAULTS.weights, show_default=True, help="Stochastic model."
+)
+_JOB_OPTIONS = (
+    click.argument("rover", type=FILE),
+    click.option("--base", type=FILE, metavar="FILE", multiple=True, help="Base log; repeat it for a network."),
+    nav_option,
+    click.option("--antex", type=FILE, metavar="FILE", help="Antenna calibrations."),
+    date_option,
+    click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's marker, in metres."),
+    click.option("--base-llh", type=float, nargs=3, metavar="LAT LON H", help="The same in degrees and ellipsoidal m."),
+    click.option("--mode", type=click.Choice(MODES), default=_DEFAULTS.mode, show_default=True),
+    click.option(
+        "--elevation-mask", type=float, metavar="DEG", default=_DEFAULTS.elevation_mask_deg, show_default=True
+    ),
+    click.option(
+        "--systems",
+        metavar="LETTERS",
+        default=SYSTEMS,
+        show_default=True,
+        help="G GPS, E Galileo, C BeiDou, J QZSS, R GLONASS.",
+    ),
+    click.option("--indices", type=FILE, metavar="FILE", help="ISMR or BiScEF indices to weight the rover by."),
+    click.option("--base-indices", type=FILE, metavar="FILE", help="The same for the base."),
+)
+
+
+def job_options(command: Command | None = None, *, weights: bool = True) -> Any:
+    """Adds ROVER and solve's input options to a command, which receives them as one argument, `job`.
+
+    Use `@job_options(weights=False)` for a command that has its own way to choose models.
+    """
+    if command is None:
+        return functools.partial(job_options, weights=weights)
+
+    @functools.wraps(command)
+    def with_job(**options: Any) -> Any:
+        model = options.pop("weights") if weights else _DEFAULTS.weights
+        return command(job=_take_job(options, model), **options)
+
+    decorated: Command = _WEIGHTS_OPTION(with_job) if weights else with_job
+    for option in reversed(_JOB_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def _take_job(options: dict[str, Any], weights: object) -> Job:
+    take = options.pop
+    bases, mode = take("base"), take("mode")
+    position_m = _base_position_m(take("base_ecef"), take("base_llh"))
+    if not bases and (position_m or options["base_indices"] or mode in ("static", "dgnss")):
+        needy = "a base position" if position_m else "--base-indices" if options["base_indices"] else f"--mode {mode}"
+        raise InputError(f"{needy} needs a base log: give it with --base")
+    systems = take("systems").upper().replace(",", "").replace(" ", "")
+    try:
+        settings = EngineSettings(mode, weights, position_m, take("elevation_mask"), systems)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    nav, date, antex = take("nav"), take("date"), take("antex")
+    return Job(take("rover"), bases, nav, date, antex, settings, take("indices"), take("base_indices"))
+
+
+def _base_position_m(ecef_m: Vector | None, llh: Vector | None) -> Vector | None:
+    if ecef_m and llh:
+        raise InputError("give --base-ecef or --base-llh, not both")
+    if ecef_m and not (all(abs(value) < 1e7 for value in ecef_m) and is_on_earth(ecef_m)):
+        hint = "; for degrees use --base-llh" if abs(ecef_m[0]) <= 360 else ""
+        raise InputError(f"--base-ecef: this point is not on the Earth's surface{hint}")
+    if not llh:
+        return ecef_m
+    latitude_deg, longitude_deg, height_m = llh
+    if not (abs(latitude_deg) <= 90 and -180 <= longitude_deg <= 360):
+        hint = "for metres use --base-ecef" if abs(latitude_deg) > 360 else "latitude comes first: are they swapped?"
+        raise InputError(f"--base-llh: no place has latitude {latitude_deg:g} and longitude {longitude_deg:g}; {hint}")
+    if not -1e3 < height_m < 1e4:
+        raise InputError(f"--base-llh: a height of {height_m:g} m is not on the Earth's surface")
+    return to_ecef(math.radians(latitude_deg), math.radians(longitude_deg), height_m)

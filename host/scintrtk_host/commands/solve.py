@@ -1,0 +1,30 @@
+"""`scintrtk solve`."""
+
+from pathlib import Path
+
+import click
+
+from scintrtk_edge.outputs.formats import FORMATS
+from scintrtk_host.job import Job, Run
+
+from ._options import format_option, job_options, output_option
+from ._output import open_output, progress_bar, warn
+
+
+@click.command()
+@job_options
+@format_option
+@output_option
+def solve(job: Job, format_name: str, output: Path | None) -> None:
+    """Compute positions from a rover's log and a base's.
+
+    Logs may be UBX, RTCM 3 or RINEX, packed or not. Without --base the positions are single-point.
+    """
+    with open_output(output, job.files()) as stream, progress_bar("Solving", output) as show_progress:
+        run = Run(job, warn)
+        writer = FORMATS[format_name](stream)
+        for solution in run:
+            writer.write(solution)
+            show_progress(run.fraction_done)
+        writer.close()
+    click.echo(run.summary(), err=True)

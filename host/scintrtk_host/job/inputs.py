@@ -1,0 +1,208 @@
+"""What to solve, and the first pass over its files: dates, ephemerides and base positions."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.ephemeris import Ephemeris
+from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.frames import enu_axes_at
+from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
+from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.gnss.time import from_calendar, iso
+from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.errors import InputError
+from scintrtk_host.readers.antex import Antex
+from scintrtk_host.readers.log import RINEX_OBSERVATIONS, STREAM, Log, read_log
+from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
+
+Warn = Callable[[str], None]
+
+_AVERAGED_FIXES = 600
+
+
+@dataclass(frozen=True)
+class Job:
+    """`date` is a day of the data, for RTCM logs. `settings.base_position_m` is that of the first base."""
+
+    rover: Path
+    bases: Sequence[Path] = ()
+    nav: Sequence[Path] = ()
+    date: datetime.date | None = None
+    antex: Path | None = None
+    settings: EngineSettings = field(default_factory=EngineSettings)
+    indices: Path | None = None
+    base_indices: Path | None = None
+
+    def files(self) -> list[Path]:
+        named = (self.rover, *self.bases, *self.nav, self.antex, self.indices, self.base_indices)
+        return [Path(path) for path in named if path]
+
+
+@dataclass
+class Inputs:
+    """A job's files after the first pass. `bases` is empty in single mode; `base_sites` has one Site for each."""
+
+    job: Job
+    bases: Sequence[Path]
+    navigation: Navigation = field(default_factory=Navigation)
+    near_time_s: float | None = None
+    base_sites: list[Site] = field(default_factory=list)
+    antennas: Antex | None = None
+    glonass_channels: dict[str, int] = field(default_factory=dict)
+
+    def read(self, path: Path, observations: bool = True) -> Log:
+        return read_log(path, self.near_time_s, self.glonass_channels, observations)
+
+    def new_engine(self, settings: EngineSettings | None = None, record_indices: bool = False) -> Engine:
+        """An engine with the job's ephemerides, antennas and indices."""
+        settings = settings or self.job.settings
+        if not self.bases:
+            settings = _single(settings)
+        engine = Engine(settings, self.navigation, record_indices)
+        if self.antennas:
+            engine.antennas = self.antennas
+        if self.job.indices or self.job.base_indices:
+            from scintrtk_host.readers.indices import read_indices
+
+            engine.rover_indices = read_indices(self.job.indices) if self.job.indices else None
+            engine.base_indices = read_indices(self.job.base_indices) if self.job.base_indices else None
+        return engine
+
+
+def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
+    """Raises InputError, naming the file and what it lacks, if the job cannot give a result."""
+    inputs = Inputs(job, () if job.settings.mode == "single" else job.bases)
+    inputs.antennas = Antex(job.antex, warn) if job.antex else None
+    logs = {path: inputs.read(path) for path in (job.rover, *job.bases)}
+    for path, log in logs.items():
+        if log.kind not in (STREAM, RINEX_OBSERVATIONS):
+            raise InputError(f"{path}: this {log.kind} holds no observations; give it with --nav")
+    if any(Path(base).samefile(job.rover) for base in inputs.bases):
+        warn(f"{job.rover}: is both rover and base, so every position will be that of the base")
+
+    streams = [path for path, log in logs.items() if log.kind == STREAM]
+    first_times_s = _find_dates(inputs, list(logs), streams)
+    precise: list[PreciseEphemeris] = []
+    for path in job.nav:
+        _read_nav_file(inputs, path, precise, warn)
+    for ephemeris in joined(precise):
+        inputs.navigation.add(ephemeris)
+    sites = {path: _read_ephemerides_and_site(inputs, path) for path in streams}
+    for sat, channel in inputs.navigation.glonass_channels.items():
+        inputs.glonass_channels.setdefault(sat, channel)
+    inputs.navigation.glonass_channels.update(inputs.glonass_channels)
+
+    if need_ephemerides and not inputs.navigation.satellites():
+        raise InputError(
+            f"{', '.join(map(str, logs))}: no ephemerides (RXM-SFRBX, or RTCM 1019, 1020, 1042, 1044 to 1046);"
+            f" give a navigation or SP3 file for {iso(first_times_s[job.rover])[:10]} with --nav"
+        )
+    for station, path in enumerate(inputs.bases):
+        site = sites[path] if path in sites else next(item for item in inputs.read(path) if isinstance(item, Site))
+        inputs.base_sites.append(_placed(site, station, inputs, warn))
+    return inputs
+
+
+def _single(settings: EngineSettings) -> EngineSettings:
+    return EngineSettings("single", settings.weights, None, settings.elevation_mask_deg, settings.systems)
+
+
+def _find_dates(inputs: Inputs, paths: list[Path], streams: list[Path]) -> dict[Path, float]:
+    """Sets `near_time_s`, and gives the time of each log's first epoch."""
+    job = inputs.job
+    if job.date:
+        inputs.near_time_s = from_calendar(job.date.year, job.date.month, job.date.day, 12)
+    first_times_s: dict[Path, float] = {}
+    problems: dict[Path, list[str]] = {}
+
+    def look(path: Path) -> None:
+        log = inputs.read(path)
+        if epoch := next((item for item in log if isinstance(item, Epoch)), None):
+            first_times_s[path] = epoch.time_s
+            inputs.near_time_s = inputs.near_time_s or epoch.time_s
+        problems[path] = log.problems()
+
+    undated = []
+    for path in sorted(paths, key=lambda path: path in streams):
+        look(path)
+        if inputs.near_time_s is None:
+            undated.append(path)
+    for path in job.nav:
+        if inputs.near_time_s is None:
+            times_s = sorted(item.toe_s for item in inputs.read(path, False) if isinstance(item, Ephemeris))
+            inputs.near_time_s = times_s[len(times_s) // 2] if times_s else None
+    for path in undated if inputs.near_time_s else ():
+        look(path)
+    for path in (job.rover, *inputs.bases):
+        if path not in first_times_s:
+            causes = [problem.removeprefix(f"{path}: ").rstrip(".") for problem in problems[path]]
+            raise InputError(f"{path}: " + "; ".join(["no usable observations", *causes]))
+    return first_times_s
+
+
+def _read_nav_file(inputs: Inputs, path: Path, precise: list[PreciseEphemeris], warn: Warn) -> None:
+    log = inputs.read(path, observations=False)
+    if log.kind == RINEX_OBSERVATIONS:
+        raise InputError(f"{path}: this {log.kind} holds no ephemerides; give it as the rover or with --base")
+    count = 0
+    for item in log:
+        count += isinstance(item, Ephemeris)
+        if isinstance(item, PreciseEphemeris):
+            precise.append(item)
+        elif isinstance(item, Ephemeris | Klobuchar):
+            inputs.navigation.add(item)
+    problems = log.problems() if log.kind != STREAM else []
+    if not count:
+        raise InputError("; ".join([f"{path}: no usable ephemerides in this {log.kind}", *problems]))
+    for problem in problems:
+        warn(problem)
+
+
+def _read_ephemerides_and_site(inputs: Inputs, path: Path) -> Site:
+    """The log's first position, with the antenna even if that is named later."""
+    site = Site(None)
+    for item in inputs.read(path, observations=False):
+        if isinstance(item, Ephemeris | Klobuchar):
+            inputs.navigation.add(item)
+        elif isinstance(item, Site) and (site.marker_m is None or (is_same_place(item, site) and not site.antenna)):
+            site = item
+    return site
+
+
+def is_same_place(site: Site, known: Site) -> bool:
+    return site.name == known.name and site.marker_m in (None, known.marker_m)
+
+
+def _placed(site: Site, station: int, inputs: Inputs, warn: Warn) -> Site:
+    """The site with a position: the given one, else its own, else the median of its single-point fixes."""
+    path, given_m = inputs.bases[station], inputs.job.settings.base_position_m
+    if site.marker_m is not None:
+        return site  # the engine puts a given position in its place
+    if given_m is not None and station == 0:
+        return Site(given_m, site.antenna_offset_m, site.name, site.antenna)
+    engine = Engine(_single(inputs.job.settings), inputs.navigation)
+    fixes_m: list[np.ndarray] = []
+    due_s = 0.0
+    for item in inputs.read(path):
+        if isinstance(item, Epoch) and item.time_s >= due_s and (solution := engine.add_rover(item)):
+            fixes_m.append(solution.position_m.copy())
+            due_s = item.time_s + 0.9
+            if len(fixes_m) == _AVERAGED_FIXES:
+                break
+    if not fixes_m:
+        raise InputError(
+            f"{path}: the base states no position, and none can be computed from the ephemerides at hand;"
+            " check that they and the base are of the same day, or give --base-llh or --base-ecef"
+        )
+    antenna_m = np.median(fixes_m, axis=0)
+    x, y, z = (antenna_m - np.array(site.antenna_offset_m) @ enu_axes_at(antenna_m)).tolist()
+    warn(
+        f"{path}: the base states no position; using {x:.3f} {y:.3f} {z:.3f} from {len(fixes_m)} single-point fixes."
+        " All positions share its error of a few metres: give --base-llh or --base-ecef"
+    )
+    return Site((x, y, z), site.antenna_offset_m, site.name, site.antenna)

@@ -1,0 +1,128 @@
+"""Driving the engine, and saying why a run gave nothing."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.frames import to_ecef, to_geodetic
+from scintrtk_edge.core.gnss.navigation import Item
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, SINGLE, Solution
+from scintrtk_edge.errors import InputError
+
+from .inputs import Job, Warn, prepare
+from .merge import MergedItems, Track
+
+_FAR_BASE_M = 500e3
+
+
+def drive(engine: Engine, items: Iterable[tuple[int | None, Item]], warn: Warn) -> Iterator[Solution]:
+    """The solutions of (station, item) pairs in time order; the rover's station is None."""
+    for station, item in items:
+        solution = None
+        if station is None:
+            solution = engine.add_rover(item)
+        else:
+            engine.add_base(item, station)
+        for warning in engine.take_warnings():
+            warn(warning)
+        if solution:
+            yield solution
+
+
+class Run:
+    """Iterate over it once for a job's solutions.
+
+    Raises InputError at the end if there was none, or if the job has a base and all were single-point.
+    """
+
+    def __init__(self, job: Job, warn: Warn) -> None:
+        self.inputs = prepare(job, warn)
+        self.engine = self.inputs.new_engine()
+        self.items = MergedItems(self.inputs, warn)
+        self.counts: Counter[int] = Counter()
+        self._warn = warn
+        self._last: Solution | None = None
+
+    def __iter__(self) -> Iterator[Solution]:
+        for self._last in drive(self.engine, self.items, self._warn):  # noqa: B020
+            self.counts[self._last.quality] += 1
+            yield self._last
+        if not self._last:
+            raise InputError(self._why_no_position())
+        if self.items.bases and set(self.counts) == {SINGLE}:
+            raise InputError(self._why_not_differential(self._last))
+        for base in self.items.bases:
+            if not _overlap(base, self.items.rover):
+                self._warn(self._no_overlap(base))
+
+    @property
+    def fraction_done(self) -> float:
+        return self.items.rover.log.fraction_read
+
+    def summary(self) -> str:
+        epochs = self.items.rover.epochs
+        counts = {name: self.counts[quality] for quality, name in QUALITY_NAMES.items()}
+        counts["unsolved"] = epochs - self.counts.total()
+        shares = [f"{count} {name} ({100 * count / epochs:.1f} %)" for name, count in counts.items() if count]
+        return f"{epochs} epochs: {', '.join(shares)}"
+
+    def _why_no_position(self) -> str:
+        rover, navigation, settings = self.items.rover, self.inputs.navigation, self.inputs.job.settings
+        times_s = [rover.first_s + (rover.last_s - rover.first_s) * k / 24 for k in range(25)]
+        sats = [sat for sat in navigation.satellites() if sat[0] in settings.systems]
+        covered = [sat for sat in sats if any(navigation.select(sat, time_s) for time_s in times_s)]
+        if not sats:
+            return f"{rover.path}: no ephemerides for the systems {settings.systems}; give them with --nav"
+        if not covered:
+            first_s, last_s = navigation.span_s() or (0.0, 0.0)
+            return (
+                f"{rover.path}: no ephemerides for its time, {_span(rover.first_s, rover.last_s)};"
+                f" those at hand are of {_span(first_s, last_s)}. Give that day's with --nav{self._date_hint()}"
+            )
+        return (
+            f"{rover.path}: none of its {rover.epochs} epochs has enough satellites that agree on a position;"
+            f" there are ephemerides for {_satellite_list(covered)}. Give more with --nav{self._date_hint()}"
+        )
+
+    def _why_not_differential(self, last: Solution) -> str:
+        bases = self.items.bases
+        if not any(_overlap(base, self.items.rover) for base in bases):
+            return self._no_overlap(bases[0])
+        base_m = self.inputs.job.settings.base_position_m or self.inputs.base_sites[0].marker_m
+        assert base_m is not None
+        latitude, longitude, height_m = to_geodetic(base_m)
+        distance_m = math.dist(base_m, last.position_m)
+        cause = f"check the base position, which is {distance_m / 1000:.1f} km from the rover"
+        if distance_m > _FAR_BASE_M > math.dist(to_ecef(longitude, latitude, height_m), last.position_m):
+            cause += ": its latitude and longitude look swapped"
+        elif distance_m < _FAR_BASE_M:
+            cause += ", that rover and base are not swapped, and that they share signals"
+        return f"{bases[0].path}: no differential solution; {cause}"
+
+    def _no_overlap(self, base: Track) -> str:
+        rover = self.items.rover
+        when = (
+            f"begins at {iso(base.first_s)[:19]}" if base.first_s > rover.last_s else f"ends at {iso(base.last_s)[:19]}"
+        )
+        return (
+            f"{base.path}: no overlap in time with the rover, which runs {_span(rover.first_s, rover.last_s)};"
+            f" this base {when}{self._date_hint()}"
+        )
+
+    def _date_hint(self) -> str:
+        return ", or check --date" if self.inputs.job.date else ""
+
+
+def _overlap(one: Track, other: Track) -> bool:
+    return one.first_s <= other.last_s + 1 and other.first_s <= one.last_s + 1
+
+
+def _span(first_s: float, last_s: float) -> str:
+    return f"{iso(first_s)[:19]} to {iso(last_s)[:19]}"
+
+
+def _satellite_list(sats: list[str]) -> str:
+    counts = Counter(sat[0] for sat in sats)
+    return f"{len(sats)} satellites ({', '.join(f'{system}: {count}' for system, count in counts.items())})"

@@ -1,0 +1,78 @@
+"""Compact (Hatanaka) RINEX, piped through the crx2rnx program of the hatanaka package so that memory stays flat."""
+
+import importlib.util
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import IO
+
+from .source import Source
+
+COMPACT_LABEL = "CRINEX VERS"
+_BLOCK_BYTES = 1 << 16
+
+
+def expanded_text(source: Source) -> Iterator[str]:
+    """Blocks of plain RINEX lines. Files joined end to end are expanded one by one."""
+    for number, blocks in groupby(_numbered_by_file(source.text()), itemgetter(0)):
+        if number:
+            yield from _expand(map(itemgetter(1), blocks), source)
+
+
+def _numbered_by_file(blocks: Iterator[str]) -> Iterator[tuple[int, str]]:
+    number = 0
+    for block in blocks:
+        start = label = 0
+        while (label := block.find(COMPACT_LABEL, label + 1)) > 0:
+            line_start = max(block.rfind("\n", 0, label) + 1, label - 60, start)
+            yield number, block[start:line_start]
+            number, start = number + 1, line_start
+        yield number, block[start:]
+
+
+def _program() -> Path:
+    """Found without importing the package, which takes longer than expanding an hour of data."""
+    spec = importlib.util.find_spec("hatanaka")
+    if not spec or not spec.origin:
+        raise ModuleNotFoundError("compact RINEX needs the hatanaka package")
+    return Path(spec.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
+
+
+def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
+    failures: list[Exception] = []
+    with tempfile.TemporaryFile() as complaints:
+        pipe = subprocess.PIPE
+        with subprocess.Popen([_program(), "-", "-s"], stdin=pipe, stdout=pipe, stderr=complaints) as process:
+            assert process.stdin and process.stdout
+            feeder = threading.Thread(target=_feed, args=(blocks, process.stdin, failures), daemon=True)
+            feeder.start()
+            try:
+                while block := process.stdout.read(_BLOCK_BYTES) + process.stdout.readline():
+                    yield block.decode("ascii", "replace").removesuffix("\n") + "\n"
+                process.wait()
+            finally:
+                process.kill()
+                feeder.join()
+        if failures:
+            raise failures[0]
+        if process.returncode:
+            complaints.seek(0)
+            reason = " ".join(complaints.read(120).decode("ascii", "replace").split())
+            source.note(f"the compact data is cut short or damaged, and epochs after that are lost ({reason!r})")
+
+
+def _feed(blocks: Iterator[str], pipe: IO[bytes], failures: list[Exception]) -> None:
+    with suppress(OSError), pipe:  # the program stops reading at damage, or when it is killed
+        try:
+            for block in blocks:
+                pipe.write(block.encode("ascii", "replace"))
+        except OSError:
+            raise
+        except Exception as error:
+            failures.append(error)

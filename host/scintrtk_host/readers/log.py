@@ -1,0 +1,110 @@
+"""Any supported file, recognised by its content, as a stream of epochs, sites and ephemerides."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from scintrtk_edge.core.gnss.navigation import Item
+
+from .compact import COMPACT_LABEL, expanded_text
+from .fields import VERSION_LABEL
+from .rinex_nav import NavigationReader
+from .rinex_obs import ObservationReader
+from .source import Source
+from .sp3 import Sp3Reader
+
+RINEX_OBSERVATIONS = "RINEX observation file"
+RINEX_NAVIGATION = "RINEX navigation file"
+SP3 = "SP3 orbit file"
+STREAM = "UBX or RTCM log"
+
+_SP3_START = re.compile(r"^#[a-d ][PV ]\d{4} .*\n## ", re.MULTILINE)
+_OTHER_RINEX_TYPES = {"M": "meteorological", "C": "clock", "H": "SBAS navigation", "B": "SBAS message"}
+
+
+class Log:
+    """An iterator over a file's items. `kind` is one of the constants above."""
+
+    def __init__(
+        self, path: str | Path, near_time_s: float | None, glonass_channels: dict[str, int], observations: bool
+    ) -> None:
+        self._source = Source(path)
+        self.path = self._source.path
+        head = self._source.head()
+        self.kind = _recognise(head, self._source)
+        self._format_problems: Callable[[], list[str]] = list
+        if self.kind == STREAM:
+            self._items = self._read_stream(near_time_s, glonass_channels, observations)
+        else:
+            self._items = self._read_text(COMPACT_LABEL in head, glonass_channels)
+
+    def __iter__(self) -> Iterator[Item]:
+        return self._items
+
+    def __next__(self) -> Item:
+        return next(self._items)
+
+    @property
+    def fraction_read(self) -> float:
+        return self._source.fraction_read
+
+    def problems(self) -> list[str]:
+        """What was damaged or missing in the part read so far, each as a line that names the file."""
+        return [f"{self.path}: {problem}" for problem in self._source.problems + self._format_problems()]
+
+    def _read_text(self, is_compact: bool, glonass_channels: dict[str, int]) -> Iterator[Item]:
+        reader: ObservationReader | NavigationReader | Sp3Reader
+        if self.kind == RINEX_OBSERVATIONS:
+            reader = ObservationReader(glonass_channels)
+        else:
+            reader = Sp3Reader() if self.kind == SP3 else NavigationReader()
+        self._format_problems = reader.problems
+        source = self._source
+        try:
+            yield from reader.read(source.split(expanded_text(source)) if is_compact else source.lines())
+        except ValueError as error:
+            raise source.error(str(error)) from None
+
+    def _read_stream(self, near_time_s: float | None, channels: dict[str, int], observations: bool) -> Iterator[Item]:
+        from scintrtk_edge.inputs.decoder import StreamDecoder
+
+        decoder = StreamDecoder(near_time_s=near_time_s, glonass_channels=channels, observations=observations)
+        self._format_problems = decoder.problems
+        for chunk in self._source.chunks():
+            yield from decoder.feed(chunk)
+        yield from decoder.flush()
+
+
+def read_log(
+    path: str | Path,
+    near_time_s: float | None = None,
+    glonass_channels: dict[str, int] | None = None,
+    observations: bool = True,
+) -> Log:
+    """Iterate over a UBX, RTCM, RINEX or SP3 file, packed or not. Raises InputError for a file that is unusable.
+
+    near_time_s: a GPS time within three days of the data, for RTCM, which carries no week number.
+    glonass_channels: by satellite, for files that lack them; those that this file states are added.
+    observations: False skips the epochs of a UBX or RTCM log, which makes reading its ephemerides much faster.
+    """
+    return Log(path, near_time_s, {} if glonass_channels is None else glonass_channels, observations)
+
+
+def _recognise(head: str, source: Source) -> str:
+    if VERSION_LABEL in head:
+        line = head[: head.index(VERSION_LABEL)].rpartition("\n")[2]
+        if len(line) != 60:
+            raise source.error("the RINEX header's columns are shifted: its labels must begin in column 61")
+        letter = line[20].upper()
+        if letter in "ONGLEJ":
+            return RINEX_OBSERVATIONS if letter == "O" else RINEX_NAVIGATION
+        raise source.error(f"RINEX {_OTHER_RINEX_TYPES.get(letter, repr(letter))} files are not supported")
+    if _SP3_START.search(head):
+        return SP3
+    if "ANTEX VERSION" in head:
+        raise source.error("is an antenna calibration file; give it with --antex")
+    if head.lstrip()[:14].lower().startswith(("<!doctype html", "<html")):
+        raise source.error("is a web page, not GNSS data; the download may have led to a login or error page")
+    if head.startswith("$@"):
+        raise source.error("is a Septentrio SBF log, which is not supported; convert it to RINEX")
+    return STREAM

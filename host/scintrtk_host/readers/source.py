@@ -1,0 +1,196 @@
+"""The one place that opens input files: decompression, text encodings and line ends, all by content and as streams."""
+
+import codecs
+import os
+import stat
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from scintrtk_edge.errors import InputError
+
+MAX_LINE_CHARACTERS = 10_000
+MAX_EXPANSION = 100  # GNSS data compresses by less than 20
+ALWAYS_ALLOWED_BYTES = 64 << 20
+_MAX_LAYERS = 3
+_CHUNK_BYTES = 1 << 16
+_HEAD_BYTES = 4096
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Source:
+    """A file that can be read any number of times. `problems` names damage that reading has met so far."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.problems: list[str] = []
+        self.fraction_read = 0.0
+        try:
+            status = os.stat(path)
+        except OSError as error:
+            raise self.error(str(error.strerror)) from None
+        if stat.S_ISDIR(status.st_mode):
+            raise self.error("is a folder, not a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise self.error("is a pipe or device, which cannot be read twice; save it to a file first")
+        if not status.st_size:
+            raise self.error("the file is empty")
+        self._size = status.st_size
+        self._limit_bytes = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * self._size)
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}")
+
+    def note(self, problem: str) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)
+
+    def chunks(self) -> Generator[bytes, None, None]:
+        """The decompressed bytes. A damaged archive gives what lies before the damage."""
+        total = 0
+        with ExitStack() as stack:
+            try:
+                file = stack.enter_context(open(self.path, "rb"))
+            except OSError as error:
+                raise self.error(str(error.strerror)) from None
+            try:
+                stream = self._unpacked(file, stack)
+                while chunk := stream.read1(_CHUNK_BYTES):
+                    total += len(chunk)
+                    self._check_size(total)
+                    self.fraction_read = min(1.0, file.tell() / self._size)
+                    yield chunk
+            except _archive_errors() as error:
+                if not total:
+                    raise self.error(f"cannot be unpacked or read ({error})") from None
+                self.note(f"cut short or damaged after {total} bytes ({error}); the rest is lost")
+
+    def head(self) -> str:
+        """The beginning as text, to recognise the format."""
+        with closing(self.chunks()) as chunks:
+            start = _at_least(chunks, _HEAD_BYTES)[:_HEAD_BYTES]
+        return _plain(start.decode(_encoding(start), "replace"))
+
+    def text(self) -> Generator[str, None, None]:
+        """Blocks of whole lines, each line ending in a line feed."""
+        with closing(self.chunks()) as chunks:
+            start = _at_least(chunks, _HEAD_BYTES)
+            rest = ""
+            for piece in codecs.iterdecode(chain([start], chunks), _encoding(start), "replace"):
+                rest += piece
+                # A closing carriage return waits for the line feed that may follow it.
+                end = max(rest.rfind("\n"), rest.rstrip("\r").rfind("\r")) + 1
+                block, rest = rest[:end], rest[end:]
+                self._check_line(len(rest))
+                if block:
+                    yield _plain(block)
+            if rest := _plain(rest):
+                yield rest.removesuffix("\n") + "\n"
+
+    def lines(self) -> Iterator[str]:
+        """Lines without their ends."""
+        return self.split(self.text())
+
+    def split(self, blocks: Iterator[str]) -> Iterator[str]:
+        return chain.from_iterable(map(self._split_block, blocks))
+
+    def _split_block(self, block: str) -> list[str]:
+        lines = block[:-1].split("\n")
+        self._check_line(max(map(len, lines)))
+        return lines
+
+    def _check_line(self, length: int) -> None:
+        if length > MAX_LINE_CHARACTERS:
+            raise self.error(f"has a line longer than the limit of {MAX_LINE_CHARACTERS} characters")
+
+    def _check_size(self, size: int) -> None:
+        if size > self._limit_bytes:
+            raise self.error(f"unpacks to more than the limit of {MAX_EXPANSION} times its size; unpack it yourself")
+
+    def _unpacked(self, stream: Any, stack: ExitStack) -> Any:
+        for layer in range(_MAX_LAYERS + 1):
+            magic = stream.peek(10)[:10]
+            if magic.startswith(b"\x1f\x8b\x08"):
+                import gzip
+
+                stream = stack.enter_context(gzip.open(stream))
+            elif magic.startswith(b"BZh") and magic[4:10] == b"1AY&SY":
+                import bz2
+
+                stream = stack.enter_context(bz2.open(stream))
+            elif magic.startswith(b"\x1f\x9d"):
+                stream = self._uncompressed(stream, stack)
+            elif magic.startswith(b"PK\x03\x04") and layer == 0:
+                stream = self._only_member(stream, stack)
+            else:
+                return stream
+        raise self.error(f"is packed more than {_MAX_LAYERS} times over")
+
+    def _only_member(self, stream: Any, stack: ExitStack) -> Any:
+        import zipfile
+
+        archive = stack.enter_context(zipfile.ZipFile(stream))
+        members = [m for m in archive.infolist() if not m.filename.endswith("/") and "__MACOSX/" not in m.filename]
+        if len(members) != 1:
+            raise self.error(f"the archive holds {len(members)} files; unpack it and name the ones to use")
+        return stack.enter_context(archive.open(members[0]))
+
+    def _uncompressed(self, stream: Any, stack: ExitStack) -> Any:
+        """The .Z decoder cannot be paused, so it writes to a temporary file."""
+        import tempfile
+
+        import ncompress
+
+        spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        check_size = self._check_size
+
+        class Limited:
+            def write(self, data: bytes) -> int:
+                check_size(spool.tell() + len(data))
+                return spool.write(data)
+
+            def flush(self) -> None:
+                spool.flush()
+
+        ncompress.decompress(stream, Limited())
+        spool.seek(0)
+        return spool
+
+
+def _archive_errors() -> tuple[type[Exception], ...]:
+    import lzma
+    import zipfile
+
+    return OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
+
+
+def _at_least(chunks: Iterator[bytes], size: int) -> bytes:
+    start = b""
+    while len(start) < size and (chunk := next(chunks, b"")):
+        start += chunk
+    return start
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:32:2], start[1:32:2]
+    if all(even) and odd and not any(odd):
+        return "utf-16-le"
+    return "utf-16-be" if all(odd) and not any(even) else "utf-8"
+
+
+def _plain(text: str) -> str:
+    """Line feeds only, and none of the invisible marks that editors and joined files leave."""
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
