@@ -1,0 +1,50 @@
+"""Bytes from a u-blox receiver in, epochs and ephemerides out."""
+
+from ..gnss.epoch import Epoch
+from ..gnss.navigation import Item
+from .framing import RAWX, SFRBX, UbxFramer
+from .rawx import RawxDecoder, read_time
+from .sfrbx import SfrbxDecoder
+from .stream_time import StreamTime
+
+
+class UbxDecoder:
+    """Decodes RXM-RAWX and RXM-SFRBX and skips all else. With `observations` off, RAWX gives only the time."""
+
+    def __init__(self, near_time_s: float | None = None, observations: bool = True) -> None:
+        self.clock = StreamTime(near_time_s)
+        self.glonass_channels: dict[str, int] = {}
+        self.framer = UbxFramer()
+        self.sfrbx = SfrbxDecoder(self.clock)
+        self._rawx = RawxDecoder(self.glonass_channels) if observations else None
+        self._last_time_s = 0.0
+
+    def feed(self, data: bytes) -> list[Item]:
+        return self._decode_all(self.framer.feed(data))
+
+    def flush(self) -> list[Item]:
+        """Call at the end of a file, for frames held up behind a truncated one."""
+        return self._decode_all(self.framer.flush())
+
+    def decode(self, frame: bytes) -> Item | None:
+        """What one intact frame yields."""
+        if len(frame) == 8:  # a poll
+            return None
+        kind = frame[:4]
+        if kind == SFRBX:
+            return self.sfrbx.decode(frame)
+        return self._epoch(frame) if kind == RAWX else None
+
+    def _decode_all(self, frames: list[bytes]) -> list[Item]:
+        return [item for item in map(self.decode, frames) if item]
+
+    def _epoch(self, frame: bytes) -> Epoch | None:
+        time_s, leap_s = read_time(frame)
+        if time_s is None or time_s == self._last_time_s or not frame[17]:  # with no signals the time is a guess
+            return None
+        self._last_time_s = time_s
+        self.clock.observe(time_s)
+        self.clock.is_assumed = False
+        if leap_s is not None:
+            self.clock.stated_leap_s = leap_s
+        return self._rawx.decode(frame, time_s) if self._rawx else None

@@ -1,0 +1,111 @@
+"""Cuts a byte stream into intact UBX frames, whatever lies between them and however it arrives."""
+
+from ..arrays import ON_NUMPY, np
+
+SYNC = b"\xb5\x62"
+RAWX = b"\xb5\x62\x02\x15"
+SFRBX = b"\xb5\x62\x02\x13"
+MAX_FRAME_BYTES = 8200  # a RAWX of 255 signals takes 8184
+_SHORT_FRAME_BYTES = 256
+
+if ON_NUMPY:
+    from itertools import accumulate
+
+    _WEIGHTS = np.arange(MAX_FRAME_BYTES, 0, -1).astype(np.uint8)  # wrapping at 256 does no harm to the sums
+
+    def checksum(body: bytes) -> tuple[int, int]:
+        """The two Fletcher sums over class, id, length and payload."""
+        if len(body) < 100:
+            return sum(body) & 255, sum(accumulate(body)) & 255
+        values = np.frombuffer(body, np.uint8)
+        return int(np.add.reduce(values, dtype=np.uint8)), int(values.dot(_WEIGHTS[-len(body) :]))
+
+else:
+
+    def checksum(body: bytes) -> tuple[int, int]:
+        first = second = 0
+        for value in body:
+            first += value
+            second += first
+        return first & 255, second & 255
+
+
+class UbxFramer:
+    """After a bad frame the search goes on from its second byte, so a false length swallows nothing.
+
+    A subclass adds protocols by overriding `_find`, `_length` and `_is_intact`.
+    """
+
+    def __init__(self) -> None:
+        self.damaged_frames = 0
+        self.skipped_bytes = 0
+        self.pending = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        return self._split(self.pending + data, False)
+
+    def flush(self) -> list[bytes]:
+        """Give up on an unfinished frame that has intact ones behind it. Any other may yet be completed."""
+        return self._split(self.pending, True)
+
+    def _split(self, buffer: bytes, impatient: bool) -> list[bytes]:
+        frames = []
+        size, framed_bytes = len(buffer), 0
+        start = self._find(buffer, 0)
+        while start < size:
+            length = self._length(buffer, start)
+            end = start + length
+            doubtful = length > _SHORT_FRAME_BYTES and _has_unchecked_length(buffer, start)
+            if end > size:
+                if not ((doubtful or impatient) and self._holds_frame(buffer, start, size)):
+                    break
+            elif length:
+                frame = buffer[start:end]
+                # Whole or not, a doubtful frame around an intact one is refused: chunking must not matter.
+                if self._is_intact(frame) and not (doubtful and self._holds_frame(buffer, start, end)):
+                    frames.append(frame)
+                    framed_bytes += length
+                    start = self._find(buffer, end)
+                    continue
+            self.damaged_frames += length > 0
+            start = self._find(buffer, start + 1)
+        self.skipped_bytes += start - framed_bytes
+        self.pending = buffer[start:]
+        return frames
+
+    def _holds_frame(self, buffer: bytes, start: int, end: int) -> bool:
+        start = self._find(buffer, start + 1)
+        while start < end:
+            length = self._length(buffer, start)
+            if 0 < length <= end - start and self._is_intact(buffer[start : start + length]):
+                return True
+            start = self._find(buffer, start + 1)
+        return False
+
+    def _find(self, buffer: bytes, start: int) -> int:
+        """Where the next frame may begin, or the end of the buffer."""
+        found = buffer.find(b"\xb5", start)
+        return found if found >= 0 else len(buffer)
+
+    def _length(self, buffer: bytes, start: int) -> int:
+        """The frame's size; 0 if none begins here; more than is left if that cannot be told yet."""
+        left = len(buffer) - start
+        if left > 1 and buffer[start + 1] != 0x62:
+            return 0
+        if left < 6:
+            return 8
+        length = 8 + buffer[start + 4] + 256 * buffer[start + 5]
+        if buffer[start + 2] == 2:
+            if buffer[start + 3] == 0x15 and length > 8:
+                return 18 if left < 18 else length if length == 24 + 32 * buffer[start + 17] else 0
+            if buffer[start + 3] == 0x13 and length > 8:
+                return 11 if left < 11 else length if length == 16 + 4 * buffer[start + 10] else 0
+        return length if length <= MAX_FRAME_BYTES else 0
+
+    def _is_intact(self, frame: bytes) -> bool:
+        return checksum(frame[2:-2]) == (frame[-2], frame[-1])
+
+
+def _has_unchecked_length(buffer: bytes, start: int) -> bool:
+    """Only RAWX, among the long UBX frames, repeats its length as a count."""
+    return buffer[start] == 0xB5 and buffer[start : start + 4] != RAWX

@@ -1,0 +1,90 @@
+"""Bit layouts of the broadcast navigation messages, from the systems' interface documents.
+
+A field is (name, width, scale), in the order sent. A negative width marks a signed field, an empty name bits to skip.
+"""
+
+from math import pi
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    Layout = tuple[tuple[str, int, float], ...]
+else:
+    Layout = tuple
+
+_ANGLE = pi * 2.0**-31
+_RATE = pi * 2.0**-43
+_M0, _OMEGA0, _I0, _OMEGA = [(name, -32, _ANGLE) for name in ("m0", "omega0", "i0", "omega")]
+_DELTA_N, _OMEGA_DOT, _IDOT = ("delta_n", -16, _RATE), ("omega_dot", -24, _RATE), ("idot", -14, _RATE)
+_E, _SQRT_A = ("e", 32, 2.0**-33), ("sqrt_a", 32, 2.0**-19)
+_CUC, _CUS, _CIC, _CIS = [(name, -16, 2.0**-29) for name in ("cuc", "cus", "cic", "cis")]
+_CRC, _CRS = ("crc", -16, 2.0**-5), ("crs", -16, 2.0**-5)
+_BDS_CUC, _BDS_CUS, _BDS_CIC, _BDS_CIS = [(name, -18, 2.0**-31) for name in ("cuc", "cus", "cic", "cis")]
+_BDS_CRC, _BDS_CRS = ("crc", -18, 2.0**-6), ("crs", -18, 2.0**-6)
+_GALILEO_CLOCK = (("toc", 14, 60), ("af0", -31, 2.0**-34), ("af1", -21, 2.0**-46), ("af2", -6, 2.0**-59))
+_BEIDOU_START = (("health", 1, 1), ("", 9, 0), ("week", 13, 1), ("toc", 17, 8), ("delay", -10, 1e-10), ("", 10, 0))
+
+# fmt: off
+# Words 3 to 10 of subframes 1 to 3, without parity.
+LNAV = (
+    ("week", 10, 1), ("", 6, 0), ("health", 6, 1), ("", 90, 0), ("delay", -8, 2.0**-31), ("issue", 8, 1),
+    ("toc", 16, 16), ("af2", -8, 2.0**-55), ("af1", -16, 2.0**-43), ("af0", -22, 2.0**-31), ("", 2, 0),
+    ("issue2", 8, 1), _CRS, _DELTA_N, _M0, _CUC, _E, _CUS, _SQRT_A, ("toe", 16, 16), ("", 8, 0),
+    _CIC, _OMEGA0, _CIS, _I0, _CRC, _OMEGA, _OMEGA_DOT, ("issue3", 8, 1), _IDOT, ("", 2, 0),
+)
+KLOBUCHAR = (
+    ("a0", -8, 2.0**-30), ("a1", -8, 2.0**-27), ("a2", -8, 2.0**-24), ("a3", -8, 2.0**-24),
+    ("b0", -8, 2.0**11), ("b1", -8, 2.0**14), ("b2", -8, 2.0**16), ("b3", -8, 2.0**16),
+)
+# Words 1 to 5 after their type; word 5 up to the week.
+INAV = (
+    ("issue", 10, 1), ("toe", 14, 60), _M0, _E, _SQRT_A, ("", 2, 0),
+    ("issue2", 10, 1), _OMEGA0, _I0, _OMEGA, _IDOT, ("", 2, 0),
+    ("issue3", 10, 1), _OMEGA_DOT, _DELTA_N, _CUC, _CUS, _CRC, _CRS, ("accuracy", 8, 1),
+    ("issue4", 10, 1), ("number", 6, 1), _CIC, _CIS,
+) + _GALILEO_CLOCK + (
+    ("", 2, 0), ("", 51, 0), ("delay", -10, 2.0**-32), ("health", 6, 1), ("week", 12, 1),
+)
+# Pages 1 to 4 after their type, up to the last field needed; page 1 without its time of week.
+FNAV = (("number", 6, 1), ("issue", 10, 1)) + _GALILEO_CLOCK + (
+    ("accuracy", 8, 1), ("", 41, 0), ("delay", -10, 2.0**-32), ("health", 2, 1), ("week", 12, 1), ("invalid", 1, 1),
+    ("issue2", 10, 1), _M0, _OMEGA_DOT, _E, _SQRT_A, _OMEGA0, _IDOT,
+    ("issue3", 10, 1), _I0, _OMEGA, _DELTA_N, _CUC, _CUS, _CRC, _CRS, ("toe", 14, 60),
+    ("issue4", 10, 1), _CIC, _CIS,
+)
+# Subframes 1 to 3 after the time of week, without parity.
+D1 = _BEIDOU_START + (
+    ("", 64, 0), ("af2", -11, 2.0**-66), ("af0", -24, 2.0**-33), ("af1", -22, 2.0**-50), ("issue", 5, 1),
+    _DELTA_N, _BDS_CUC, _M0, _E, _BDS_CUS, _BDS_CRC, _BDS_CRS, _SQRT_A,
+    ("toe", 17, 8), _I0, _BDS_CIC, _OMEGA_DOT, _BDS_CIS, _IDOT, _OMEGA0, _OMEGA, ("", 1, 0),
+)
+# The first bit and width in use on each page of subframe 1, without parity; then those bits joined.
+D2_PAGES = {1: (42, 60), 3: (80, 28), 4: (42, 64), 5: (42, 64), 6: (42, 64), 7: (42, 64), 8: (42, 66), 9: (42, 64),
+            10: (42, 19)}
+D2 = _BEIDOU_START + (
+    ("af0", -24, 2.0**-33), ("af1", -22, 2.0**-50), ("af2", -11, 2.0**-66), ("issue", 5, 1),
+    _DELTA_N, _BDS_CUC, _M0, _BDS_CUS, _E, _SQRT_A, _BDS_CIC, _BDS_CIS,
+    ("toe", 17, 8), _I0, _BDS_CRC, _BDS_CRS, _OMEGA_DOT, _OMEGA0, _OMEGA, _IDOT,
+)
+# Strings 1 to 4 after their number, without check bits. Signs are separate bits.
+GLONASS = (
+    ("", 4, 0), ("hour", 5, 3600), ("minute", 6, 60), ("", 1, 0),
+    ("vx", -24, 1e3 * 2.0**-20), ("ax", -5, 1e3 * 2.0**-30), ("x", -27, 1e3 * 2.0**-11),
+    ("health", 1, 1), ("", 3, 0), ("toe", 7, 900), ("", 5, 0),
+    ("vy", -24, 1e3 * 2.0**-20), ("ay", -5, 1e3 * 2.0**-30), ("y", -27, 1e3 * 2.0**-11),
+    ("", 1, 0), ("gamma", -11, 2.0**-40), ("", 3, 0), ("invalid", 1, 1),
+    ("vz", -24, 1e3 * 2.0**-20), ("az", -5, 1e3 * 2.0**-30), ("z", -27, 1e3 * 2.0**-11),
+    ("tau", -22, 2.0**-30), ("", 32, 0), ("day", 11, 1), ("", 7, 0),
+)
+# fmt: on
+
+
+def unpack(layout: Layout, bits: int, sign_and_magnitude: bool = False) -> dict[str, float]:
+    """The scaled fields of `bits`, whose lowest bit is the layout's last."""
+    fields = {}
+    for name, signed_width, scale in reversed(layout):
+        width = abs(signed_width)
+        value, bits = bits & ((1 << width) - 1), bits >> width
+        if signed_width < 0 and value >> (width - 1):
+            value = (1 << (width - 1)) - value if sign_and_magnitude else value - (1 << width)
+        fields[name] = float(value * scale)
+    return fields

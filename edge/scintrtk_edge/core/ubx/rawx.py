@@ -1,0 +1,133 @@
+"""UBX-RXM-RAWX: code, phase, Doppler and C/N0."""
+
+import struct
+
+from ..arrays import NAN, ON_NUMPY, Array, floats, index, np, take
+from ..gnss.constants import LIGHT_M_S
+from ..gnss.epoch import Epoch
+from ..gnss.signals import carrier_hz, is_beidou_geo, signal_name
+from ..gnss.time import WEEK_S
+from .arcs import Arcs
+
+# By gnssId: the system, its highest svId, and the RINEX code of each sigId.
+UBX_SYSTEMS = {
+    0: ("G", 32, {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"}),
+    2: ("E", 36, {0: "1C", 1: "1B", 3: "5I", 4: "5Q", 5: "7I", 6: "7Q", 8: "6B", 9: "6C", 10: "6A"}),
+    3: ("C", 63, {0: "2I", 1: "2I", 2: "7I", 3: "7I", 4: "6I", 10: "6I", 5: "1P", 6: "1D", 7: "5P", 8: "5D"}),
+    5: ("J", 10, {0: "1C", 1: "1Z", 4: "2S", 5: "2L", 8: "5I", 9: "5Q", 12: "1E"}),
+    6: ("R", 32, {0: "1C", 2: "2C"}),
+}
+_FIRST_RECORD = 22
+_LAST_WEEK = 8191
+_MAX_CACHED_IDS = 2048
+_CODE_VALID, _PHASE_VALID, _HALF_CYCLE_RESOLVED, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
+_NO_PHASE_SIGMA = 15
+
+
+def _by_status(bit: int, if_set: float, if_clear: float) -> Array:
+    return floats([if_set if status & bit else if_clear for status in range(16)])
+
+
+_CODE_GATE = _by_status(_CODE_VALID, 1.0, NAN)
+_PHASE_GATE = _by_status(_PHASE_VALID, 1.0, NAN)
+_HALF_CYCLE_OPEN = _by_status(_HALF_CYCLE_RESOLVED, 0.0, 1.0)
+_HALF_CYCLE_STATE = _HALF_CYCLE_OPEN + _by_status(_HALF_CYCLE_SUBTRACTED, 2.0, 0.0)
+
+
+def read_time(frame: bytes) -> tuple[float | None, int | None]:
+    """The time tag and the leap seconds, each None until the receiver knows it."""
+    of_week_s, week, leap_s, _, status = struct.unpack_from("<dHbBB", frame, 6)
+    if not (0 < week <= _LAST_WEEK and -1 < of_week_s < WEEK_S + 1):
+        return None, None
+    return week * WEEK_S + of_week_s, leap_s if status & 1 else None
+
+
+class RawxDecoder:
+    """`glonass_channels` is filled in as satellites are seen."""
+
+    def __init__(self, glonass_channels: dict[str, int]) -> None:
+        self._glonass_channels = glonass_channels
+        self._arcs = Arcs()
+        self._described: dict[int, tuple[str, float, float] | None] = {}
+        self._ids: list[int] = []
+        self._signals: tuple[str, ...] = ()
+
+    def decode(self, frame: bytes, time_s: float) -> Epoch | None:
+        """None if the frame holds no signal of a known kind."""
+        ids = _read_ids(frame)
+        if ids != self._ids:
+            self._arrange(ids)
+        if not self._signals:
+            return None
+        code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = self._read_columns(frame)
+        code_m = code_m * take(_CODE_GATE, status)
+        code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
+        cycles = cycles * take(_PHASE_GATE, status)
+        adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
+        size = abs(cycles)
+        usable = (size > 0.5) & (size < 1e11) & ~adrift  # 0 and -0.5 stand for no phase
+        phase_m = (cycles + self._shift_cycles) * self._wavelength_m
+        phase_m[~usable] = NAN
+        doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
+        cn0_dbhz[cn0_dbhz == 0] = NAN
+        start_s = self._arcs.update(time_s, self._signals, usable, lock_s, take(_HALF_CYCLE_STATE, status))
+        self._arcs.interrupt(adrift)
+        is_open = take(_HALF_CYCLE_OPEN, status)
+        return Epoch(
+            time_s, self._signals, self._frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0
+        )
+
+    def _read_columns(self, frame: bytes) -> tuple[Array, ...]:
+        if ON_NUMPY:
+            rows = np.frombuffer(frame, np.uint8, 32 * frame[17], _FIRST_RECORD).reshape(-1, 32).take(self._rows, 0)
+            doubles = rows.view("<f8")
+            doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
+            lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)
+            return doubles[:, 0], doubles[:, 1], doppler_hz, lock_s, cn0_dbhz, rows[:, 28] & 15, status
+        records = [struct.unpack_from("<ddfIHBBBBB", frame, _FIRST_RECORD + 32 * row) for row in self._rows]
+        code_m, cycles, doppler_hz, lock_ms, cn0_dbhz = [floats([r[k] for r in records]) for k in (0, 1, 2, 4, 5)]
+        phase_sigma, status = floats([r[7] & 15 for r in records]), index([r[9] & 15 for r in records])
+        return code_m, cycles, doppler_hz, lock_ms * 0.001, cn0_dbhz, phase_sigma, status
+
+    def _arrange(self, ids: list[int]) -> None:
+        if len(self._described) > _MAX_CACHED_IDS:
+            self._described.clear()
+        found = {}
+        for row, signal_id in enumerate(ids):
+            if signal_id not in self._described:
+                self._described[signal_id] = self._describe(signal_id)
+            described = self._described[signal_id]
+            if described:
+                found[described[0]] = (row, described[1], described[2])
+        self._ids = ids
+        signals = tuple(sorted(found))
+        if signals != self._signals:
+            self._signals = signals
+        self._rows = index([found[name][0] for name in signals])
+        self._frequency_hz = floats([found[name][1] for name in signals])
+        self._shift_cycles = floats([found[name][2] for name in signals])
+        self._wavelength_m = LIGHT_M_S / self._frequency_hz
+
+    def _describe(self, signal_id: int) -> tuple[str, float, float] | None:
+        """Name, carrier frequency and phase correction in cycles."""
+        if signal_id & 255 not in UBX_SYSTEMS:
+            return None
+        system, last_number, codes = UBX_SYSTEMS[signal_id & 255]
+        number, code, channel = signal_id >> 8 & 255, codes.get(signal_id >> 16 & 255), (signal_id >> 24) - 7
+        if not code or not 0 < number <= last_number or (system == "R" and channel > 6):
+            return None
+        name = signal_name(system, number, code)
+        if system == "R":
+            self._glonass_channels[name[:3]] = channel
+        # u-blox resolves the half cycle of BeiDou's D2 signals the other way round from other makers.
+        shift_cycles = 0.5 if is_beidou_geo(name) and code[1] == "I" else 0.0
+        return name, carrier_hz(system, code[0], channel), shift_cycles
+
+
+def _read_ids(frame: bytes) -> list[int]:
+    """gnssId, svId, sigId and freqId of each record as one number. Version 0 has no sigId."""
+    if ON_NUMPY:
+        ids = np.frombuffer(frame, "<u4", 8 * frame[17], _FIRST_RECORD)[5::8].tolist()
+    else:
+        ids = [struct.unpack_from("<I", frame, _FIRST_RECORD + 32 * row + 20)[0] for row in range(frame[17])]
+    return ids if frame[19] else [signal_id & 0xFF00FFFF for signal_id in ids]

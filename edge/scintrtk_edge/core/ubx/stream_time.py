@@ -1,0 +1,59 @@
+"""What a stream has shown of the date, to complete the partial times in its messages."""
+
+from ..gnss.time import DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, from_calendar, leap_seconds, nearest
+
+_ASSUMED_NEAR_S = 2312.0 * WEEK_S  # with nothing else known, a 10-bit GPS week is read as mid-2014 to early 2034
+_GLONASS_FIRST_DAY_S = from_calendar(1996, 1, 1)
+
+
+class StreamTime:
+    """near_s: GPS time to within a day or so, or None. is_fine: it is good to a few hours, so it settles the day."""
+
+    def __init__(self, near_s: float | None = None) -> None:
+        self.near_s = near_s
+        self.is_fine = False
+        self.is_assumed = False
+        self.stated_leap_s: int | None = None
+        self.is_observed = False
+
+    @property
+    def leap_s(self) -> int:
+        return leap_seconds(self.near_s or _ASSUMED_NEAR_S) if self.stated_leap_s is None else self.stated_leap_s
+
+    def suggest(self, near_s: float | None) -> None:
+        """Take a time from outside, unless the stream's own agrees with it."""
+        if near_s is None:
+            return
+        if not self.is_fine or abs(near_s - (self.near_s or 0.0)) > DAY_S / 4:
+            self.near_s, self.is_fine, self.is_observed = near_s, False, False
+        self.is_assumed = False
+
+    def observe(self, time_s: float) -> None:
+        """Follow the time of a measurement."""
+        self.near_s, self.is_fine, self.is_observed = time_s, True, True
+
+    def hint(self, time_s: float, is_assumed: bool = False) -> None:
+        """Follow the time of a navigation message, which may be a stale one, until measurements come."""
+        if self.near_s is None:
+            self.near_s, self.is_fine, self.is_assumed = time_s, True, is_assumed
+        elif abs(time_s - self.near_s) < 1.5 * DAY_S:
+            self.is_assumed = self.is_assumed and is_assumed
+            if not self.is_fine or (time_s > self.near_s and not self.is_observed):
+                self.near_s, self.is_fine = time_s, True
+
+    def gps_week_s(self, week: float) -> float:
+        """The start of the week that has this 10-bit number."""
+        return nearest(week * WEEK_S, 1024.0 * WEEK_S, self.near_s or _ASSUMED_NEAR_S)
+
+    def from_moscow(self, moscow_s: float) -> float:
+        return moscow_s - MOSCOW_AHEAD_OF_UTC_S + self.leap_s
+
+    def glonass_toe_s(self, toe_of_day_s: float, day_number: float, frame_of_day_s: float) -> float | None:
+        """None while the day is unknown. `day_number` counts from 1 within four years; old satellites send 0."""
+        near_s = self.near_s
+        if near_s is None or not (self.is_fine or day_number):
+            return None
+        if not self.is_fine:
+            frame_s = self.from_moscow(_GLONASS_FIRST_DAY_S + (day_number - 1) * DAY_S + frame_of_day_s)
+            near_s = nearest(frame_s, 1461.0 * DAY_S, near_s)
+        return nearest(self.from_moscow(toe_of_day_s), DAY_S, near_s)

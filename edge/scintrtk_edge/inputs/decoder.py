@@ -1,0 +1,157 @@
+"""Any mix of UBX, RTCM 3, NMEA and damage in; epochs, sites and ephemerides out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+from ..core.gnss.ephemeris import Ephemeris
+from ..core.gnss.epoch import Epoch
+from ..core.gnss.navigation import Item
+from ..core.gnss.site import Site
+from ..core.ubx.decoder import UbxDecoder
+from ..core.ubx.framing import RAWX, SFRBX
+from .framing import RTCM_START, UBX_START, MixedFramer, rtcm_type
+from .merge import Merger
+from .rtcm.decoder import RtcmDecoder
+from .rtcm.header import MSM_SYSTEMS
+
+_UBX_KINDS = {RAWX: "rawx", SFRBX: "sfrbx"}
+_INCOMPLETE_RANGE_TYPES = (1001, 1003, 1009, 1011, *(10 * tens + msm for tens in MSM_SYSTEMS for msm in (1, 2, 3)))
+
+
+class StreamDecoder:
+    """Decodes the stream of one receiver. The items do not depend on how the bytes are split between calls.
+
+    near_time_s: GPS time to within a day, for RTCM, whose tags have no week. RAWX or ephemerides also settle it.
+    glonass_channels: by satellite, for MSM4 and MSM6. It is only read, and may be filled in later.
+    on_message: receives each intact UBX or NMEA frame that is not decoded here.
+    observations: False skips them, to scan a file quickly for ephemerides, sites and its time.
+    """
+
+    def __init__(
+        self,
+        near_time_s: float | None = None,
+        glonass_channels: Mapping[str, int] | None = None,
+        on_message: Callable[[bytes], object] | None = None,
+        observations: bool = True,
+    ) -> None:
+        self._on_message, self._observations = on_message, observations
+        self._framer = MixedFramer()
+        self._ubx = UbxDecoder(near_time_s, observations)
+        self._clock = self._ubx.clock
+        other_channels = {} if glonass_channels is None else glonass_channels
+        self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, other_channels, observations)
+        self._merger = Merger()
+        self._counts: Counter[str] = Counter()
+
+    @property
+    def near_time_s(self) -> float | None:
+        """Follows the stream."""
+        return self._clock.near_s
+
+    @near_time_s.setter
+    def near_time_s(self, time_s: float | None) -> None:
+        self._clock.suggest(time_s)
+
+    @property
+    def leap_s(self) -> int:
+        """GPS time minus UTC: the receiver's value if it has stated one, else the table's."""
+        return self._clock.leap_s
+
+    @property
+    def counts(self) -> Counter[str]:
+        """Intact frames (rawx, sfrbx, other_ubx, nmea, rtcm, rtcm_1077...), what they gave (epochs, filled_epochs,
+        ephemerides, sites) and what was lost (damaged_frames, skipped_bytes)."""
+        counts = self._counts.copy()
+        counts["damaged_frames"] = self._framer.damaged_frames + self._rtcm.malformed
+        counts["skipped_bytes"] = self._framer.skipped_bytes
+        counts["filled_epochs"] = self._merger.filled_epochs
+        return counts
+
+    def feed(self, data: bytes) -> list[Item]:
+        return self._counted(self._decode(self._framer.feed(data)))
+
+    def flush(self) -> list[Item]:
+        """Deliver what is held back, at the end of a file or when a link goes quiet. Feeding may go on."""
+        items = self._decode(self._framer.flush())
+        items += self._from_rtcm(self._rtcm.assembler.close())
+        return self._counted([*items, *self._merger.flush()])
+
+    def problems(self) -> list[str]:
+        """What has been missing or damaged so far, gravest first."""
+        counts = self.counts
+        found = [self._why_no_epochs(counts)] if self._observations and not counts["epochs"] else []
+        if incomplete := [str(number) for number in _INCOMPLETE_RANGE_TYPES if counts[f"rtcm_{number}"]]:
+            found.append(
+                f"RTCM {', '.join(incomplete)} cannot be used: MSM1 to MSM3 and the short legacy messages leave out "
+                "the whole milliseconds of range; set the base to send MSM4 or MSM7"
+            )
+        if counts["damaged_frames"]:
+            found.append(f"{counts['damaged_frames']} damaged frames were skipped ({counts['skipped_bytes']} bytes)")
+        if self._clock.is_assumed and counts["epochs"]:
+            found.append(
+                "the date comes from a 10-bit GPS week, taken to lie in 2014 to 2034; give it if that is wrong"
+            )
+        if self._merger.is_same_receiver is False:
+            found.append("the RTCM observations are of another receiver than the RAWX and were left out")
+        if self._rtcm.builder.lacks_channels:
+            found.append("some GLONASS channel numbers are unknown: MSM4 and MSM6 need message 1020 or the rover's")
+        if error_s := self._rtcm.assembler.glonass_error_s:
+            found.append(f"GLONASS time tags were {error_s:+d} s off, as with stale leap seconds, and were corrected")
+        return found
+
+    def _why_no_epochs(self, counts: Counter[str]) -> str:
+        if self._rtcm.has_undated_observations:
+            return "the RTCM observations have no week number and nothing in the stream gives the date"
+        if counts["rawx"]:
+            return f"none of the {counts['rawx']} RXM-RAWX frames holds a measurement: the receiver tracked nothing"
+        if counts["sfrbx"] or counts["other_ubx"] or counts["nmea"]:
+            return "no RXM-RAWX frames and no RTCM observations: enable UBX-RXM-RAWX on the receiver"
+        if counts["rtcm"]:
+            return "no usable RTCM observations (MSM4 to MSM7, 1004 or 1012)"
+        return "no UBX, RTCM 3 or NMEA frames"
+
+    def _decode(self, frames: list[bytes]) -> list[Item]:
+        items = self._from_rtcm(self._rtcm.resume())
+        counts = self._counts
+        for frame in frames:
+            if frame[0] == RTCM_START:
+                counts["rtcm"] += 1
+                counts[f"rtcm_{rtcm_type(frame)}"] += 1
+                items += self._from_rtcm(self._rtcm.decode(frame))
+            elif kind := _UBX_KINDS.get(frame[:4]):
+                counts[kind] += 1
+                self._merger.expects_rawx = True
+                if item := self._ubx.decode(frame):
+                    items += self._from_rawx(item) if isinstance(item, Epoch) else [item]
+                if self._rtcm.waiting:
+                    items += self._from_rtcm(self._rtcm.resume())
+            else:
+                counts["other_ubx" if frame[0] == UBX_START else "nmea"] += 1
+                if self._on_message:
+                    self._on_message(frame)
+        return items
+
+    def _from_rawx(self, epoch: Epoch) -> list[Item]:
+        open_s = self._rtcm.assembler.open_s
+        is_overtaken = open_s is not None and self._merger.is_same_receiver and self._merger.is_after(epoch, open_s)
+        items = self._from_rtcm(self._rtcm.assembler.close()) if is_overtaken else []
+        return [*items, *self._merger.add_rawx(epoch)]
+
+    def _from_rtcm(self, decoded: Iterable[Item]) -> list[Item]:
+        items: list[Item] = []
+        for item in decoded:
+            if isinstance(item, Epoch):
+                items += self._merger.add_rtcm(item)
+            elif not (isinstance(item, Site) and self._merger.is_same_receiver is False):
+                items.append(item)
+        return items
+
+    def _counted(self, items: list[Item]) -> list[Item]:
+        for item in items:
+            if isinstance(item, Epoch):
+                self._counts["epochs"] += 1
+            elif isinstance(item, Ephemeris):
+                self._counts["ephemerides"] += 1
+            elif isinstance(item, Site):
+                self._counts["sites"] += 1
+        return items

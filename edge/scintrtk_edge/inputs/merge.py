@@ -1,0 +1,144 @@
+"""One epoch an instant from a stream that has both RAWX and RTCM observations.
+
+A u-blox receiver's MSM are its RAWX measurements with the receiver clock taken out and each phase moved by a constant.
+RAWX is passed on untouched. Where it is missing, the MSM epoch stands in, with the clock and the constants put back.
+"""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from ..core.gnss.constants import LIGHT_M_S
+from ..core.gnss.epoch import Epoch
+
+_SAME_INSTANT_S = 0.02  # under half the shortest interval between epochs
+_MAX_CLOCK_S = 0.1
+_RAWX_PATIENCE_S = 10.0
+_MAX_COASTING_S = 60.0
+_SAME_CODE_M = 0.05  # two receivers differ by their code noise, even on one antenna
+_SAME_PHASE_CYCLES = 0.1
+_RECENT_EPOCHS = 64
+
+
+class Merger:
+    """is_same_receiver: None until an instant has come both ways."""
+
+    def __init__(self) -> None:
+        self.is_same_receiver: bool | None = None
+        self.filled_epochs = 0
+        self.expects_rawx = False
+        self._recent: deque[Epoch] = deque(maxlen=_RECENT_EPOCHS)
+        self._held: Epoch | None = None
+        self._last_rtcm: Epoch | None = None
+        self._rawx_comes_last = False
+        self._delivered_s = 0.0
+        self._clock = (0.0, 0.0, 0.0)  # RTCM time, then RAWX clock minus RTCM clock and its drift at that time
+        self._links: dict[str, tuple[float, float, float]] = {}  # RTCM arc, RAWX arc, RAWX minus RTCM phase in m
+
+    def is_after(self, rawx: Epoch, rtcm_time_s: float) -> bool:
+        return rawx.time_s - self._clock[1] - rtcm_time_s > _SAME_INSTANT_S
+
+    def add_rawx(self, epoch: Epoch) -> list[Epoch]:
+        self._recent.append(epoch)
+        if self._last_rtcm is None:
+            return [epoch]
+        if self._pair(epoch, self._last_rtcm):
+            self._rawx_comes_last, self._held = True, None
+        epochs = self.flush()
+        if abs(epoch.time_s - self._delivered_s) > _SAME_INSTANT_S or not self.is_same_receiver:
+            epochs.append(epoch)
+        self._delivered_s = epoch.time_s
+        return epochs
+
+    def add_rtcm(self, epoch: Epoch) -> list[Epoch]:
+        epochs = self.flush()
+        is_first, self._last_rtcm = self._last_rtcm is None, epoch
+        if any(self._pair(rawx, epoch) for rawx in reversed(self._recent)):
+            self._rawx_comes_last = False
+            return epochs
+        self._held = epoch
+        waits = self._rawx_comes_last and self._has_rawx_near(epoch)
+        return epochs if waits or (is_first and self.expects_rawx) else epochs + self.flush()
+
+    def flush(self) -> list[Epoch]:
+        """Stop waiting for the RAWX of the last RTCM epoch."""
+        epoch, self._held = self._held, None
+        if epoch is None or self.is_same_receiver is False:
+            return []
+        if self.is_same_receiver:
+            epoch = self._as_rawx(epoch)
+            if 0 <= self._delivered_s + _SAME_INSTANT_S - epoch.time_s < _MAX_COASTING_S:
+                return []
+            self.filled_epochs += 1
+        elif self._has_rawx_near(epoch):
+            return []
+        self._delivered_s = epoch.time_s
+        return [epoch]
+
+    def _has_rawx_near(self, epoch: Epoch) -> bool:
+        return bool(self._recent) and abs(epoch.time_s - self._recent[-1].time_s) < _RAWX_PATIENCE_S
+
+    def _pair(self, rawx: Epoch, rtcm: Epoch) -> bool:
+        """Whether these are of one instant; if so, learn how they relate."""
+        lead_s = rawx.time_s - rtcm.time_s
+        if abs(lead_s) > _MAX_CLOCK_S:
+            return False
+        rows = {name: row for row, name in enumerate(rawx.signals)}
+        shared = [(rows[name], row) for row, name in enumerate(rtcm.signals) if name in rows]
+        ours, theirs = np.array(shared, dtype=np.intp).reshape(-1, 2).T
+        wavelength_m = LIGHT_M_S / rawx.frequency_hz[ours]
+        rate_m_s = -rawx.doppler_hz[ours] * wavelength_m
+        code_m = rawx.code_m[ours] - rtcm.code_m[theirs]
+        known = np.isfinite(code_m + rate_m_s)
+        if known.sum() < 3:
+            return abs(lead_s - self._clock[1]) < _SAME_INSTANT_S
+        apart_s = lead_s - median(code_m[known].tolist()) / LIGHT_M_S  # between the true times of measuring
+        if abs(apart_s) > _SAME_INSTANT_S:
+            return False
+        code_m -= rate_m_s * apart_s
+        clock_m = median(code_m[known].tolist())
+        self.is_same_receiver = median(np.abs(code_m[known] - clock_m).tolist()) < _SAME_CODE_M
+        if self.is_same_receiver:
+            self._follow_clock(rtcm.time_s, clock_m / LIGHT_M_S)
+            phase_m = rawx.phase_m[ours] - rtcm.phase_m[theirs] - rate_m_s * apart_s - clock_m
+            names = [rtcm.signals[row] for row in theirs.tolist()]
+            self._link(names, rtcm.arc_start_s[theirs], rawx.arc_start_s[ours], phase_m, wavelength_m)
+        return True
+
+    def _follow_clock(self, time_s: float, clock_s: float) -> None:
+        last_time_s, last_clock_s, drift = self._clock
+        if 0 < time_s - last_time_s < _MAX_COASTING_S and abs(clock_s - last_clock_s) < 0.0005:  # no clock reset
+            drift = (clock_s - last_clock_s) / (time_s - last_time_s)
+        self._clock = (time_s, clock_s, drift)
+
+    def _link(
+        self, names: list[str], rtcm_arcs: np.ndarray, rawx_arcs: np.ndarray, phase_m: np.ndarray, cycle_m: np.ndarray
+    ) -> None:
+        """The constants are whole half cycles. Rounding to them keeps the noise of one epoch out of the others."""
+        rounded_m = np.round(2 * phase_m / cycle_m) * cycle_m / 2
+        offset_m = np.where(np.abs(phase_m - rounded_m) < _SAME_PHASE_CYCLES * cycle_m, rounded_m, phase_m)
+        for name, *link in zip(names, rtcm_arcs.tolist(), rawx_arcs.tolist(), offset_m.tolist(), strict=True):
+            if link[2] == link[2]:
+                self._links[name] = (link[0], link[1], link[2])
+
+    def _as_rawx(self, epoch: Epoch) -> Epoch:
+        """A clock error moves tag, code and phase alike, so an imperfect guess of it harms nothing."""
+        clock_time_s, clock_s, drift = self._clock
+        age_s = epoch.time_s - clock_time_s
+        time_s = epoch.time_s + clock_s + drift * min(max(age_s, 0.0), _MAX_COASTING_S)
+        clock_m = (time_s - epoch.time_s) * LIGHT_M_S
+        rtcm_arcs, rawx_arcs, offset_m = np.array([self._links.get(name, (np.nan,) * 3) for name in epoch.signals]).T
+        is_linked = rtcm_arcs == epoch.arc_start_s
+        return Epoch(
+            time_s,
+            epoch.signals,
+            epoch.frequency_hz,
+            epoch.code_m + clock_m,
+            epoch.phase_m + clock_m + np.where(is_linked, offset_m, 0.0),
+            epoch.doppler_hz - epoch.frequency_hz * (drift if age_s < _MAX_COASTING_S else 0.0),
+            epoch.cn0_dbhz,
+            np.where(is_linked, rawx_arcs, epoch.arc_start_s + 0.0001),  # never equal to a RAWX arc by chance
+            epoch.half_cycle_open,
+            epoch.cn0_step_db,
+        )

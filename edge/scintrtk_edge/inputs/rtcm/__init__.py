@@ -1,0 +1,1 @@
+"""RTCM 3 messages to epochs, sites and ephemerides."""

@@ -1,0 +1,128 @@
+"""Intact RTCM 3 frames in; epochs, sites and ephemerides out."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from ...core.gnss.navigation import Item
+from ...core.gnss.time import DAY_S, WEEK_S, leap_seconds
+from ...core.ubx.stream_time import StreamTime
+from ..framing import rtcm_type
+from .assembly import EpochAssembler, tag_time_s
+from .ephemerides import EPHEMERIS_TYPES, DateUnknownError, read_ephemeris
+from .epochs import EpochBuilder
+from .header import is_observation, read_header
+from .sites import SITE_TYPES, SiteTracker
+
+_SYSTEM_PARAMETERS = 1013
+_GPS_START_MJD = 44244
+_MAX_WAITING_FRAMES = 4096
+_MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be GLONASS alone, and the nearest day is used
+
+
+class RtcmDecoder:
+    """Frames that come before the date is known wait for it, in order."""
+
+    def __init__(
+        self, clock: StreamTime, channels: dict[str, int], other_channels: Mapping[str, int], observations: bool
+    ) -> None:
+        self.builder = EpochBuilder(channels, other_channels)
+        self.assembler = EpochAssembler(clock, self.builder)
+        self.waiting: deque[bytes] = deque(maxlen=_MAX_WAITING_FRAMES)
+        self._clock, self._channels, self._observations = clock, channels, observations
+        self._sites = SiteTracker()
+        self._station: int | None = None
+        self._last_ephemerides: dict[tuple[int, int], bytes] = {}
+        self._waited_with = (False, False)
+        self._frames_without_day = 0
+        self._malformed = 0
+
+    @property
+    def malformed(self) -> int:
+        """Frames with a right CRC and impossible content."""
+        return self._malformed + self.assembler.malformed
+
+    @property
+    def has_undated_observations(self) -> bool:
+        return any(is_observation(rtcm_type(frame)) for frame in self.waiting)
+
+    def decode(self, frame: bytes) -> list[Item]:
+        items = self.resume()
+        try:
+            items += self._decode(rtcm_type(frame), frame)
+        except DateUnknownError:
+            self.waiting.append(frame)
+        except ValueError:
+            self._malformed += 1
+        return items + self.resume()
+
+    def resume(self) -> list[Item]:
+        """Decode the waiting frames if more is known of the date than when they came."""
+        known = (self._clock.near_s is not None, self._clock.is_fine)
+        if known == self._waited_with:
+            return []
+        self._waited_with = known
+        frames = list(self.waiting)
+        self.waiting.clear()
+        return [item for frame in frames for item in self.decode(frame)]
+
+    def _decode(self, number: int, frame: bytes) -> list[Item]:
+        if is_observation(number):
+            return self._observation(number, frame)
+        if number in EPHEMERIS_TYPES:
+            return self._ephemeris(number, frame)
+        if number in SITE_TYPES:
+            return self._site(number, frame)
+        if number == _SYSTEM_PARAMETERS:
+            self._read_date(frame)
+        return []
+
+    def _observation(self, number: int, frame: bytes) -> list[Item]:
+        header, clock = read_header(number, frame), self._clock
+        if len(frame) < 14 or header.tag_ms > 1000 * (WEEK_S if header.has_day else DAY_S + 1):
+            raise ValueError("no such time")
+        if clock.near_s is None:
+            raise DateUnknownError
+        if header.system and not clock.is_fine:
+            self._frames_without_day += not header.has_day
+            if header.has_day or self._frames_without_day > _MAX_FRAMES_WITHOUT_DAY:
+                clock.observe(tag_time_s(header, clock))
+                self._frames_without_day = 0
+            raise DateUnknownError  # also when just settled, so that it queues behind those already waiting
+        items: list[Item] = []
+        if header.system and header.station != self._station:
+            if self._station is not None:
+                items += self.assembler.close()
+                self.assembler.restart()
+                items += filter(None, [self._sites.switch(header.station)])
+            self._station = header.station
+        if self._observations:
+            items += self.assembler.add(header, frame)
+        elif header.system:
+            clock.observe(tag_time_s(header, clock))
+        return items
+
+    def _ephemeris(self, number: int, frame: bytes) -> list[Item]:
+        key = (number, (frame[4] & 15) << 2 | frame[5] >> 6)
+        if self._last_ephemerides.get(key) == frame:
+            return []
+        ephemeris = read_ephemeris(number, frame, self._clock, self._channels)
+        self._last_ephemerides[key] = frame
+        return [ephemeris] if ephemeris else []
+
+    def _site(self, number: int, frame: bytes) -> list[Item]:
+        site = self._sites.read(number, frame)
+        if site is None:
+            return []
+        if site.name != str(self._station):  # the open epoch is the old station's
+            return [*self.assembler.close(), site]
+        return [site]
+
+    def _read_date(self, frame: bytes) -> None:
+        if len(frame) < 15:
+            raise ValueError("too short")
+        bits = int.from_bytes(frame[6:12]) >> 2
+        utc_s = ((bits >> 30) - _GPS_START_MJD) * DAY_S + (bits >> 13 & 0x1FFFF)
+        if utc_s > 1024 * WEEK_S:
+            self._clock.hint(float(utc_s))
+            if leap_seconds(utc_s) < bits & 255 <= leap_seconds(utc_s) + 5:  # only newer than the table, never stale
+                self._clock.stated_leap_s = bits & 255

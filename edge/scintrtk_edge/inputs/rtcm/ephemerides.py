@@ -1,0 +1,99 @@
+"""Ephemeris messages, parsed by pyrtcm."""
+
+from math import pi
+from typing import Any
+
+from ...core.gnss.ephemeris import Ephemeris
+from ...core.gnss.time import DAY_S, WEEK_S, nearest
+from ...core.ubx.broadcast import glonass_ephemeris, kepler_ephemeris, week_start_s
+from ...core.ubx.stream_time import StreamTime
+
+
+def _numbered(runs: dict[int, str]) -> dict[str, str]:
+    """Our names for data fields, given as runs of consecutive field numbers; "-" skips one."""
+    return {
+        name: f"DF{first + step:03d}"
+        for first, run in runs.items()
+        for step, name in enumerate(run.split())
+        if name != "-"
+    }
+
+
+_ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc omega omega_dot"
+_GALILEO = {252: "number", 289: f"week issue - idot toc af2 af1 af0 {_ORBIT}"}
+_FIELDS = {
+    1019: ("G", _numbered({9: "number", 71: "issue", 76: f"week - - idot - toc af2 af1 af0 - {_ORBIT} delay health"})),
+    1042: ("C", _numbered({488: f"number week - idot issue toc af2 af1 af0 - {_ORBIT} delay - health"})),
+    1044: ("J", _numbered({429: f"number toc af2 af1 af0 issue {_ORBIT} idot - week - health delay"})),
+    1045: ("E", _numbered({**_GALILEO, 291: "accuracy", 312: "delay - health invalid"})),
+    1046: ("E", _numbered({**_GALILEO, 286: "accuracy health invalid", 313: "delay - - e5b_health e5b_invalid"})),
+    1020: ("R", _numbered({38: "number - channel", 107: "frame health - toe vx x ax vy y ay vz z az - gamma - invalid tau",
+                           129: "day"})),
+}  # fmt: skip
+EPHEMERIS_TYPES = frozenset(_FIELDS)
+# From pyrtcm's units to ours.
+_SCALES = {
+    **dict.fromkeys(("m0", "delta_n", "omega0", "omega_dot", "i0", "idot", "omega"), pi),
+    **dict.fromkeys(("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"), 1e3),
+    "gamma": 2.0**-40,
+    "tau": 2.0**-30,
+}
+_WEEK_EDGE_S = 3 * 3600
+
+
+class DateUnknownError(Exception):
+    """The message can be read once the stream has shown the date."""
+
+
+def parse(frame: bytes) -> Any:
+    """pyrtcm's reading of a frame whose CRC has been checked. Raises ValueError if it is malformed."""
+    from pyrtcm import RTCMMessage, RTCMMessageError, RTCMTypeError
+
+    try:
+        return RTCMMessage(payload=frame[3:-3])
+    except (RTCMMessageError, RTCMTypeError) as error:
+        raise ValueError(str(error)) from error
+
+
+def read_ephemeris(number: int, frame: bytes, clock: StreamTime, channels: dict[str, int]) -> Ephemeris | None:
+    """None for a blank or impossible orbit. Notes the channel of a GLONASS satellite in `channels`."""
+    system, names = _FIELDS[number]
+    message = parse(frame)
+    fields = {name: getattr(message, field) * _SCALES.get(name, 1) for name, field in names.items()}
+    if not fields["number"]:
+        return None
+    sat = f"{system}{int(fields['number']):02d}"
+    return _glonass(sat, fields, clock, channels) if system == "R" else _kepler(sat, fields, clock)
+
+
+def _glonass(sat: str, fields: dict[str, float], clock: StreamTime, channels: dict[str, int]) -> Ephemeris | None:
+    channel, frame = int(fields["channel"]) - 7, int(fields["frame"])
+    if channel > 6 or not (fields["x"] or fields["y"]):
+        return None
+    channels[sat] = channel
+    fields.update(toe=fields["toe"] * 900, hour=(frame >> 7) * 3600, minute=(frame >> 1 & 63) * 60)
+    ephemeris = glonass_ephemeris(sat, channel, fields, clock)
+    if ephemeris is None:
+        raise DateUnknownError
+    return ephemeris if ephemeris.is_plausible() else None
+
+
+def _kepler(sat: str, fields: dict[str, float], clock: StreamTime) -> Ephemeris | None:
+    system = sat[0]
+    if system == "C":
+        fields["delay"] *= 1e-9
+    fields["invalid"] = any(fields.get(name) for name in ("invalid", "e5b_health", "e5b_invalid"))
+    toe_s = week_start_s(system, fields["week"], clock) + fields["toe"]
+    # Senders give the week either of toe or of sending. GPS and QZSS send ahead of toe, the others after it.
+    if fields["toe"] < _WEEK_EDGE_S if system in "GJ" else fields["toe"] > WEEK_S - _WEEK_EDGE_S:
+        if clock.near_s is None:
+            raise DateUnknownError
+        closest_s = nearest(toe_s, WEEK_S, clock.near_s)
+        if abs(closest_s - toe_s) <= WEEK_S and abs(closest_s - clock.near_s) < 1.5 * DAY_S:
+            toe_s = closest_s
+    ephemeris = kepler_ephemeris(sat, fields, toe_s)
+    if not ephemeris.is_plausible():
+        return None
+    if ephemeris.healthy:
+        clock.hint(toe_s, system in "GJ")
+    return ephemeris
