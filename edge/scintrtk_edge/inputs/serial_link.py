@@ -1,0 +1,194 @@
+"""A receiver or radio on a serial port: finds the baud rate, sets the receiver up, and notices when that is lost."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+
+from scintrtk_edge.errors import InputError
+from scintrtk_edge.inputs.link import Link, LinkError, Steps
+from scintrtk_edge.inputs.receiver_dialogue import Dialogue, Identity
+from scintrtk_edge.inputs.receiver_setup import Setup, set_up
+from scintrtk_edge.inputs.serial_port import SerialPort
+
+BAUDS = (38400, 9600, 115200, 460800, 921600, 230400, 57600, 19200)  # factory settings first
+LAPSE_S = 2.0
+_LISTEN_S = 1.2  # long enough for a stream that speaks once a second
+_GARBAGE_BYTES = 200
+_FULL_LINE = 0.9
+
+
+class SerialLink(Link):
+    """`ports` is a path, or a function that lists the paths to search.
+
+    port, baud: where the receiver was found.
+    identity, setup: None unless the receiver was asked and answered.
+    """
+
+    longest_retry_s = 2.0
+
+    def __init__(
+        self,
+        ports: str | Callable[[], list[str]],
+        configure: bool = False,
+        rate_hz: float = 10.0,
+        baud: int | None = None,
+        ask: bool = False,
+    ) -> None:
+        """`ask` polls the version without configuring."""
+        if not 0.1 <= rate_hz <= 100:
+            raise InputError("The measurement rate must be between 0.1 and 100 Hz.")
+        super().__init__(ports if isinstance(ports, str) else "auto")
+        self.port: str | None = None
+        self.baud = baud
+        self.identity: Identity | None = None
+        self.setup: Setup | None = None
+        self._ports = ports
+        self._configure = configure
+        self._ask = ask or configure
+        self._rate_hz = rate_hz
+        self._fixed_baud = baud
+        self._warned_of_load = False
+
+    @property
+    def is_uart(self) -> bool:
+        """Whether the baud rate limits the data. On a receiver's own USB port the first rate tried works."""
+        if self.setup:
+            return self.setup.port_name != "USB"
+        device = os.path.realpath(self.port or "")
+        return "ttyACM" not in device and not (device.startswith("/dev/pts/") and self.baud == BAUDS[0])
+
+    def _connect_and_read(self) -> Steps[None]:
+        paths = [self._ports] if isinstance(self._ports, str) else self._ports()
+        problems = []
+        for path in sorted(paths, key=lambda path: path != self.port):
+            connections_before = self.connections
+            try:
+                with closing(SerialPort(path, self.baud or BAUDS[0])) as port:
+                    yield from self._serve(Dialogue(port, self._clock_s), stay=len(paths) == 1)
+            except LinkError as error:
+                if self.connections > connections_before:
+                    raise
+                problems.append(str(error))
+        raise LinkError(" ".join(problems) or "No receiver was found on USB or /dev/serial0. Is it plugged in?")
+
+    def _serve(self, dialogue: Dialogue, stay: bool) -> Steps[None]:
+        """With `stay`, the port is kept open through silence, since reopening it would throw bytes away."""
+        while True:
+            self.state = "connecting"
+            bytes_before = self.bytes_read
+            if (yield from self._find_baud(dialogue, must_be_ublox=not stay)):
+                self.port, self.baud = dialogue.port.path, dialogue.port.baud
+                yield from self._start(dialogue)
+                yield from (self._follow_raw_data if self.setup else self._follow_frames)(dialogue)
+                continue
+            problem = self._explain_search(dialogue.port.path, self.bytes_read - bytes_before)
+            if not stay:
+                raise LinkError(problem)
+            self._report(problem)
+
+    def _explain_search(self, path: str, byte_count: int) -> str:
+        rates = f"{self._fixed_baud} baud" if self._fixed_baud else "any usual baud rate"
+        if byte_count:
+            return f"{path} sends bytes that are not from a u-blox receiver at {rates}."
+        return f"{path} is silent at {rates}. Check the receiver's power, and that its TX pin goes to our RX."
+
+    def _bauds(self) -> list[int]:
+        if self._fixed_baud:
+            return [self._fixed_baud]
+        if not self.baud:
+            return list(BAUDS)
+        # The last good rate comes round often: the receiver may only have paused.
+        others = [baud for baud in BAUDS if baud != self.baud]
+        return [baud for at in range(0, len(others), 3) for baud in (self.baud, *others[at : at + 3])]
+
+    def _find_baud(self, dialogue: Dialogue, must_be_ublox: bool) -> Steps[bool]:
+        self.identity = None
+        for baud in self._bauds() if self._ask else ():
+            dialogue.restart(baud)
+            self.identity = yield from dialogue.identify()
+            if self.identity or (dialogue.heard and not must_be_ublox):
+                return True
+        # One that has answered before is not listened for: that takes long, and it may be back any moment.
+        for baud in () if self.setup else self._bauds():
+            dialogue.restart(baud)
+            if (yield from dialogue.listen(lambda piece: piece.protocol == "ubx" or not must_be_ublox, _LISTEN_S)):
+                self.identity = (yield from dialogue.identify()) if self._ask else None
+                return True
+        return False
+
+    def _start(self, dialogue: Dialogue) -> Steps[None]:
+        self.setup = None
+        if self._configure and self.identity:
+            self.state = "configuring"
+            keep_baud = bool(self._fixed_baud)
+            self.setup = yield from set_up(dialogue, self.identity, self._rate_hz, self._warn, keep_baud)
+            self.baud = dialogue.port.baud
+        elif self._configure:
+            self._warn("The receiver sends data but does not answer, so it was not set up. Is our TX wired to its RX?")
+        self.watch.restart()
+        self._warned_of_load = False
+        self._mark_connected()
+
+    def _follow_raw_data(self, dialogue: Dialogue) -> Steps[None]:
+        """Returns when the receiver has lost its configuration or no longer answers."""
+        assert self.setup and self.identity
+        while self.setup.raw_refused:
+            self._report(f"The {self.identity.model} refuses to send raw data (RXM-RAWX). Use an M8T, M8P, F9 or X20.")
+            yield from self._pass_on(dialogue, 5 * LAPSE_S)
+            dialogue.restart()
+            if (yield from dialogue.identify()) != self.identity:
+                return
+        lapse_s = max(LAPSE_S, 2 / (self.setup.rate_hz or 1))
+        epochs, epoch_s = self.watch.epochs, self._clock_s()
+        while True:
+            yield dialogue.port.read()
+            if self.watch.epochs != epochs:
+                epochs, epoch_s, self.problem = self.watch.epochs, self._clock_s(), None
+                self._check_load()
+            elif self._clock_s() - epoch_s > lapse_s:
+                self._report("The receiver has stopped sending raw data.")
+                dialogue.restart()
+                is_intact = (yield from dialogue.identify()) and (yield from self.setup.raw_is_enabled())
+                if not is_intact and self.watch.epochs == epochs:
+                    return
+                epoch_s = self._clock_s()
+
+    def _follow_frames(self, dialogue: Dialogue) -> Steps[None]:
+        """Samples the stream, and returns when it has turned to garbage. Silence says nothing about the baud rate."""
+        garbage_bytes = 0
+        while garbage_bytes < _GARBAGE_BYTES:
+            dialogue.restart()
+            bytes_before = self.bytes_read
+            if (yield from dialogue.listen(lambda _: True, LAPSE_S)):
+                garbage_bytes, self.problem = 0, None
+                self._check_load()
+                yield from self._pass_on(dialogue, LAPSE_S / 2)
+                if self._configure and (yield from self._answers_now(dialogue)):
+                    return
+            elif self.bytes_read > bytes_before:
+                garbage_bytes += self.bytes_read - bytes_before
+            else:
+                self._report(f"{dialogue.port.path} has gone silent.")
+        self._report(f"{dialogue.port.path} no longer makes sense at {self.baud} baud.")
+
+    def _answers_now(self, dialogue: Dialogue) -> Steps[bool]:
+        """A receiver that was deaf while it started up still needs configuring, unless raw data flows anyway."""
+        epochs = self.watch.epochs
+        yield from self._pass_on(dialogue, LAPSE_S)
+        return self.watch.epochs == epochs and bool((yield from dialogue.identify()))
+
+    def _pass_on(self, dialogue: Dialogue, duration_s: float) -> Steps[None]:
+        end_s = self._clock_s() + duration_s
+        while self._clock_s() < end_s:
+            yield dialogue.port.read()
+
+    def _check_load(self) -> None:
+        if self._warned_of_load or not self.baud or not (throughput := self.watch.throughput()):
+            return
+        bits_per_s = 10 * throughput[1]
+        if self.is_uart and _FULL_LINE * self.baud < bits_per_s:
+            self._warned_of_load = True
+            self._warn(
+                f"The data needs {bits_per_s:.0f} baud and the line has {self.baud}, so it will lag or be lost. "
+                "Use USB or a higher baud rate, or lower the measurement rate."
+            )
