@@ -1,7 +1,7 @@
 """Any mix of UBX, RTCM 3, NMEA and damage in; epochs, sites and ephemerides out."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 
 from ..core.gnss.ephemeris import Ephemeris
 from ..core.gnss.epoch import Epoch
@@ -22,7 +22,7 @@ class StreamDecoder:
     """Decodes the stream of one receiver. The items do not depend on how the bytes are split between calls.
 
     near_time_s: GPS time to within a day, for RTCM, whose tags have no week. RAWX or ephemerides also settle it.
-    glonass_channels: by satellite, for MSM4 and MSM6. It is only read, and may be filled in later.
+    glonass_channels: by satellite, for MSM4 and MSM6. Read and added to in place, so decoders can share it.
     on_message: receives each intact UBX or NMEA frame that is not decoded here.
     observations: False skips them, to scan a file quickly for ephemerides, sites and its time.
     """
@@ -30,16 +30,15 @@ class StreamDecoder:
     def __init__(
         self,
         near_time_s: float | None = None,
-        glonass_channels: Mapping[str, int] | None = None,
+        glonass_channels: dict[str, int] | None = None,
         on_message: Callable[[bytes], object] | None = None,
         observations: bool = True,
     ) -> None:
         self._on_message, self._observations = on_message, observations
         self._framer = MixedFramer()
-        self._ubx = UbxDecoder(near_time_s, observations)
+        self._ubx = UbxDecoder(near_time_s, glonass_channels, observations)
         self._clock = self._ubx.clock
-        other_channels = {} if glonass_channels is None else glonass_channels
-        self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, other_channels, observations)
+        self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, observations)
         self._merger = Merger()
         self._counts: Counter[str] = Counter()
 

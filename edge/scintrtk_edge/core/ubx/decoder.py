@@ -11,9 +11,14 @@ from .stream_time import StreamTime
 class UbxDecoder:
     """Decodes RXM-RAWX and RXM-SFRBX and skips all else. With `observations` off, RAWX gives only the time."""
 
-    def __init__(self, near_time_s: float | None = None, observations: bool = True) -> None:
+    def __init__(
+        self,
+        near_time_s: float | None = None,
+        glonass_channels: dict[str, int] | None = None,
+        observations: bool = True,
+    ) -> None:
         self.clock = StreamTime(near_time_s)
-        self.glonass_channels: dict[str, int] = {}
+        self.glonass_channels = {} if glonass_channels is None else glonass_channels
         self.framer = UbxFramer()
         self.sfrbx = SfrbxDecoder(self.clock)
         self._rawx = RawxDecoder(self.glonass_channels) if observations else None

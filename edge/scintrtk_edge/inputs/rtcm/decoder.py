@@ -1,7 +1,6 @@
 """Intact RTCM 3 frames in; epochs, sites and ephemerides out."""
 
 from collections import deque
-from collections.abc import Mapping
 
 from ...core.gnss.navigation import Item
 from ...core.gnss.time import DAY_S, WEEK_S, leap_seconds
@@ -22,10 +21,8 @@ _MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be GLONASS alone, and
 class RtcmDecoder:
     """Frames that come before the date is known wait for it, in order."""
 
-    def __init__(
-        self, clock: StreamTime, channels: dict[str, int], other_channels: Mapping[str, int], observations: bool
-    ) -> None:
-        self.builder = EpochBuilder(channels, other_channels)
+    def __init__(self, clock: StreamTime, channels: dict[str, int], observations: bool) -> None:
+        self.builder = EpochBuilder(channels)
         self.assembler = EpochAssembler(clock, self.builder)
         self.waiting: deque[bytes] = deque(maxlen=_MAX_WAITING_FRAMES)
         self._clock, self._channels, self._observations = clock, channels, observations

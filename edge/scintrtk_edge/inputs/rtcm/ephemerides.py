@@ -21,15 +21,15 @@ def _numbered(runs: dict[int, str]) -> dict[str, str]:
 
 _ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc omega omega_dot"
 _GALILEO = {252: "number", 289: f"week issue - idot toc af2 af1 af0 {_ORBIT}"}
+_GLONASS = {38: "number - channel", 107: "frame health - toe vx x ax vy y ay vz z az - gamma - invalid tau", 129: "day"}
 _FIELDS = {
     1019: ("G", _numbered({9: "number", 71: "issue", 76: f"week - - idot - toc af2 af1 af0 - {_ORBIT} delay health"})),
     1042: ("C", _numbered({488: f"number week - idot issue toc af2 af1 af0 - {_ORBIT} delay - health"})),
     1044: ("J", _numbered({429: f"number toc af2 af1 af0 issue {_ORBIT} idot - week - health delay"})),
     1045: ("E", _numbered({**_GALILEO, 291: "accuracy", 312: "delay - health invalid"})),
     1046: ("E", _numbered({**_GALILEO, 286: "accuracy health invalid", 313: "delay - - e5b_health e5b_invalid"})),
-    1020: ("R", _numbered({38: "number - channel", 107: "frame health - toe vx x ax vy y ay vz z az - gamma - invalid tau",
-                           129: "day"})),
-}  # fmt: skip
+    1020: ("R", _numbered(_GLONASS)),
+}
 EPHEMERIS_TYPES = frozenset(_FIELDS)
 # From pyrtcm's units to ours.
 _SCALES = {

@@ -1,7 +1,5 @@
 """Makes an Epoch of the observation messages of one instant."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ...core.gnss.constants import LIGHT_M_S
@@ -18,12 +16,12 @@ _CN0_STEP_DB = {1: 0.25, 2: 0.25, 4: 1.0, 5: 1.0, 6: 1 / 16, 7: 1 / 16}
 
 
 class EpochBuilder:
-    """`channels` gains the GLONASS channels that messages state; `other_channels` is only read."""
+    """`channels` gains the GLONASS channels that messages state, and supplies those that they leave out."""
 
-    def __init__(self, channels: dict[str, int], other_channels: Mapping[str, int]) -> None:
+    def __init__(self, channels: dict[str, int]) -> None:
         self.rate_sign = 1.0
         self.lacks_channels = False
-        self._channels, self._other_channels = channels, other_channels
+        self._channels = channels
         self._arcs = Arcs()
         self._sent_signals: tuple[str, ...] = ()
         self._signals: tuple[str, ...] = ()
@@ -102,7 +100,7 @@ class EpochBuilder:
             for name, channel in zip(self._signals[self._glonass_from :], stated.tolist(), strict=True):
                 if channel == channel:
                     self._channels[name[:3]] = int(channel)
-            known = {**self._other_channels, **self._channels}
+            known = self._channels
             self._frequency_hz = np.array([carrier_hz(name[0], name[4], known.get(name[:3])) for name in self._signals])
             self.lacks_channels = bool(np.isnan(self._frequency_hz).any())
         return self._frequency_hz
