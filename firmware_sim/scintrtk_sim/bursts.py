@@ -13,6 +13,7 @@ from scintrtk_edge.core.gnss.time import (
     leap_seconds,
     nearest,
 )
+from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.inputs.pieces import RAWX, Piece, Splitter
 
 Log: TypeAlias = str | os.PathLike[str] | Iterable[bytes]
@@ -53,6 +54,8 @@ def _pieces(log: Log) -> Iterator[Piece]:
     for chunk in _chunks(log):
         yield from splitter.feed(chunk)
     yield from splitter.flush()
+    if splitter.unfinished:
+        yield Piece("damage", splitter.unfinished)
 
 
 class _Tag(NamedTuple):
@@ -70,7 +73,7 @@ def _tag(piece: Piece, near_s: float | None) -> _Tag | None:
         return _Tag(0, struct.unpack_from("<I", data, 6)[0] / 1000, is_gnss_time=False)
     if piece.protocol != "rtcm" or len(data) < 13:
         return None
-    number, ms = int.from_bytes(data[3:5], "big") >> 4, int.from_bytes(data[6:10], "big") >> 2
+    number, ms = rtcm_type(data), int.from_bytes(data[6:10], "big") >> 2
     family = number // 10 if 1 <= number % 10 <= 7 else 0
     if 1001 <= number <= 1004 or family in (107, 109, 111, 112):
         return _Tag(2, ms / 1000 + BEIDOU_BEHIND_GPS_S * (family == 112))

@@ -7,6 +7,7 @@ from operator import xor
 
 from pyubx2 import UBX_CONFIG_DATABASE, UBX_MSGIDS
 
+from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.inputs.pieces import Piece, ubx_frame
 
 MON_HW, MON_RF, SEC_SIG = b"\x0a\x09", b"\x0a\x38", b"\x27\x09"
@@ -112,7 +113,7 @@ class Firmware:
         if piece.protocol == "nmea":
             return self._rate("NMEA", f"NMEA_ID_{piece.data[3:6].decode()}")
         if piece.protocol == "rtcm":
-            return self._rate("RTCM3X", f"RTCM_3X_TYPE{int.from_bytes(piece.data[3:5], 'big') >> 4}")
+            return self._rate("RTCM3X", f"RTCM_3X_TYPE{rtcm_type(piece.data)}")
         return int(self.sends_raw)
 
     def _rate(self, protocol: str, message: str) -> int:

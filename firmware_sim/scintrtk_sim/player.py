@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Self
 
 from scintrtk_edge.errors import InputError
@@ -16,6 +17,15 @@ from scintrtk_sim.receiver import VirtualReceiver
 MAX_SPEED = math.inf
 BASE_LEAD_S = 0.05  # a base epoch this far ahead of the rover's tag still counts as the same instant
 _LONGEST_GAP_S = 120.0
+_SLOWEST = 0.001
+
+
+def parse_speed(text: str) -> float:
+    """A positive number, or max."""
+    with suppress(ValueError):
+        if (speed := MAX_SPEED if text.strip().lower() == "max" else float(text)) >= _SLOWEST:
+            return speed
+    raise InputError(f"The speed must be max or a number from {_SLOWEST} up, not {text[:40]!r}.")
 
 
 def timeline(rover: Log, base: Log | None) -> Iterator[tuple[float, bool, Burst]]:

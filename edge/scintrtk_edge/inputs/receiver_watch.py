@@ -1,15 +1,14 @@
 """What a u-blox receiver reports about its own health: output overflow, jamming and the antenna."""
 
-import re
 import struct
 from collections import deque
 from collections.abc import Callable
 
-from scintrtk_edge.inputs.pieces import RAWX, ubx_length
+from scintrtk_edge.core.ubx.framing import UbxFramer
+from scintrtk_edge.inputs.pieces import RAWX
 
 _MON_HW, _MON_RF, _SEC_SIG = b"\x0a\x09", b"\x0a\x38", b"\x27\x09"
 _OVERFLOW = b"txbuf alloc"  # the same words in UBX-INF and in NMEA TXT
-_OF_INTEREST = re.compile(rb"\xb5\x62(?:\x02\x15|\x0a\x09|\x0a\x38|\x27\x09)|" + _OVERFLOW)
 _JAMMING = ("unknown", "ok", "warning", "critical")
 _ANTENNA_FAULTS = {3: "short-circuited", 4: "disconnected"}
 _OVERFLOWS_PER_WARNING = 1000
@@ -30,7 +29,8 @@ class ReceiverWatch:
         self.antenna_fault: str | None = None
         self._warn = warn
         self._jamming_by_message: dict[bytes, int] = {}
-        self._rest = b""
+        self._framer = UbxFramer()
+        self._tail = b""
         self._bytes = 0
         self._recent: deque[tuple[float, int]] = deque(maxlen=500)  # time of week, bytes so far
 
@@ -58,24 +58,16 @@ class ReceiverWatch:
     def feed(self, data: bytes) -> None:
         if not data:
             return
-        buffer = self._rest + data
-        self._bytes += len(data)
+        text = self._tail + data
+        self._tail = text[1 - len(_OVERFLOW) :]
+        for _ in range(text.count(_OVERFLOW)):
+            self._overflow()
         position = 0
-        keep_from = len(buffer) - len(_OVERFLOW) + 1
-        while match := _OF_INTEREST.search(buffer, position):
-            start = match.start()
-            if match[0] == _OVERFLOW:
-                self._overflow()
-                position = match.end()
-                continue
-            length = ubx_length(buffer, start)
-            if length < 0:
-                keep_from = start
-                break
-            position = start + max(length, 1)
-            if length:
-                self._frame(match[0][2:], buffer[start + 6 : position - 2], self._bytes - len(buffer) + position)
-        self._rest = buffer[max(keep_from, position) :]
+        buffer = self._framer.pending + data
+        self._bytes += len(data)
+        for frame in self._framer.feed(data):
+            position = buffer.index(frame, position) + len(frame)
+            self._frame(frame[2:4], frame[6:-2], self._bytes - len(buffer) + position)
 
     def _overflow(self) -> None:
         if self.overflows % _OVERFLOWS_PER_WARNING == 0:

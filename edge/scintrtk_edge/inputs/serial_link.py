@@ -32,9 +32,7 @@ class SerialLink(Link):
         configure: bool = False,
         rate_hz: float = 10.0,
         baud: int | None = None,
-        ask: bool = False,
     ) -> None:
-        """`ask` polls the version without configuring."""
         if not 0.1 <= rate_hz <= 100:
             raise InputError("The measurement rate must be between 0.1 and 100 Hz.")
         super().__init__(ports if isinstance(ports, str) else "auto")
@@ -44,7 +42,6 @@ class SerialLink(Link):
         self.setup: Setup | None = None
         self._ports = ports
         self._configure = configure
-        self._ask = ask or configure
         self._rate_hz = rate_hz
         self._fixed_baud = baud
         self._warned_of_load = False
@@ -103,7 +100,7 @@ class SerialLink(Link):
 
     def _find_baud(self, dialogue: Dialogue, must_be_ublox: bool) -> Steps[bool]:
         self.identity = None
-        for baud in self._bauds() if self._ask else ():
+        for baud in self._bauds() if self._configure else ():
             dialogue.restart(baud)
             self.identity = yield from dialogue.identify()
             if self.identity or (dialogue.heard and not must_be_ublox):
@@ -112,7 +109,7 @@ class SerialLink(Link):
         for baud in () if self.setup else self._bauds():
             dialogue.restart(baud)
             if (yield from dialogue.listen(lambda piece: piece.protocol == "ubx" or not must_be_ublox, _LISTEN_S)):
-                self.identity = (yield from dialogue.identify()) if self._ask else None
+                self.identity = (yield from dialogue.identify()) if self._configure else None
                 return True
         return False
 
