@@ -1,0 +1,1 @@
+"""Epochs, sites and ephemerides as UBX and RTCM 3 bytes."""

@@ -1,0 +1,1 @@
+"""What happens to a signal between the satellite and the antenna."""

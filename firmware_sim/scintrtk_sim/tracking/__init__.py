@@ -1,0 +1,1 @@
+"""What a receiver makes of the signal at its antenna."""
