@@ -15,10 +15,14 @@ _FEWEST_SATELLITES = 4
 _LARGEST_SWING_DB = 40.0
 
 
-def noise_s4_squared(cn0_dbhz: Array, cn0_step_db: float) -> Array:
-    """What thermal noise (Van Dierendonck 1993) and the rounding of C/N0 add to the square of S4."""
+def noise_s4_squared(cn0_dbhz: Array, cn0_step_db: float, interval_s: float) -> Array:
+    """What thermal noise and the rounding of C/N0 add to the square of S4.
+
+    The usual correction is for power summed over 20 ms; a reported C/N0 is taken to span its whole interval.
+    """
     noise_s = np.exp(cn0_dbhz * -NEPERS_PER_DB)
-    return noise_s * (100.0 + (100 * 500 / 19) * noise_s) + (cn0_step_db * NEPERS_PER_DB) ** 2 / 12
+    span_s = min(max(interval_s, 0.02), 1.0)
+    return noise_s * (1.0 + noise_s * (500 / 19)) * (2 / span_s) + (cn0_step_db * NEPERS_PER_DB) ** 2 / 12
 
 
 def root(square: Array) -> Array:
@@ -69,9 +73,9 @@ class Fading(PerSignal):
         self._sum = self._sum * (1.0 - gain) + weighted
         self._square_sum = self._square_sum * (1.0 - gain) + weighted * intensity
 
-    def s4(self, cn0_step_db: float) -> Array:
+    def s4(self, cn0_step_db: float, interval_s: float) -> Array:
         total = self._square_sum * self._weight / (self._sum * self._sum + TINY) - 1.0
-        s4 = root(total - noise_s4_squared(self._level_db + self.shared_db, cn0_step_db))
+        s4 = root(total - noise_s4_squared(self._level_db + self.shared_db, cn0_step_db, interval_s))
         s4[self._weight < 0.3] = NAN
         return s4
 

@@ -3,47 +3,108 @@
 from ..arrays import NAN, np
 from ..gnss.epoch import Epoch
 from ..gnss.view import View
+from . import minute, spectrum
 from .amplitude import Fading
-from .cadence import Cadence
+from .cadence import Cadence, period_number
+from .phase import Phase
 from .quality import LinkQuality, unknown_quality
+from .recorder import Recorder
 from .records import Event, IndexRecord
 from .slots import Slots
 
+_SHORTEST_STEP_S = 0.002
+_STRAGGLER_S = 60.0  # further back than this, time has started anew, as in two logs joined
+
 
 class Monitor:
-    """Give it every epoch of one receiver, in order."""
+    """Give it every epoch of one receiver, in order. `quality` is the same whether or not it records."""
 
     def __init__(self, record: bool = False) -> None:
         self._slots, self._cadence, self._fading = Slots(), Cadence(), Fading()
+        self._phase: Phase | None = None
+        self._recorder = Recorder() if record else None
         self._epoch: Epoch | None = None
-        self._records: list[IndexRecord] = []
-        self._events: list[Event] = []
+        self._time_s = NAN
 
     def update(self, epoch: Epoch, view: View | None) -> None:
-        previous, self._epoch = self._epoch, epoch
+        """`view` is of this same epoch, from a place that may be metres off; None while there is none."""
+        self._epoch = epoch
         if not epoch.signals:
             return
-        sources = self._slots.follow(epoch.signals, epoch.time_s)
+        step_s = epoch.time_s - self._time_s
+        if step_s < -_STRAGGLER_S:
+            self.finish()
+        self._follow(epoch)
+        if -_STRAGGLER_S <= step_s < _SHORTEST_STEP_S:
+            return
+        self._time_s = epoch.time_s
+        self._slots.age_s += min(step_s, 60.0) if step_s > 0 else 0.0
+        if not step_s > 0:
+            step_s = 0.0
+        elif self._cadence.add(step_s):
+            self._start_phase()
+        slots, phase, interval_s = self._slots, self._phase, self._cadence.interval_s
+        cn0_dbhz = slots.from_rows(epoch.cn0_dbhz)
+        self._fading.update(cn0_dbhz, interval_s)
+        detrended = phase is not None and phase.update(epoch, view, slots, step_s or _STRAGGLER_S)
+        if self._recorder:
+            current, second = self._recorder.advance(epoch), period_number(epoch.time_s, 1) % 60
+            skipped = max(round(step_s / interval_s) - 1, 0) if 0 < step_s <= 60 else 0
+            current.add_epoch(second, epoch, view, slots)
+            current.add_amplitude(second, cn0_dbhz, self._fading.shared_db, interval_s, skipped)
+            if phase:
+                current.add_phase(second, phase, detrended)
+
+    def _follow(self, epoch: Epoch) -> None:
+        sources = self._slots.follow(epoch.signals)
         if sources is not None:
-            self._fading.rearrange(self._slots.names, sources)
-        if previous and epoch.time_s > previous.time_s:
-            self._cadence.add(epoch.time_s - previous.time_s)
-        self._fading.update(self._slots.from_rows(epoch.cn0_dbhz), self._cadence.interval_s)
+            for part in (self._fading, self._phase, self._recorder):
+                if part:
+                    part.rearrange(self._slots.names, sources)
+
+    def _start_phase(self) -> None:
+        interval_s, names = self._cadence.interval_s, self._slots.names
+        slowest_s = minute.SLOWEST_INTERVAL_S if self._recorder else spectrum.SLOWEST_INTERVAL_S
+        self._phase = Phase(interval_s) if interval_s < slowest_s else None
+        if self._phase:
+            self._phase.rearrange(names, [-1] * len(names))
 
     def quality(self) -> LinkQuality:
-        """One row for each signal of the last epoch."""
+        """One row for each signal of the last epoch. Below 4 Hz only S4 is given."""
         if not self._epoch or not self._epoch.signals:
             return unknown_quality(0)
-        unknown = np.full(len(self._epoch.signals), NAN)
-        return LinkQuality(self._slots.to_rows(self._fading.s4(self._epoch.cn0_step_db)), unknown, unknown, unknown)
+        to_rows = self._slots.to_rows
+        s4 = to_rows(self._fading.s4(self._epoch.cn0_step_db, self._cadence.interval_s))
+        if self._phase and self._phase.spectrum:
+            sigma_phi_rad, t_rad2_hz, p = self._phase.short_window()
+            return LinkQuality(s4, to_rows(sigma_phi_rad), to_rows(t_rad2_hz), to_rows(p))
+        unknown = np.full(len(s4), NAN)
+        return LinkQuality(s4, unknown, unknown, unknown)
+
+    @property
+    def moving(self) -> bool:
+        """Whether the antenna was seen to move in the last ten seconds."""
+        return self._phase is not None and self._phase.motion.moving
+
+    @property
+    def current_event(self) -> Event | None:
+        return self._recorder.events.current if self._recorder else None
 
     def take_records(self) -> list[IndexRecord]:
-        records, self._records = self._records, []
+        """The minutes that have ended since the last call, in order of time and signal."""
+        if not self._recorder:
+            return []
+        records, self._recorder.records = self._recorder.records, []
         return records
 
     def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
+        """The events that have ended since the last call."""
+        if not self._recorder:
+            return []
+        events, self._recorder.events.ended = self._recorder.events.ended, []
         return events
 
     def finish(self) -> None:
         """Close the open minute and event."""
+        if self._recorder:
+            self._recorder.finish()

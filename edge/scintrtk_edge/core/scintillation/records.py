@@ -8,6 +8,7 @@ FEW_SAMPLES = "few_samples"
 SETTLING = "settling"
 MOVING = "moving"
 ONE_BAND = "one_band"
+SHORT_ARC = "short_arc"
 NO_EPHEMERIS = "no_ephemeris"
 NO_CN0 = "no_cn0"
 NO_PHASE = "no_phase"
@@ -50,6 +51,10 @@ class IndexRecord:
     @property
     def sat(self) -> str:
         return self.signal[:3]
+
+    def add_flag(self, flag: str) -> None:
+        if flag not in self.flags:
+            self.flags.append(flag)
 
 
 class Event:

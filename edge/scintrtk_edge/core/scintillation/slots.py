@@ -15,37 +15,43 @@ class Slots:
 
     def __init__(self) -> None:
         self.names: list[str] = []
+        self.age_s = 0.0  # time without its long gaps, so that no signal is forgotten before its minute is closed
         self._signals: tuple[str, ...] = ()
         self._seen_s: dict[str, float] = {}
         self._rows = self._columns = index([])
-        self._absent = np.zeros(0)
+        self._absent = self.present = np.zeros(0)
 
-    def follow(self, signals: tuple[str, ...], time_s: float) -> list[int] | None:
+    def follow(self, signals: tuple[str, ...]) -> list[int] | None:
         """Take on an epoch's layout. If the columns change, the old column of each, or -1 for a new one."""
         if signals == self._signals:
             return None
         for name in self._signals:
-            self._seen_s[name] = time_s
+            self._seen_s[name] = self.age_s
         self._signals = signals
         rows = {name: row for row, name in enumerate(signals)}
-        sources = self._admit(rows, time_s) if any(name not in self._seen_s for name in signals) else None
+        sources = self._admit(rows) if any(name not in self._seen_s for name in signals) else None
         columns = {name: column for column, name in enumerate(self.names)}
         self._columns = index([columns[name] for name in signals])
         self._rows = index([rows.get(name, 0) for name in self.names])
         self._absent = floats([0.0 if name in rows else NAN for name in self.names])
+        self.present = np.isfinite(self._absent)
         return sources
 
-    def _admit(self, rows: dict[str, int], time_s: float) -> list[int]:
+    def _admit(self, rows: dict[str, int]) -> list[int]:
         old = {name: column for column, name in enumerate(self.names)}
-        self._seen_s = {name: seen_s for name, seen_s in self._seen_s.items() if abs(time_s - seen_s) < _FORGET_AFTER_S}
+        self._seen_s = {name: seen_s for name, seen_s in self._seen_s.items() if self.age_s - seen_s < _FORGET_AFTER_S}
         for name in rows:
-            self._seen_s[name] = time_s
+            self._seen_s[name] = self.age_s
         self.names = sorted(self._seen_s)
         return [old.get(name, -1) for name in self.names]
 
     def from_rows(self, values: Array) -> Array:
         """NaN for the signals that the epoch lacks."""
         return take(values, self._rows) + self._absent
+
+    def matrix_from_rows(self, matrix: Array) -> Array:
+        """The rows of signals that the epoch lacks mean nothing."""
+        return take(matrix, self._rows)
 
     def to_rows(self, values: Array) -> Array:
         return take(values, self._columns)

@@ -38,6 +38,18 @@ def dll_variance_m2(cn0_dbhz: Array, s4: Array, chip_m: float = CA_CHIP_M) -> Ar
     return scale * _faded_noise_s(cn0_dbhz, s4, _INTEGRATION_S)
 
 
+def chip_length_m(signal: str) -> float:
+    """The length of one chip of a signal's ranging code."""
+    system, band, attribute = signal[0], signal[4], signal[5:]
+    if system == "R" and band in "12":
+        return CA_CHIP_M / (5 if attribute == "P" else 0.5)
+    if system == "C" and band + attribute in ("2I", "2Q", "2X", "7I", "7Q", "7X"):
+        return CA_CHIP_M / 2
+    if band == "6" and system != "C":
+        return CA_CHIP_M / 5
+    return CA_CHIP_M / 10 if band not in "12" or (system == "G" and attribute in ("P", "W", "Y")) else CA_CHIP_M
+
+
 def _faded_noise_s(cn0_dbhz: Array, s4: Array, squaring_s: float) -> Array:
     """Mean noise-to-carrier ratio with squaring loss, under Nakagami fading.
 

@@ -1,0 +1,140 @@
+"""Running sums over one minute, from which S4 and sigma-phi follow without keeping any sample."""
+
+from ..arrays import NAN, Array, filled, np
+from .amplitude import NEPERS_PER_DB, TINY, root
+from .phase import Phase
+from .slots import PerSignal, rearranged
+
+PART_LENGTHS_S = (1, 3, 10, 30)
+
+_STRETCH_S = 5
+_SLOW_RATIO = 3.0  # scintillation shows most of its variance within a stretch, multipath a small part
+
+
+class AmplitudeSums(PerSignal):
+    """Intensity is summed over 5 s stretches, and those over the minute."""
+
+    _STRETCH = ("_count", "_sum", "_square")
+    _MINUTE = ("count", "_total", "_total_square", "_within", "_stretches", "_time", "_time_square", "_cross")
+    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square")
+
+    def __init__(self, columns: int) -> None:
+        zeros = np.zeros(columns)
+        self._count = self._sum = self._square = zeros
+        self.count = self._total = self._total_square = self._within = self._stretches = zeros
+        self._time = self._time_square = self._cross = self._received = self._shared = self._shared_square = zeros
+        self._stretch = 0
+
+    def add(self, second: int, cn0_dbhz: Array, shared_db: Array) -> None:
+        if second // _STRETCH_S != self._stretch:
+            self.close_stretch()
+            self._stretch = second // _STRETCH_S
+        present = cn0_dbhz > 0.0
+        shared = shared_db * present * NEPERS_PER_DB
+        received = np.exp(np.minimum(filled(cn0_dbhz, 0.0), 99.0) * NEPERS_PER_DB) * present
+        intensity = received * np.exp(-shared)
+        self._count = self._count + present
+        self._sum, self._square = self._sum + intensity, self._square + intensity * intensity
+        self._received = self._received + received
+        self._shared, self._shared_square = self._shared + shared, self._shared_square + shared * shared
+
+    def close_stretch(self) -> None:
+        count, total, time = self._count, self._sum, float(self._stretch)
+        self.count, self._total = self.count + count, self._total + total
+        self._total_square = self._total_square + self._square
+        self._within = self._within + self._square - total * total / (count + TINY)
+        self._stretches = self._stretches + (count > 0.0)
+        self._time, self._time_square = self._time + count * time, self._time_square + count * (time * time)
+        self._cross = self._cross + total * time
+        self._count = self._sum = self._square = np.zeros(len(count))
+
+    def cn0_dbhz(self) -> Array:
+        level = np.log(self._received / (self.count + TINY) + TINY) / NEPERS_PER_DB
+        level[self.count < 1.0] = NAN
+        return level
+
+    def s4_squared(self) -> tuple[Array, Array]:
+        """Relative variance about the minute's straight line, and the most that its fast part can account for."""
+        count = self.count + TINY
+        mean, mean_time = self._total / count, self._time / count
+        cross = self._cross - self._total * mean_time
+        trend = cross * cross / (abs(self._time_square - self._time * mean_time) + 1e-3)
+        scale = 1.0 / (mean * mean + TINY)
+        about_line = (self._total_square - self._total * mean - trend) / np.maximum(count - 2.0, 1.0)
+        fast = self._within / np.maximum(count - self._stretches, 1.0)
+        return about_line * scale, fast * scale * _SLOW_RATIO
+
+    def shared_s4_squared(self) -> Array:
+        """The relative variance that was taken out because the whole band had it."""
+        return self._shared_square / (self.count + TINY) - (self._shared / (self.count + TINY)) ** 2
+
+
+class _Deviation:
+    """Count, sum and sum of squares as three rows; and the count and sum of the deviations of finished parts."""
+
+    def __init__(self, columns: int) -> None:
+        self.sums, self.parts = np.zeros((3, columns)), np.zeros((2, columns))
+
+    def deviation(self) -> Array:
+        count = self.sums[0] + TINY
+        return root(self.sums[2] / count - (self.sums[1] / count) ** 2)
+
+    def close_part(self) -> None:
+        weight = self.sums[0] * (self.sums[0] > 2.0)
+        self.parts[0] = self.parts[0] + weight
+        self.parts[1] = self.parts[1] + weight * self.deviation()
+        self.sums = self.sums * 0.0
+
+    def mean_of_parts(self) -> Array:
+        mean = self.parts[1] / (self.parts[0] + TINY)
+        mean[self.parts[0] < 1.0] = NAN
+        return mean
+
+
+class PhaseSums(PerSignal):
+    ZEROED = ("count", "slips", "_bands_rad2", "_count", "_sum", "_square")
+
+    def __init__(self, phase: Phase, columns: int) -> None:
+        self.phase = phase
+        self.count = self.slips = self._count = self._sum = self._square = np.zeros(columns)
+        self._bands_rad2 = np.zeros((phase.band_count, columns))
+        self._deviations = [_Deviation(columns) for _ in range(len(PART_LENGTHS_S) + 1)]
+        self._second = 0
+
+    def rearrange(self, names: list[str], sources: list[int]) -> None:
+        super().rearrange(names, sources)
+        for each in self._deviations:
+            each.sums, each.parts = rearranged(each.sums, sources, 0.0), rearranged(each.parts, sources, 0.0)
+
+    def add(self, second: int) -> None:
+        if second != self._second:
+            self.close_second(second)
+        phase = self.phase
+        usable = phase.usable * 1.0
+        value_rad = phase.phase_rad * usable
+        self._count, self._sum = self._count + usable, self._sum + value_rad
+        self._square = self._square + value_rad * value_rad
+        self.slips = self.slips + phase.slipped
+        if phase.spectrum:
+            self._bands_rad2 = self._bands_rad2 + phase.band_power_rad2 * usable
+
+    def close_second(self, next_second: int) -> None:
+        sums = np.zeros((3, len(self._count)))
+        sums[0], sums[1], sums[2] = self._count, self._sum, self._square
+        self.count = self.count + self._count
+        for each in self._deviations:
+            each.sums = each.sums + sums
+        for each, length_s in zip(self._deviations, PART_LENGTHS_S):
+            if next_second // length_s != self._second // length_s:
+                each.close_part()
+        self._second = next_second
+        self._count = self._sum = self._square = np.zeros(len(self._count))
+
+    def sigma_phi_rad(self) -> list[Array]:
+        """Over each of `PART_LENGTHS_S`, and last over the minute."""
+        return [each.mean_of_parts() for each in self._deviations[:-1]] + [self._deviations[-1].deviation()]
+
+    def spectrum(self) -> tuple[Array, Array]:
+        if not self.phase.spectrum:
+            return self.count + NAN, self.count + NAN
+        return self.phase.spectrum.fit(self._bands_rad2 / (self.count + TINY), 60.0)
