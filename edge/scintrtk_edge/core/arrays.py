@@ -78,3 +78,68 @@ def filled(values: Array, default: float) -> Array:
 
 def symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) * 0.5
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal() if ON_NUMPY else np.diag(matrix)
+
+
+def add_to_diagonal(matrix: Array, values: Array) -> None:
+    if ON_NUMPY:
+        matrix.flat[:: len(values) + 1] += values
+    else:
+        for k in range(len(values)):
+            matrix[k, k] += values[k]
+
+
+def true_rows(mask: Array) -> list[int]:
+    return (mask.nonzero() if ON_NUMPY else np.nonzero(mask))[0].tolist()
+
+
+def any_true(mask: Array) -> bool:
+    return bool(np.count_nonzero(mask) if ON_NUMPY else np.any(mask))
+
+
+def total(vector: Array) -> float:
+    return float(np.add.reduce(vector) if ON_NUMPY else np.sum(vector))
+
+
+def largest(vector: Array) -> int:
+    """The position of the largest element."""
+    return int(vector.argmax() if ON_NUMPY else np.argmax(vector))
+
+
+def column_sums(matrix: Array) -> Array:
+    return np.dot(np.ones(matrix.shape[0]), matrix)
+
+
+def rounded(values: Array) -> Array:
+    return np.floor(values + 0.5)
+
+
+def median(values: list[float]) -> float:
+    return sorted(values)[len(values) // 2]
+
+
+def carried(values: Array, old_keys: "Any", new_keys: "Any", default: float) -> Array:
+    """`values`, which belong to `old_keys`, rearranged for `new_keys`."""
+    known = dict(zip(old_keys, values.tolist()))
+    return floats([known.get(key, default) for key in new_keys])
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor; raises ValueError unless the matrix is positive definite."""
+    return np.linalg.cholesky(matrix if ON_NUMPY else symmetric(matrix))
+
+
+def inverse_lower(lower: Array) -> Array:
+    """The inverse of a lower triangular matrix, by halves: a general inverse does six times the work."""
+    size = lower.shape[0]
+    if size <= 32:
+        return np.linalg.inv(lower if ON_NUMPY else lower.copy())
+    half = size // 2
+    result = np.zeros((size, size))
+    result[:half, :half] = top = inverse_lower(lower[:half, :half])
+    result[half:, half:] = bottom = inverse_lower(lower[half:, half:])
+    result[half:, :half] = -np.dot(bottom, np.dot(lower[half:, :half], top))
+    return result

@@ -1,6 +1,10 @@
 """The result of one epoch."""
 
-from ..arrays import NAN, Array
+from ..arrays import NAN, Array, np
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 # RTKLIB's Q numbers.
 FIXED, FLOAT, DGNSS, SINGLE = 1, 2, 4, 5
@@ -47,7 +51,6 @@ class Solution:
         self.position_m = position_m
         self.covariance_m2 = covariance_m2
         self.satellites = satellites
-        self.hdop = NAN
         self.age_s = NAN
         self.ratio = NAN
         self.w_ratio = NAN
@@ -55,4 +58,37 @@ class Solution:
         self.success_rate = NAN
         self.variance_factor = NAN
         self.fixed_ambiguities = 0
-        self.used: UsedSignals | None = None
+        self.describe_used: Callable[[], UsedSignals] | None = None
+        self._used: UsedSignals | None = None
+        self.sight: tuple[Array, Array] | None = None  # a unit vector for each satellite, and the local axes
+        self._hdop = NAN
+
+    @property
+    def hdop(self) -> float:
+        """With one receiver clock; worked out only when an output asks for it."""
+        if self.sight is not None:
+            directions, axes = self.sight
+            design = np.ones((directions.shape[0], 4))
+            design[:, :3] = np.dot(directions, axes.T)
+            try:
+                cofactor = np.linalg.inv(np.dot(design.T, design))
+                self._hdop = float(abs(cofactor[0, 0] + cofactor[1, 1])) ** 0.5
+            except ValueError:
+                self._hdop = NAN
+            self.sight = None
+        return self._hdop
+
+    @hdop.setter
+    def hdop(self, value: float) -> None:
+        self._hdop, self.sight = value, None
+
+    @property
+    def used(self) -> UsedSignals | None:
+        """None for a single-point solution; worked out only when asked for."""
+        if self.describe_used is not None:
+            self._used, self.describe_used = self.describe_used(), None
+        return self._used
+
+    @used.setter
+    def used(self, value: UsedSignals | None) -> None:
+        self._used, self.describe_used = value, None

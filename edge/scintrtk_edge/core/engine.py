@@ -1,0 +1,139 @@
+"""Rover epoch + latest base epoch -> solution + indices. Live, replay, files and MicroPython all drive this."""
+
+from .gnss.epoch import Epoch
+from .gnss.navigation import Item, Navigation
+from .gnss.orbits import Orbits
+from .gnss.site import Site, Vector
+from .gnss.view import View
+from .positioning.base_station import PAIRING_SLACK_S, BaseStation
+from .positioning.differences import Differencer, SingleDifferences
+from .positioning.misfits import Misfits
+from .positioning.receiver import Receiver
+from .positioning.rtk import Rtk
+from .positioning.solution import Solution
+from .scintillation.quality import LinkQuality
+from .settings import EngineSettings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .positioning.receiver import AntennaLookup, Indices
+
+__all__ = ["PAIRING_SLACK_S", "Engine"]
+
+_PLACE_EVERY_S = 5.0  # while epochs are only monitored
+
+
+class Engine:
+    """Give it each receiver's items in time order; base epochs may come early, late or not at all.
+
+    antennas: finds an antenna's calibration by name.
+    rover_indices, base_indices: scintillation indices from dedicated receivers, for the weights.
+    """
+
+    def __init__(
+        self, settings: EngineSettings | None = None, navigation: Navigation | None = None, record_indices: bool = False
+    ) -> None:
+        self.settings = settings or EngineSettings()
+        self.navigation = navigation or Navigation()
+        self.antennas: AntennaLookup | None = None
+        self.rover_indices: Indices | None = None
+        self.base_indices: Indices | None = None
+        self.view: View | None = None
+        self.differences: SingleDifferences | None = None
+        self._warnings: list[str] = []
+        self._orbits = Orbits(self.navigation)
+        self._rover = Receiver(self.navigation, self.settings, record_indices)
+        self._bases: dict[int, BaseStation] = {}
+        self._differencer = Differencer(self.navigation, self.settings)
+        self._rtk = Rtk(self.settings)
+        self._base_in_use: tuple[int, int] | None = None
+        self._epoch: Epoch | None = None
+        self._placed_s = float("nan")
+
+    @property
+    def quality(self) -> LinkQuality | None:
+        """The indices behind the weights, for the signals of the last rover epoch."""
+        return self._rover.quality(self._epoch, self.rover_indices) if self._epoch else None
+
+    @property
+    def base_position_m(self) -> Vector | None:
+        station = self._base_in_use[0] if self._base_in_use else 0
+        return self._bases[station].marker_m if station in self._bases else self.settings.base_position_m
+
+    def add_base(self, item: Item, station: int = 0) -> None:
+        if not isinstance(item, (Epoch, Site)):
+            self.navigation.add(item)
+            return
+        if station not in self._bases:
+            given_m = None if station else self.settings.base_position_m
+            self._bases[station] = BaseStation(self.navigation, self.settings, given_m, self._warnings)
+        self._bases[station].add(item)
+
+    def add_rover(self, item: Item, solve: bool = True) -> Solution | None:
+        """With `solve=False` the monitor sees the epoch and the solver skips it; no slip is missed by that."""
+        if isinstance(item, Site):
+            self._rover.site = item
+        elif not isinstance(item, Epoch):
+            self.navigation.add(item)
+        elif item.signals and not (self._epoch and item.time_s == self._epoch.time_s):
+            return self._process(item, solve)
+        return None
+
+    def take_warnings(self) -> list[str]:
+        warnings = self._warnings[:]
+        self._warnings.clear()
+        return warnings
+
+    def take_records(self) -> list:
+        return self._rover.monitor.take_records()
+
+    def take_events(self) -> list:
+        return self._rover.monitor.take_events()
+
+    def finish(self) -> None:
+        """Close the monitor's last minute and open events."""
+        self._rover.monitor.finish()
+
+    def _process(self, epoch: Epoch, solve: bool) -> Solution | None:
+        rover, table = self._rover, self._orbits.table(epoch.time_s)
+        single, self._epoch, self.differences = None, epoch, None
+        if solve or not abs(epoch.time_s - self._placed_s) < _PLACE_EVERY_S:
+            single, self._placed_s = rover.single_point.solve(epoch, table), epoch.time_s
+        else:
+            rover.single_point.look(epoch, table)
+        self.view = view = rover.single_point.view
+        rover.monitor.update(epoch, view)
+        for base in self._bases.values():
+            base.advance(epoch.time_s, table)
+        if not solve or single is None or view is None:
+            return None
+        solution = (self._differential(view, single) if self.settings.mode != "single" else None) or single
+        if rover.site.antenna_offset_m != (0.0, 0.0, 0.0):
+            solution.position_m = solution.position_m - rover.antenna_offset_m(view.place.axes)
+        return solution
+
+    def _differential(self, view: View, single: Solution) -> Solution | None:
+        time_s = view.epoch.time_s
+        base = self._bases.get(0)
+        base_view = base.view(time_s, view.table) if base else None
+        if base is None or base_view is None:
+            return None
+        if self._base_in_use not in (None, (0, base.generation)):
+            self._rtk = Rtk(self.settings)
+        self._base_in_use = (0, base.generation)
+        self.differences = self._differencer.difference(
+            self._misfits(self._rover, view, self.rover_indices, time_s),
+            self._misfits(base, base_view, self.base_indices, time_s),
+        )
+        if self.differences is None:
+            return None
+        try:
+            return self._rtk.update(self.differences, single.position_m, single.time_s)
+        except ValueError:  # measurements so wild that the covariance is no longer positive definite
+            self._warnings.append("the filter was restarted after inconsistent measurements")
+            self._rtk = Rtk(self.settings)
+            return None
+
+    def _misfits(self, receiver: Receiver, view: View, indices: "Indices | None", time_s: float) -> Misfits:
+        antenna = self.antennas(receiver.site.antenna) if self.antennas and receiver.site.antenna else None
+        return receiver.misfits(view, receiver.quality(view.epoch, indices), antenna, time_s)

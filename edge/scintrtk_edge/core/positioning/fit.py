@@ -1,0 +1,82 @@
+"""One epoch's estimate, with what a weighting model may learn from it."""
+
+from ..arrays import NAN, Array, column_sums, diagonal, np, take, total
+from .differences import DoubleDifferences, SingleDifferences
+from .kalman import States
+from .layout import Layout
+from .solution import UsedSignals
+
+
+class Fit:
+    """mean, variance: of the states, given the fixed integers if there are any.
+
+    white_squares: observed and expected weighted squares of the phase noise that is new each epoch.
+    tec_score, tec_information: the innovations along each satellite's dispersive direction.
+    surges: (satellite, variance) of ionospheric steps that the model had not allowed for.
+    """
+
+    def __init__(self, differences: SingleDifferences, layout: Layout, step_s: float) -> None:
+        self.differences, self.layout, self.step_s = differences, layout, step_s
+        self.code_chi2 = self.code_freedom = self.phase_chi2 = self.phase_freedom = 0.0
+        self.white_squares = (0.0, 0.0)
+        self.tec_score: Array | None = None
+        self.tec_information: Array | None = None
+        self.surges: list[tuple[int, float]] = []
+        self.slipped: list[int] = []
+        self.code_differences: DoubleDifferences | None = None
+        self.phase_differences: DoubleDifferences | None = None
+        self.code_m2 = self.phase_m2 = self.mean = self.variance = np.zeros(0)
+        self.is_fixed = False
+
+    def take_float(self, states: States) -> None:
+        size = self.layout.size
+        self.mean, self._spread = states.mean[:size], states.spread[:size].copy()
+        self.variance = diagonal(states.covariance)[:size].copy()
+        self.position_m2 = states.covariance[:3, :3].copy()
+
+    def take_fixed(self, whitened_cross: Array, whitened_misfit: Array) -> None:
+        """Condition on integers, given their whitened covariance with the states and their whitened misfit."""
+        self.mean = self.mean - np.dot(whitened_misfit, whitened_cross)
+        self.variance = self.variance - column_sums(whitened_cross * whitened_cross)
+        self.position_m2 = self.position_m2 - np.dot(whitened_cross[:, :3].T, whitened_cross[:, :3])
+        self.is_fixed = True
+
+    def variance_factor(self) -> float:
+        freedom = self.code_freedom + self.phase_freedom
+        return (self.code_chi2 + self.phase_chi2) / freedom if freedom > 0.5 else NAN
+
+    def multipath_squares(self) -> tuple[float, float]:
+        return self._squares(self.layout.multipath_start, self.layout.ambiguity_start)
+
+    def tec_squares(self) -> tuple[float, float]:
+        return self._squares(self.layout.tec_start, self.layout.multipath_start)
+
+    def _squares(self, start: int, end: int) -> tuple[float, float]:
+        """Observed and expected squares of some estimates, in units of their stationary variance."""
+        spread, mean = self._spread[start:end], self.mean[start:end]
+        observed = total(np.minimum(mean * mean / spread, 16.0))
+        return observed, total(np.maximum(1.0 - self.variance[start:end] / spread, 0.0))
+
+    def used_signals(self) -> UsedSignals:
+        """Phase residuals include the estimated multipath, as a model without that state would show them."""
+        differences, layout = self.differences, self.layout
+        code_design, phase_design = layout.designs(differences)
+        start, end = layout.multipath_start, layout.ambiguity_start
+        code_m = phase_m = np.full(end - start, NAN)
+        if self.code_differences:
+            code_m = differences.code_m - np.dot(code_design, self.mean[:start])
+            code_m = self.code_differences.centred(code_m, self.code_m2)
+        tec_m2 = take(self._spread[layout.tec_start : start], layout.pairing.sat_of_row) * layout.pairing.dispersion**2
+        phase_m2 = self.phase_m2 + self._spread[start:end]
+        if self.phase_differences:
+            phase_m = differences.phase_m - np.dot(phase_design, self.mean) + self.mean[start:end]
+            phase_m = self.phase_differences.centred(phase_m, phase_m2)
+        sine = differences.rover.sin_elevation
+        return UsedSignals(
+            layout.pairing.signals,
+            np.arctan2(sine, np.sqrt(abs(1.0 - sine * sine))),
+            differences.rover.reported_cn0_dbhz,
+            np.sqrt(phase_m2 + tec_m2),
+            phase_m,
+            code_m,
+        )

@@ -1,0 +1,108 @@
+"""Chooses which integer combinations can be trusted, and fixes those."""
+
+import math
+
+from ..arrays import (
+    NAN,
+    Array,
+    cholesky,
+    column_sums,
+    diagonal,
+    index,
+    inverse_lower,
+    largest,
+    np,
+    rounded,
+    submatrix,
+    take,
+    total,
+    true_rows,
+)
+from .lattice import Lattice
+from .search import Candidates, search
+
+MIN_SUCCESS_RATE = 0.99
+MIN_DIFFERENCE = 12.0  # between the two best chi-squares: the best is 400 times as likely as the runner-up
+MIN_RATIO = 1.3
+_MIN_INTEGERS = 4
+_MOST_TRIES = 5
+_BIAS_ALARM = 4.5**2
+_BIAS_CYCLES = 0.15
+
+
+class Fix:
+    """An attempt's statistics and, if it was accepted, the constraint `rows x ambiguities = integers` in whitened form.
+
+    suspect: the position of an ambiguity that sits off its integer and should be left out.
+    """
+
+    def __init__(self) -> None:
+        self.accepted = False
+        self.count = 0
+        self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
+        self.suspect: int | None = None
+        self.whitened_rows = self.whitened_misfit = np.zeros(0)
+
+
+def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
+    """The chance that conditional rounding gets the first one, two, ... integers right: the search does no worse."""
+    rates, rate = [], 1.0
+    for sigma in sigma_cycles:
+        if sigma > 0.07:
+            rate *= math.erf(1 / (math.sqrt(8) * sigma))
+        rates.append(rate)
+    return rates
+
+
+def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix:
+    """Tries the most precise combinations, dropping those on which the two best candidates disagree."""
+    fix = Fix()
+    if len(lattice) < _MIN_INTEGERS:
+        return fix
+    combined, factor = lattice.reduce(covariance)
+    sigma = diagonal(factor)
+    fix.adop_cycles = math.exp(total(np.log(sigma)) / len(sigma))
+    rates = bootstrap_success(sigma.tolist())
+    fix.success_rate = rates[-1]
+    rows = [row for row, rate in enumerate(rates) if rate >= MIN_SUCCESS_RATE]
+    estimate = np.dot(lattice.basis, ambiguities - rounded(ambiguities))
+    for attempt in range(_MOST_TRIES):
+        if len(rows) < _MIN_INTEGERS:
+            break
+        chosen = index(rows)
+        factor = cholesky(submatrix(combined, chosen)) if attempt else factor[: len(rows), : len(rows)]
+        whitener = inverse_lower(factor)
+        found = search(take(estimate, chosen), factor, whitener)
+        _describe(fix, found, factor, whitener)
+        fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
+        fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
+        fix.suspect = _biased_ambiguity(fix)
+        if fix.suspect is not None or not found.proven or fix.success_rate < MIN_SUCCESS_RATE:
+            break
+        scale = max(1.0, found.best_chi2 / len(rows))
+        if found.second_chi2 - found.best_chi2 >= MIN_DIFFERENCE * scale and fix.ratio >= MIN_RATIO:
+            fix.accepted = True
+            break
+        rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]
+    return fix
+
+
+def _describe(fix: Fix, found: Candidates, factor: Array, whitener: Array) -> None:
+    fix.count, fix.chi2 = len(found.best), found.best_chi2
+    fix.success_rate = bootstrap_success(diagonal(factor).tolist())[-1]
+    fix.ratio = found.second_chi2 / max(found.best_chi2, 1e-9)
+    apart = np.dot(whitener, found.second - found.best)
+    fix.w_ratio = (found.second_chi2 - found.best_chi2) / (2 * math.sqrt(float(np.dot(apart, apart))))
+
+
+def _biased_ambiguity(fix: Fix) -> int | None:
+    """The ambiguity whose release would explain most of the misfit, if that is both significant and sizeable."""
+    if fix.chi2 < _BIAS_ALARM:
+        return None
+    score = np.dot(fix.whitened_misfit, fix.whitened_rows)
+    information = column_sums(fix.whitened_rows * fix.whitened_rows) + 1e-9
+    tests = score * score / information
+    tests[abs(score) < information * _BIAS_CYCLES] = 0.0
+    worst = largest(tests)
+    rest = (fix.chi2 - float(tests[worst])) / (fix.count - 1)
+    return worst if tests[worst] > _BIAS_ALARM * max(1.0, rest) else None

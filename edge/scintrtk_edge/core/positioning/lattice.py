@@ -1,0 +1,116 @@
+"""LAMBDA's integer decorrelation (Teunissen 1995), carried from epoch to epoch so that little is left to do."""
+
+import math
+
+from ..arrays import Array, any_true, cholesky, column, diagonal, index, np, rounded, take, take_columns, true_rows
+
+_SWAP_GAIN = 0.8  # a swap must cut a conditional variance to this share, so that noise does not undo it
+
+
+class Lattice:
+    """A basis of all integer double differences of the between-receiver ambiguities named in `keys`.
+
+    Each row of `basis` is one combination; `reduce` orders them so that the most precise come first.
+    """
+
+    def __init__(self) -> None:
+        self.keys: list[str] = []
+        self.basis = np.zeros((0, 0))
+        self._groups: list[str] = []
+
+    def __len__(self) -> int:
+        return self.basis.shape[0] if self.keys else 0
+
+    def follow(self, keys: list[str], groups: list[str], restarted: list[str]) -> None:
+        """Span these ambiguities instead. What was learnt about the `restarted` ones is forgotten."""
+        if keys == self.keys and not restarted:
+            return
+        staying = set(keys) - set(restarted)
+        basis, count = self.basis, len(self)
+        for position, key in enumerate(self.keys):
+            if key not in staying and count:
+                basis = _without(basis, position)
+                count = basis.shape[0]
+        old = {key: position for position, key in enumerate(self.keys) if key in staying}
+        anchors = {groups[position]: position for position, key in enumerate(keys) if key in old}
+        links = []
+        for position, key in enumerate(keys):
+            if key not in old and anchors.setdefault(groups[position], position) != position:
+                links.append((position, anchors[groups[position]]))
+        if not count + len(links):
+            self.keys = []
+            return
+        self.basis = np.zeros((count + len(links), len(keys)))
+        if count:
+            padded = np.zeros((count, len(self.keys) + 1))
+            padded[:, : len(self.keys)] = basis
+            self.basis[:count] = take_columns(padded, index([old.get(key, len(self.keys)) for key in keys]))
+        for row, (position, anchor) in enumerate(links):
+            self.basis[count + row, position], self.basis[count + row, anchor] = 1.0, -1.0
+        self.keys = keys
+
+    def reduce(self, covariance: Array) -> tuple[Array, Array]:
+        """Decorrelate for this covariance of the ambiguities; returns the combinations' covariance and its factor."""
+        combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
+        factor = cholesky(combined)
+        if len(self) > 1:
+            sigma = diagonal(factor)
+            slope = diagonal(factor[1:, :-1].copy()) / sigma[:-1]
+            slope = (slope - rounded(slope)) * sigma[:-1]
+            wanted = true_rows(sigma[1:] * sigma[1:] + slope * slope < sigma[:-1] * sigma[:-1] * _SWAP_GAIN)
+            if wanted:
+                self.basis = _reduced(factor, self.basis, wanted[0] + 1)
+                combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
+                factor = cholesky(combined)
+        return combined, factor
+
+
+def _without(basis: Array, position: int) -> Array:
+    """A basis of the combinations that do not involve one ambiguity, by Euclid's algorithm on its column."""
+    while True:
+        weights = basis[:, position].copy()
+        rows = true_rows(abs(weights) > 0.5)
+        if not rows:
+            return basis
+        pivot = min((abs(weights[row]), -row, row) for row in rows)[2]
+        if len(rows) == 1:
+            return take(basis, index([row for row in range(len(weights)) if row != pivot]))
+        multiples = rounded(weights / weights[pivot])
+        multiples[pivot] = 0.0
+        basis = basis - column(multiples) * basis[pivot]
+
+
+def _reduced(factor: Array, basis: Array, start: int) -> Array:
+    """Lenstra-Lenstra-Lovasz reduction of the rows of a Cholesky factor, with the same steps done to `basis`."""
+    size = factor.shape[0]
+    work = np.concatenate((factor, basis), axis=1)
+    level = start
+    while level < size:
+        above = level - 1
+        sigma, own = float(work[above, above]), float(work[level, level])
+        slope = float(work[level, above])
+        multiple = math.floor(slope / sigma + 0.5)
+        slope -= multiple * sigma
+        swapped2 = own * own + slope * slope
+        if swapped2 >= sigma * sigma * _SWAP_GAIN:
+            level += 1
+            continue
+        lifted = work[level] - work[above] * float(multiple)
+        if multiple:
+            _shorten(lifted, work, above)
+        work[level] = work[above]
+        work[above] = lifted
+        turn = np.array([[slope, own], [own, -slope]]) / math.sqrt(swapped2)
+        work[above:, above : level + 1] = np.dot(work[above:, above : level + 1], turn)
+        level = max(above, 1)
+    return work[:, size:].copy()
+
+
+def _shorten(row: Array, work: Array, count: int) -> None:
+    """Take whole multiples of the first `count` rows off `row`, which keeps the integers from growing."""
+    while count:
+        large = abs(row[:count]) > diagonal(work[:count, :count]) * 1.5
+        if not any_true(large):
+            return
+        count = true_rows(large)[-1]
+        row -= work[count] * float(math.floor(row[count] / work[count, count] + 0.5))

@@ -1,0 +1,43 @@
+"""Where each unknown of a pairing stands in the filter, and how the measurements depend on it."""
+
+from ..arrays import Array, column, np
+from .differences import SingleDifferences
+from .pairing import Pairing
+
+# Position; wet zenith delay between the receivers and common to both; GLONASS phase bias per channel on L1 and L2.
+COMMON_KEYS = ["x", "y", "z", "zenith", "zenith both", "channel 1", "channel 2"]
+ZENITH, ZENITH_BOTH, CHANNEL_BIAS = 3, 4, 5
+
+
+class Layout:
+    """After the common states come an L1 ionospheric delay for each satellite, then for each signal its lasting
+    phase error (multipath) and its ambiguity in cycles. All are differences between the receivers, so a change of
+    reference satellite costs nothing.
+    """
+
+    def __init__(self, pairing: Pairing) -> None:
+        self.pairing = pairing
+        signals, first = len(pairing.keys), len(COMMON_KEYS)
+        self.keys = COMMON_KEYS + ["I" + sat for sat in pairing.sats]
+        self.keys += ["M" + key for key in pairing.keys] + ["N" + key for key in pairing.keys]
+        self.size = len(self.keys)
+        # MicroPython cannot make slice objects, so these are bounds.
+        self.tec_start, self.multipath_start, self.ambiguity_start = first, self.size - 2 * signals, self.size - signals
+        self.ionosphere = pairing.membership * column(-pairing.dispersion)
+        self._phase = np.zeros((signals, self.size))
+        self._phase[:, CHANNEL_BIAS] = pairing.glonass_channels("1")
+        self._phase[:, CHANNEL_BIAS + 1] = pairing.glonass_channels("2")
+        self._phase[:, first : self.multipath_start] = self.ionosphere
+        self._phase[:, self.multipath_start : self.ambiguity_start] = np.eye(signals)
+        self._phase[:, self.ambiguity_start :] = np.diag(pairing.wavelength_m)
+        self._code = np.zeros((signals, self.multipath_start))
+        self._code[:, first:] = -self.ionosphere
+
+    def designs(self, differences: SingleDifferences) -> tuple[Array, Array]:
+        """The design matrices of code and phase. They end where the states that they involve end."""
+        code = self._code
+        code[:, :3] = differences.geometry
+        code[:, ZENITH] = differences.wet_mapping
+        code[:, ZENITH_BOTH] = differences.wet_mapping - differences.base_wet_mapping
+        self._phase[:, :CHANNEL_BIAS] = code[:, :CHANNEL_BIAS]
+        return code, self._phase

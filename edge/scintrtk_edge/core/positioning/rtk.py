@@ -1,0 +1,74 @@
+"""From single differences to a solution: weights, float filter, integers, and the decision to call it fixed."""
+
+from ..arrays import Array, diagonal, index, np, submatrix, take, total
+from ..settings import EngineSettings
+from ..weighting import make_model
+from .differences import SingleDifferences
+from .fit import Fit
+from .fixing import Fix, fix_integers
+from .float_filter import FloatFilter
+from .lattice import Lattice
+from .solution import DGNSS, FIXED, FLOAT, Solution
+
+MAX_FIXED_SIGMA_M = 0.06  # 3D; integers that leave the position looser than this do not make a fix
+_MIN_FIXED_SATELLITES = 5
+_SUSPECT_REST_S = 10.0
+_MOST_SUSPECTS = 3
+
+
+class Rtk:
+    """One baseline. Integers are searched afresh each epoch and never fed back, so a wrong one cannot take root."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self.fit: Fit | None = None
+        self.fix = Fix()
+        self.filter = FloatFilter(static=settings.mode == "static")
+        self.model = make_model(settings.weights)
+        self._use_phase = settings.mode != "dgnss"
+        self._lattice = Lattice()
+        self._suspect_since_s: dict[str, float] = {}
+
+    def update(self, differences: SingleDifferences, near_m: Array, time_s: float) -> Solution | None:
+        """The antenna's position. `near_m` is a rough one, and `time_s` the true time of the epoch."""
+        self.fit = fit = self.filter.update(differences, self.model.noise(differences), near_m, self._use_phase)
+        if fit is None:
+            return None
+        assert fit.code_differences
+        quality, double, self.fix = DGNSS, fit.code_differences, Fix()
+        if fit.phase_differences and fit.phase_differences.count >= 3:
+            quality, double = FLOAT, fit.phase_differences
+            self._resolve(fit)
+        if fit.is_fixed and total(diagonal(fit.position_m2)) < MAX_FIXED_SIGMA_M**2:
+            quality = FIXED
+        self.model.learn(fit)
+        solution = Solution(time_s, quality, self.filter.origin_m + fit.mean[:3], fit.position_m2, double.satellites)
+        solution.age_s, solution.variance_factor = differences.age_s, fit.variance_factor()
+        solution.ratio, solution.w_ratio = self.fix.ratio, self.fix.w_ratio
+        solution.adop_cycles, solution.success_rate = self.fix.adop_cycles, self.fix.success_rate
+        solution.fixed_ambiguities = self.fix.count if fit.is_fixed else 0
+        solution.sight = (take(differences.direction, differences.pairing.first_rows), differences.place.axes)
+        solution.describe_used = fit.used_signals
+        return solution
+
+    def _resolve(self, fit: Fit) -> None:
+        assert fit.phase_differences
+        pairing, states, time_s = fit.layout.pairing, self.filter.states, fit.differences.time_s
+        suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
+        self._suspect_since_s = suspects
+        half_open = fit.differences.half_cycle_open.tolist()
+        rows = [row for row in fit.phase_differences.used if not half_open[row] and pairing.keys[row] not in suspects]
+        restarted = [pairing.keys[row] for row in fit.slipped]
+        for _ in range(_MOST_SUSPECTS + 1):
+            if len({pairing.sat_numbers[row] for row in rows}) < _MIN_FIXED_SATELLITES:
+                return
+            self._lattice.follow([pairing.keys[r] for r in rows], [pairing.group_names[r] for r in rows], restarted)
+            positions = index([fit.layout.ambiguity_start + row for row in rows])
+            self.fix = fix_integers(
+                self._lattice, take(states.mean, positions), submatrix(states.covariance, positions)
+            )
+            if self.fix.suspect is None:
+                break
+            suspects[pairing.keys[rows.pop(self.fix.suspect)]], restarted = time_s, []
+        if self.fix.accepted:
+            cross = np.dot(self.fix.whitened_rows, take(states.covariance, positions)[:, : fit.layout.size])
+            fit.take_fixed(cross, self.fix.whitened_misfit)
