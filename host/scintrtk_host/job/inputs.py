@@ -3,7 +3,9 @@
 import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.antex import Antex
 from scintrtk_host.readers.log import RINEX_OBSERVATIONS, STREAM, Log, read_log
 from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
+
+if TYPE_CHECKING:
+    from scintrtk_host.readers.indices import Indices
 
 Warn = Callable[[str], None]
 
@@ -53,6 +58,8 @@ class Inputs:
     near_time_s: float | None = None
     base_sites: list[Site] = field(default_factory=list)
     antennas: Antex | None = None
+    rover_indices: "Indices | None" = None
+    base_indices: "Indices | None" = None
     glonass_channels: dict[str, int] = field(default_factory=dict)
 
     def read(self, path: Path, observations: bool = True) -> Log:
@@ -64,20 +71,24 @@ class Inputs:
         if not self.bases:
             settings = _single(settings)
         engine = Engine(settings, self.navigation, record_indices)
-        if self.antennas:
-            engine.antennas = self.antennas
-        if self.job.indices or self.job.base_indices:
-            from scintrtk_host.readers.indices import read_indices
-
-            engine.rover_indices = read_indices(self.job.indices) if self.job.indices else None
-            engine.base_indices = read_indices(self.job.base_indices) if self.job.base_indices else None
+        engine.antennas = self.antennas
+        engine.rover_indices, engine.base_indices = self.rover_indices, self.base_indices
         return engine
+
+    def index_problems(self) -> list[str]:
+        """To be asked after a run: damage in the index files, and files that covered none of it."""
+        return [problem for each in (self.rover_indices, self.base_indices) if each for problem in each.problems()]
 
 
 def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
     """Raises InputError, naming the file and what it lacks, if the job cannot give a result."""
     inputs = Inputs(job, () if job.settings.mode == "single" else job.bases)
     inputs.antennas = Antex(job.antex, warn) if job.antex else None
+    if job.indices or job.base_indices:
+        from scintrtk_host.readers.indices import load_indices
+
+        inputs.rover_indices = load_indices(job.indices) if job.indices else None
+        inputs.base_indices = load_indices(job.base_indices) if job.base_indices and inputs.bases else None
     logs = {path: inputs.read(path) for path in (job.rover, *job.bases)}
     for path, log in logs.items():
         if log.kind not in (STREAM, RINEX_OBSERVATIONS):
@@ -86,7 +97,7 @@ def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
         warn(f"{job.rover}: is both rover and base, so every position will be that of the base")
 
     streams = [path for path, log in logs.items() if log.kind == STREAM]
-    first_times_s = _find_dates(inputs, list(logs), streams)
+    start_s = _find_date(inputs, list(logs))
     precise: list[PreciseEphemeris] = []
     for path in job.nav:
         _read_nav_file(inputs, path, precise, warn)
@@ -100,7 +111,7 @@ def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
     if need_ephemerides and not inputs.navigation.satellites():
         raise InputError(
             f"{', '.join(map(str, logs))}: no ephemerides (RXM-SFRBX, or RTCM 1019, 1020, 1042, 1044 to 1046);"
-            f" give a navigation or SP3 file for {iso(first_times_s[job.rover])[:10]} with --nav"
+            f" give a navigation or SP3 file for {iso(start_s)[:10]} with --nav"
         )
     for station, path in enumerate(inputs.bases):
         site = sites[path] if path in sites else next(item for item in inputs.read(path) if isinstance(item, Site))
@@ -112,37 +123,37 @@ def _single(settings: EngineSettings) -> EngineSettings:
     return EngineSettings("single", settings.weights, None, settings.elevation_mask_deg, settings.systems)
 
 
-def _find_dates(inputs: Inputs, paths: list[Path], streams: list[Path]) -> dict[Path, float]:
-    """Sets `near_time_s`, and gives the time of each log's first epoch."""
+def _find_date(inputs: Inputs, paths: list[Path]) -> float:
+    """Sets `near_time_s`, makes sure that every log has an epoch, and gives the time of the rover's first."""
     job = inputs.job
     if job.date:
         inputs.near_time_s = from_calendar(job.date.year, job.date.month, job.date.day, 12)
-    first_times_s: dict[Path, float] = {}
-    problems: dict[Path, list[str]] = {}
-
-    def look(path: Path) -> None:
-        log = inputs.read(path)
-        if epoch := next((item for item in log if isinstance(item, Epoch)), None):
-            first_times_s[path] = epoch.time_s
-            inputs.near_time_s = inputs.near_time_s or epoch.time_s
-        problems[path] = log.problems()
-
-    undated = []
-    for path in sorted(paths, key=lambda path: path in streams):
-        look(path)
-        if inputs.near_time_s is None:
-            undated.append(path)
-    for path in job.nav:
-        if inputs.near_time_s is None:
-            times_s = sorted(item.toe_s for item in inputs.read(path, False) if isinstance(item, Ephemeris))
-            inputs.near_time_s = times_s[len(times_s) // 2] if times_s else None
-    for path in undated if inputs.near_time_s else ():
-        look(path)
+    starts = {path: _start(inputs, path) for path in paths}
+    if inputs.near_time_s is None:
+        stated = (time_s for time_s, log in starts.values() if log.states_its_date)
+        of_nav_files = (_middle_s(inputs.read(path, observations=False)) for path in job.nav)
+        inferred = (time_s for time_s, _ in starts.values())
+        inputs.near_time_s = next(filter(None, chain(stated, of_nav_files, inferred)), None)
+        if inputs.near_time_s:
+            starts.update({path: _start(inputs, path) for path in paths if not starts[path][1].states_its_date})
     for path in (job.rover, *inputs.bases):
-        if path not in first_times_s:
-            causes = [problem.removeprefix(f"{path}: ").rstrip(".") for problem in problems[path]]
-            raise InputError(f"{path}: " + "; ".join(["no usable observations", *causes]))
-    return first_times_s
+        time_s, log = starts[path]
+        if not time_s:
+            causes = [problem.removeprefix(f"{log.path}: ") for problem in log.problems()] or ["it holds no epochs"]
+            hint = "; give it with --date YYYY-MM-DD" * causes[0].endswith("the date")
+            raise InputError(f"{path}: {causes[0]}{hint}" + "".join(f"; {cause}" for cause in causes[1:]))
+    return starts[job.rover][0]
+
+
+def _start(inputs: Inputs, path: Path) -> tuple[float, Log]:
+    """The time of the first epoch, or 0, and the log as far as it was read."""
+    log = inputs.read(path)
+    return next((item.time_s for item in log if isinstance(item, Epoch)), 0.0), log
+
+
+def _middle_s(log: Log) -> float:
+    times_s = sorted(item.toe_s for item in log if isinstance(item, Ephemeris))
+    return times_s[len(times_s) // 2] if times_s else 0.0
 
 
 def _read_nav_file(inputs: Inputs, path: Path, precise: list[PreciseEphemeris], warn: Warn) -> None:

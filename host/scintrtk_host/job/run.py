@@ -53,6 +53,8 @@ class Run:
             raise InputError(self._why_no_position())
         if self.items.bases and set(self.counts) == {SINGLE}:
             raise InputError(self._why_not_differential(self._last))
+        for problem in self.inputs.index_problems():
+            self._warn(problem)
         for base in self.items.bases:
             if not _overlap(base, self.items.rover):
                 self._warn(self._no_overlap(base))

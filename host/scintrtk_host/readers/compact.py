@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -47,10 +48,11 @@ def _program() -> Path:
 def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
     failures: list[Exception] = []
     with tempfile.TemporaryFile() as complaints:
-        pipe = subprocess.PIPE
-        with subprocess.Popen([_program(), "-", "-s"], stdin=pipe, stdout=pipe, stderr=complaints) as process:
+        command, pipe = [str(_program()), "-", "-s"], subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=complaints) as process:
             assert process.stdin and process.stdout
             feeder = threading.Thread(target=_feed, args=(blocks, process.stdin, failures), daemon=True)
+            process.stdin = None  # the feeder closes it; doing so here at interpreter exit would wait for its lock
             feeder.start()
             try:
                 while block := process.stdout.read(_BLOCK_BYTES) + process.stdout.readline():
@@ -58,7 +60,8 @@ def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
                 process.wait()
             finally:
                 process.kill()
-                feeder.join()
+                if not sys.is_finalizing():
+                    feeder.join()
         if failures:
             raise failures[0]
         if process.returncode:

@@ -24,10 +24,15 @@ def numbers(line: str, start: int, width: int, count: int) -> list[float]:
 
 
 def label(line: str) -> str:
-    """A header line's label. Accented letters before it, counted as bytes by the writer, shift it to the left."""
-    if not line.isascii() and not line[59:60].isspace() and line.encode()[59:60].isspace():
-        return line.encode()[60:].decode(errors="replace").strip()
-    return line[60:].strip()
+    """A header line's label."""
+    return line[60:].strip() if line.isascii() else line[label_column(line) :].strip()
+
+
+def label_column(line: str) -> int:
+    """60, or less where the writer counted the bytes of accented letters and not the letters."""
+    if not line[59:60].isspace() and line.encode()[59:60].isspace():
+        return len(line.encode()[:60].decode())
+    return 60
 
 
 def calendar_s(text: str) -> float:

@@ -1,8 +1,9 @@
 """Any supported file, recognised by its content, as a stream of epochs, sites and ephemerides."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from scintrtk_edge.core.gnss.navigation import Item
 
@@ -12,6 +13,11 @@ from .rinex_nav import NavigationReader
 from .rinex_obs import ObservationReader
 from .source import Source
 from .sp3 import Sp3Reader
+
+if TYPE_CHECKING:
+    from scintrtk_edge.inputs.decoder import StreamDecoder
+
+_TextReader = ObservationReader | NavigationReader | Sp3Reader
 
 RINEX_OBSERVATIONS = "RINEX observation file"
 RINEX_NAVIGATION = "RINEX navigation file"
@@ -32,11 +38,13 @@ class Log:
         self.path = self._source.path
         head = self._source.head()
         self.kind = _recognise(head, self._source)
-        self._format_problems: Callable[[], list[str]] = list
+        self._reader: StreamDecoder | _TextReader
         if self.kind == STREAM:
-            self._items = self._read_stream(near_time_s, glonass_channels, observations)
+            self._reader = _stream_decoder(near_time_s, glonass_channels, observations)
+            self._items = _stream_items(self._source, self._reader)
         else:
-            self._items = self._read_text(COMPACT_LABEL in head, glonass_channels)
+            self._reader = _text_reader(self.kind, glonass_channels)
+            self._items = _text_items(self._source, self._reader, COMPACT_LABEL in head)
 
     def __iter__(self) -> Iterator[Item]:
         return self._items
@@ -48,31 +56,14 @@ class Log:
     def fraction_read(self) -> float:
         return self._source.fraction_read
 
+    @property
+    def states_its_date(self) -> bool:
+        """False if the part read so far is RTCM alone, whose week is a matter of inference."""
+        return isinstance(self._reader, _TextReader) or self._reader.counts["rawx"] > 0
+
     def problems(self) -> list[str]:
         """What was damaged or missing in the part read so far, each as a line that names the file."""
-        return [f"{self.path}: {problem}" for problem in self._source.problems + self._format_problems()]
-
-    def _read_text(self, is_compact: bool, glonass_channels: dict[str, int]) -> Iterator[Item]:
-        reader: ObservationReader | NavigationReader | Sp3Reader
-        if self.kind == RINEX_OBSERVATIONS:
-            reader = ObservationReader(glonass_channels)
-        else:
-            reader = Sp3Reader() if self.kind == SP3 else NavigationReader()
-        self._format_problems = reader.problems
-        source = self._source
-        try:
-            yield from reader.read(source.split(expanded_text(source)) if is_compact else source.lines())
-        except ValueError as error:
-            raise source.error(str(error)) from None
-
-    def _read_stream(self, near_time_s: float | None, channels: dict[str, int], observations: bool) -> Iterator[Item]:
-        from scintrtk_edge.inputs.decoder import StreamDecoder
-
-        decoder = StreamDecoder(near_time_s=near_time_s, glonass_channels=channels, observations=observations)
-        self._format_problems = decoder.problems
-        for chunk in self._source.chunks():
-            yield from decoder.feed(chunk)
-        yield from decoder.flush()
+        return [f"{self.path}: {problem}" for problem in self._source.problems + self._reader.problems()]
 
 
 def read_log(
@@ -83,11 +74,36 @@ def read_log(
 ) -> Log:
     """Iterate over a UBX, RTCM, RINEX or SP3 file, packed or not. Raises InputError for a file that is unusable.
 
-    near_time_s: a GPS time within three days of the data, for RTCM, which carries no week number.
+    near_time_s: a GPS time within a day of the data, for RTCM, which carries no week number.
     glonass_channels: by satellite, for files that lack them; those that this file states are added.
     observations: False skips the epochs of a UBX or RTCM log, which makes reading its ephemerides much faster.
     """
     return Log(path, near_time_s, {} if glonass_channels is None else glonass_channels, observations)
+
+
+def _stream_decoder(near_time_s: float | None, channels: dict[str, int], observations: bool) -> "StreamDecoder":
+    from scintrtk_edge.inputs.decoder import StreamDecoder
+
+    return StreamDecoder(near_time_s=near_time_s, glonass_channels=channels, observations=observations)
+
+
+def _stream_items(source: Source, decoder: "StreamDecoder") -> Iterator[Item]:
+    for chunk in source.chunks():
+        yield from decoder.feed(chunk)
+    yield from decoder.flush()
+
+
+def _text_reader(kind: str, glonass_channels: dict[str, int]) -> _TextReader:
+    if kind == RINEX_OBSERVATIONS:
+        return ObservationReader(glonass_channels)
+    return Sp3Reader() if kind == SP3 else NavigationReader()
+
+
+def _text_items(source: Source, reader: _TextReader, is_compact: bool) -> Iterator[Item]:
+    try:
+        yield from reader.read(source.split(expanded_text(source)) if is_compact else source.lines())
+    except ValueError as error:
+        raise source.error(str(error)) from None
 
 
 def _recognise(head: str, source: Source) -> str:

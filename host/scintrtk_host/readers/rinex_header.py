@@ -6,7 +6,7 @@ from scintrtk_edge.core.gnss.frames import is_on_earth
 from scintrtk_edge.core.gnss.signals import SYSTEMS, is_known_band
 from scintrtk_edge.core.gnss.site import Site, Vector
 
-from .fields import TIME_SYSTEMS, VERSION_LABEL, label, number, numbers
+from .fields import TIME_SYSTEMS, VERSION_LABEL, label, label_column, number, numbers
 
 MAX_OBSERVATION_TYPES = 200
 
@@ -75,10 +75,10 @@ class ObservationHeader:
 
     def read(self, line: str) -> None:
         """Raises ValueError, naming the line, if a record that we need is unreadable."""
-        name = label(line)
+        name, text = label(line), line[: label_column(line)].ljust(60)
         try:
-            self._read_format(name, line[:60])
-            self._read_site(name, line[:60])
+            self._read_format(name, text)
+            self._read_site(name, text)
         except ValueError as error:
             raise ValueError(f"cannot read the header line {name!r}: {error}") from None
 

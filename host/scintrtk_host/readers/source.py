@@ -121,11 +121,11 @@ class Source:
             if magic.startswith(b"\x1f\x8b\x08"):
                 import gzip
 
-                stream = stack.enter_context(gzip.open(stream))
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
             elif magic.startswith(b"BZh") and magic[4:10] == b"1AY&SY":
                 import bz2
 
-                stream = stack.enter_context(bz2.open(stream))
+                stream = stack.enter_context(bz2.BZ2File(stream))
             elif magic.startswith(b"\x1f\x9d"):
                 stream = self._uncompressed(stream, stack)
             elif magic.startswith(b"PK\x03\x04") and layer == 0:
