@@ -5,7 +5,7 @@ RAWX is passed on untouched. Where it is missing, the MSM epoch stands in, with 
 """
 
 from collections import deque
-from statistics import median
+from itertools import compress
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _MAX_COASTING_S = 60.0
 _SAME_CODE_M = 0.05  # two receivers differ by their code noise, even on one antenna
 _SAME_PHASE_CYCLES = 0.1
 _RECENT_EPOCHS = 64
+_OWN_ARC_MARK_S = 0.0001  # keeps the start of an RTCM arc from equalling that of a RAWX arc
 
 
 class Merger:
@@ -93,12 +94,12 @@ class Merger:
         known = np.isfinite(code_m + rate_m_s)
         if known.sum() < 3:
             return abs(lead_s - self._clock[1]) < _SAME_INSTANT_S
-        apart_s = lead_s - median(code_m[known].tolist()) / LIGHT_M_S  # between the true times of measuring
+        apart_s = lead_s - _median(code_m[known]) / LIGHT_M_S  # between the true times of measuring
         if abs(apart_s) > _SAME_INSTANT_S:
             return False
         code_m -= rate_m_s * apart_s
-        clock_m = median(code_m[known].tolist())
-        self.is_same_receiver = median(np.abs(code_m[known] - clock_m).tolist()) < _SAME_CODE_M
+        clock_m = _median(code_m[known])
+        self.is_same_receiver = _median(np.abs(code_m[known] - clock_m)) < _SAME_CODE_M
         if self.is_same_receiver:
             self._follow_clock(rtcm.time_s, clock_m / LIGHT_M_S)
             phase_m = rawx.phase_m[ours] - rtcm.phase_m[theirs] - rate_m_s * apart_s - clock_m
@@ -115,12 +116,11 @@ class Merger:
     def _link(
         self, names: list[str], rtcm_arcs: np.ndarray, rawx_arcs: np.ndarray, phase_m: np.ndarray, cycle_m: np.ndarray
     ) -> None:
-        """The constants are whole half cycles. Rounding to them keeps the noise of one epoch out of the others."""
-        rounded_m = np.round(2 * phase_m / cycle_m) * cycle_m / 2
-        offset_m = np.where(np.abs(phase_m - rounded_m) < _SAME_PHASE_CYCLES * cycle_m, rounded_m, phase_m)
-        for name, *link in zip(names, rtcm_arcs.tolist(), rawx_arcs.tolist(), offset_m.tolist(), strict=True):
-            if link[2] == link[2]:
-                self._links[name] = (link[0], link[1], link[2])
+        """The constants are whole quarter cycles. Rounding to them keeps one epoch's noise out of the others."""
+        offset_m = np.round(4 * phase_m / cycle_m) * cycle_m / 4
+        fits = np.abs(phase_m - offset_m) < _SAME_PHASE_CYCLES * cycle_m
+        links = zip(rtcm_arcs.tolist(), rawx_arcs.tolist(), offset_m.tolist(), strict=True)
+        self._links.update(compress(zip(names, links, strict=True), fits.tolist()))
 
     def _as_rawx(self, epoch: Epoch) -> Epoch:
         """A clock error moves tag, code and phase alike, so an imperfect guess of it harms nothing."""
@@ -128,17 +128,40 @@ class Merger:
         age_s = epoch.time_s - clock_time_s
         time_s = epoch.time_s + clock_s + drift * min(max(age_s, 0.0), _MAX_COASTING_S)
         clock_m = (time_s - epoch.time_s) * LIGHT_M_S
-        rtcm_arcs, rawx_arcs, offset_m = np.array([self._links.get(name, (np.nan,) * 3) for name in epoch.signals]).T
-        is_linked = rtcm_arcs == epoch.arc_start_s
+        start_s, offset_m = self._continued_arcs(epoch)
         return Epoch(
             time_s,
             epoch.signals,
             epoch.frequency_hz,
             epoch.code_m + clock_m,
-            epoch.phase_m + clock_m + np.where(is_linked, offset_m, 0.0),
+            epoch.phase_m + clock_m + offset_m,
             epoch.doppler_hz - epoch.frequency_hz * (drift if age_s < _MAX_COASTING_S else 0.0),
             epoch.cn0_dbhz,
-            np.where(is_linked, rawx_arcs, epoch.arc_start_s + 0.0001),  # never equal to a RAWX arc by chance
+            start_s,
             epoch.half_cycle_open,
             epoch.cn0_step_db,
         )
+
+    def _continued_arcs(self, epoch: Epoch) -> np.ndarray:
+        """The arc start of each signal, and what to add to its phase.
+
+        While the constant is unknown and RAWX still tracks the signal, its phase is left out, not given a new arc.
+        """
+        running: dict[str, float] = {}
+        if self._has_rawx_near(epoch):
+            rawx = self._recent[-1]
+            running.update(compress(zip(rawx.signals, rawx.arc_start_s.tolist(), strict=True), np.isfinite(rawx.phase_m)))
+        arcs = []
+        for name, start_s in zip(epoch.signals, epoch.arc_start_s.tolist(), strict=True):
+            rtcm_start_s, rawx_start_s, offset_m = self._links.get(name, (np.nan, np.nan, 0.0))
+            if start_s == rtcm_start_s and running.get(name, rawx_start_s) == rawx_start_s:
+                arcs.append((rawx_start_s, offset_m))
+            elif name in running and not start_s > self._recent[-1].time_s:
+                arcs.append((running[name], np.nan))
+            else:
+                arcs.append((start_s + _OWN_ARC_MARK_S, 0.0))
+        return np.array(arcs).T
+
+
+def _median(values: np.ndarray) -> float:
+    return sorted(values.tolist())[len(values) // 2]

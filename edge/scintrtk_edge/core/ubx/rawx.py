@@ -79,7 +79,7 @@ class RawxDecoder:
 
     def _read_columns(self, frame: bytes) -> tuple[Array, ...]:
         if ON_NUMPY:
-            rows = np.frombuffer(frame, np.uint8, 32 * frame[17], _FIRST_RECORD).reshape(-1, 32).take(self._rows, 0)
+            rows = take(np.ndarray((frame[17], 32), np.uint8, frame, _FIRST_RECORD), self._rows)
             doubles = rows.view("<f8")
             doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
             lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)

@@ -14,12 +14,14 @@ _DISTRUSTED_EPOCHS = 3
 
 
 def tag_time_s(header: Header, clock: StreamTime) -> float:
-    tag_s = header.tag_ms / 1000
+    """The day in a GLONASS tag is a last resort: some receivers leave it at 0."""
+    tag_s, period_s = header.tag_ms / 1000, WEEK_S
     if header.system == "R":
+        period_s = WEEK_S if header.has_day and not clock.is_fine else DAY_S
         tag_s = clock.from_moscow(tag_s)
     elif header.system == "C":
         tag_s += BEIDOU_BEHIND_GPS_S
-    return round(nearest(tag_s, WEEK_S if header.has_day else DAY_S, clock.near_s or 0.0), 3)
+    return round(nearest(tag_s, period_s, clock.near_s or 0.0), 3)
 
 
 class _LeapCheck:

@@ -15,7 +15,7 @@ from .sites import SITE_TYPES, SiteTracker
 _SYSTEM_PARAMETERS = 1013
 _GPS_START_MJD = 44244
 _MAX_WAITING_FRAMES = 4096
-_MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be GLONASS alone, and the nearest day is used
+_MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be of GLONASS alone
 
 
 class RtcmDecoder:
@@ -80,8 +80,8 @@ class RtcmDecoder:
         if clock.near_s is None:
             raise DateUnknownError
         if header.system and not clock.is_fine:
-            self._frames_without_day += not header.has_day
-            if header.has_day or self._frames_without_day > _MAX_FRAMES_WITHOUT_DAY:
+            self._frames_without_day += header.system == "R"
+            if header.system != "R" or self._frames_without_day > _MAX_FRAMES_WITHOUT_DAY:
                 clock.observe(tag_time_s(header, clock))
                 self._frames_without_day = 0
             raise DateUnknownError  # also when just settled, so that it queues behind those already waiting

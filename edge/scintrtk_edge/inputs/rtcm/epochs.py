@@ -106,7 +106,7 @@ class EpochBuilder:
         return self._frequency_hz
 
     def _check_rate_sign(self, time_s: float, code_m: np.ndarray, rate_m_s: np.ndarray) -> None:
-        """Some senders, the NEO-M8P among them, give the range rate the sign of Doppler. The code shows which."""
+        """Some u-blox firmware gives the range rate the sign of Doppler. The code shows which."""
         last = self._last
         if abs(self._rate_votes) >= _RATE_CHECKS or not last or not 0 < time_s - last.time_s <= 60:
             return
