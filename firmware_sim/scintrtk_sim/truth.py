@@ -81,11 +81,11 @@ def _power_law(phase_rad: Array, band_hz: tuple[float, float]) -> tuple[float, f
     """T and p of a straight line through the log spectrum, with equal weight for each octave."""
     from scipy import signal as dsp
 
+    # Differencing flattens the spectrum first; so steep a one would leak from below the band into its lowest bins.
     segment = _MINUTE_STEPS // 3
-    frequency_hz, one_sided = dsp.welch(
-        phase_rad, 1 / STEP_S, nperseg=segment, noverlap=segment * 3 // 4, detrend="linear"
-    )
+    frequency_hz, one_sided = dsp.welch(np.diff(phase_rad), 1 / STEP_S, nperseg=segment, noverlap=segment * 3 // 4)
     fitted = (frequency_hz >= band_hz[0]) & (frequency_hz <= band_hz[1])
-    log_density = np.log(np.maximum(one_sided[fitted] / 2, 1e-30))
+    differencing_gain = (2 * np.sin(math.pi * frequency_hz[fitted] * STEP_S)) ** 2
+    log_density = np.log(np.maximum(one_sided[fitted] / 2 / differencing_gain, 1e-30))
     slope, intercept = np.polyfit(np.log(frequency_hz[fitted]), log_density, 1, w=frequency_hz[fitted] ** -0.5)
     return math.exp(intercept), float(-slope)

@@ -1,9 +1,6 @@
 """Fields packed most significant bit first, as navigation messages and RTCM have them."""
 
-import functools
 from collections.abc import Iterable, Mapping
-
-_CRC24Q_POLYNOMIAL = 0x1864CFB
 
 
 class Bits:
@@ -41,20 +38,8 @@ def pack(layout: str, fields: Mapping[str, int]) -> Bits:
     return bits
 
 
-@functools.cache
-def _crc_table() -> list[int]:
-    return [remainder(byte << 24, _CRC24Q_POLYNOMIAL) for byte in range(256)]
-
-
 def remainder(dividend: int, polynomial: int) -> int:
     """Of polynomials over GF(2)."""
     while (shift := dividend.bit_length() - polynomial.bit_length()) >= 0:
         dividend ^= polynomial << shift
     return dividend
-
-
-def crc24q(data: bytes) -> int:
-    crc, table = 0, _crc_table()
-    for byte in data:
-        crc = (crc & 0xFFFF) << 8 ^ table[crc >> 16 ^ byte]
-    return crc

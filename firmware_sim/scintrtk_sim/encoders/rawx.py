@@ -10,6 +10,7 @@ from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.signals import carrier_hz, is_beidou_geo
 from scintrtk_edge.core.gnss.time import WEEK_S, leap_seconds
+from scintrtk_edge.core.ubx.framing import checksum
 
 GNSS_IDS = {"G": 0, "E": 2, "C": 3, "J": 5, "R": 6}
 MAX_MEASUREMENTS = 255
@@ -51,8 +52,7 @@ def encode_rawx(epoch: Epoch, clock_reset: bool = False) -> bytes:
     status = 1 | clock_reset << 1
     head = struct.pack("<dHbBBB2x", round(of_week_s, 6), int(week), leap_seconds(epoch.time_s), len(rows), status, 1)
     body = struct.pack("<BBH", 0x02, 0x15, len(head) + records.nbytes) + head + records.tobytes()
-    running = np.frombuffer(body, np.uint8).cumsum(dtype=np.uint8)
-    return b"\xb5\x62" + body + bytes([running[-1], running.sum(dtype=np.uint8)])
+    return b"\xb5\x62" + body + bytes(checksum(body))
 
 
 def _fill(records: Array, epoch: Epoch, rows: Array, geo_cycles: Array) -> None:

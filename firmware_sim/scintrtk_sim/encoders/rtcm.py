@@ -5,7 +5,8 @@ import numpy as np
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_sim.encoders.bits import Bits, crc24q, pack
+from scintrtk_edge.core.ubx.parity import crc24q
+from scintrtk_sim.encoders.bits import Bits, pack
 from scintrtk_sim.encoders.broadcast import broadcast_fields
 
 MAX_PAYLOAD_BYTES = 1023

@@ -4,7 +4,8 @@ import struct
 
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.time import WEEK_S
-from scintrtk_sim.encoders.bits import Bits, crc24q, pack, remainder
+from scintrtk_edge.core.ubx.parity import crc24q, glonass_check_bits
+from scintrtk_sim.encoders.bits import Bits, pack, remainder
 from scintrtk_sim.encoders.broadcast import broadcast_fields
 from scintrtk_sim.encoders.rawx import GNSS_IDS
 
@@ -47,7 +48,6 @@ _LNAV_PARITY = (
 )
 _LNAV_MASKS = [1 << (54 - previous) | sum(1 << (24 - bit) for bit in bits) for previous, bits in _LNAV_PARITY]
 _BCH_POLYNOMIAL = 0b10011
-_HAMMING_PLACES = [place for place in range(3, 85) if place & (place - 1)]
 
 
 def encode_sfrbx(ephemeris: Ephemeris, sent_s: float) -> bytes:
@@ -119,15 +119,6 @@ def _glonass(fields: dict[str, int]) -> list[Words]:
     strings = []
     for number, layout in enumerate(_GLONASS, 1):
         string = pack("1 string:4 " + layout, fields | {"string": number})
-        string.add(_hamming(string.value), 8).add(0, 11)
+        string.add(glonass_check_bits(string.value), 8).add(0, 11)
         strings.append([*(string.part(32 * n, 32) for n in range(3)), superframe << 16 | frame + 1])
     return strings
-
-
-def _hamming(data: int) -> int:
-    """Seven Hamming check bits, and above them the parity of the whole string."""
-    checks = 0
-    for bit, place in enumerate(_HAMMING_PLACES):
-        if data >> bit & 1:
-            checks ^= place
-    return (data.bit_count() + checks.bit_count()) % 2 << 7 | checks
