@@ -20,7 +20,7 @@ def read(tmp_path, text, encoding="utf-8"):
 def test_every_line_of_the_example_is_a_valid_setting(tmp_path):
     settings = read(tmp_path, re.sub(r"(?m)^#(?=\S)", "", (DEPLOY / "station.toml").read_text()))
     assert (settings.receiver.port, settings.receiver.baud, settings.solve_rate_hz) == ("/dev/gnss", 460800, 1)
-    assert settings.bases[0].address.endswith("/MOUNT")
+    assert settings.bases[0].endswith("/MOUNT")
     assert settings.engine.base_position_m[2] == pytest.approx(-2445e3, abs=1e3)
     assert "PASSWORD" not in repr(settings)
 
@@ -33,7 +33,7 @@ def test_an_empty_file_listens_nowhere_and_deletes_nothing(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     settings = read(tmp_path, 'name = "Belém "\r\n[base]\r\naddress = "tcp://a:1"\r\n[storage]\r\ndir = "x"', encoding)
-    assert (settings.name, settings.bases[0].address, settings.storage.dir) == ("Belém", "tcp://a:1", tmp_path / "x")
+    assert (settings.name, settings.bases[0], settings.storage.dir) == ("Belém", "tcp://a:1", tmp_path / "x")
 
 
 @pytest.mark.parametrize(
@@ -48,9 +48,9 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("[storage]\nkeep_days = true", "storage.keep_days must be a whole number"),
         ("[storage]\nkeep_days = 0", "storage.keep_days must be a whole number from 1"),
         ('[solver]\nweights = "best"', "solver.weights must be one of .*scint"),
-        ("[solver]\nbase_ecef = [53.2, -9.0, 60]", "solver.base_ecef is not on the Earth"),
-        ("[solver]\nbase_llh = [149.0, -35.3, 800]", "solver.base_llh must be latitude and longitude"),
-        ("[[base]]\nsend_gga = false", "base.address is missing"),
+        ("[base]\necef = [53.2, -9.0, 60]", "base.ecef is not on the Earth"),
+        ("[base]\nllh = [149.0, -35.3, 800]", "base.llh must be latitude and longitude"),
+        ('[base]\naddress = ["tcp://a:1", "ntrip:/me:secret@host"]', "base.address is wrong"),
         ('base = "tcp://a:1"', "base must be one section"),
         ("[serve]\nnmea_port = 80\nraw_port = 80", "serve.raw_port and serve.nmea_port are both 80"),
         ('[mqtt]\naddress = "http://me:secret@host"', "mqtt.address must be mqtt://"),
@@ -62,6 +62,16 @@ def test_a_mistake_is_named_by_file_and_key(tmp_path, text, message):
     with pytest.raises(InputError, match=f"station.toml: .*{message}") as refusal:
         read(tmp_path, text)
     assert "secret" not in str(refusal.value)
+
+
+def test_the_command_line_overrides_the_file_and_is_checked_like_it(tmp_path):
+    read(tmp_path, '[base]\naddress = "tcp://a:1"\necef = [6378137, 0, 0]\n[receiver]\nport = "/dev/a"')
+    options = {"--port": ("receiver.port", None), "--base-llh": ("base.llh", [0, 0, 10])}
+    settings = read_settings(tmp_path / "station.toml", options)
+    assert (settings.receiver.port, settings.bases) == ("/dev/a", ["tcp://a:1"])
+    assert settings.engine.base_position_m == pytest.approx((6378147, 0, 0))
+    with pytest.raises(InputError, match="--base-llh must be latitude"):
+        read_settings(None, {"--base-llh": ("base.llh", [100, 0, 10])})
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -1,5 +1,7 @@
 """The station's folder: one sub-folder a GPS day, files that only grow, and what happens when the disk is full."""
 
+import fcntl
+import functools
 import json
 import logging
 import os
@@ -10,7 +12,7 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.gnss.time import DAY_S, iso
 from scintrtk_edge.errors import InputError
 
 FORMAT_VERSION = 1
@@ -43,7 +45,7 @@ class Disk:
         self._check_room()
 
     def day(self, time_s: float) -> Path:
-        self._today = self.root / iso(time_s)[:10]
+        self._today = _day_folder(self.root, int(round(time_s, 3) // DAY_S))
         return self._today
 
     def append(self, path: Path, data: bytes, text_header: bytes | None = None) -> None:
@@ -165,9 +167,12 @@ class Disk:
             shutil.rmtree(day, ignore_errors=True)
 
 
-def _claim(root: Path) -> int:
-    import fcntl
+@functools.lru_cache(maxsize=4)
+def _day_folder(root: Path, day_number: int) -> Path:
+    return root / iso(day_number * DAY_S)[:10]
 
+
+def _claim(root: Path) -> int:
     descriptor = os.open(root, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,9 @@ from scintrtk_edge.core.gnss.frames import is_on_earth, to_ecef
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.settings import MODES, EngineSettings
+from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.inputs.address import parse_address
 from scintrtk_edge.tomlfile import read_toml
 
 FORMAT_VERSION = 1
@@ -21,17 +24,10 @@ MAX_BASES = 8
 
 @dataclass
 class ReceiverSettings:
-    port: str | None = None
+    port: str = field(default="auto", repr=False)
     baud: int | None = None
     rate_hz: float = 10.0
     configure: bool = True
-
-
-@dataclass
-class BaseSettings:
-    address: str = field(repr=False)  # may hold a password
-    baud: int | None = None
-    send_gga: bool = True
 
 
 @dataclass
@@ -65,7 +61,7 @@ class StationSettings:
 
     name: str = "station"
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
-    bases: list[BaseSettings] = field(default_factory=list)
+    bases: list[str] = field(default_factory=list, repr=False)  # addresses may hold a password
     engine: EngineSettings = field(default_factory=EngineSettings)
     solve_rate_hz: float | None = None
     storage: StorageSettings = field(default_factory=StorageSettings)
@@ -75,6 +71,7 @@ class StationSettings:
 
 # A check returns the value to keep, or raises ValueError with the rest of a sentence that begins with the key.
 Check = Callable[[Any], Any]
+Options = dict[str, tuple[str, Any]]  # "--port": ("receiver.port", its value or None)
 
 
 def _text(value: Any) -> str:
@@ -111,10 +108,21 @@ def _one_of(*names: str) -> Check:
     return _matching("|".join(map(re.escape, names)), f"one of {', '.join(names)}")
 
 
-def _weights(value: Any) -> str:
-    from scintrtk_edge.core.weighting import MODELS
+def _address(value: Any) -> str:
+    try:
+        parse_address(_text(value))
+    except InputError as error:
+        raise ValueError(f"is wrong. {error}") from None
+    return _text(value)
 
-    return _one_of(*MODELS)(value)
+
+def _addresses(value: Any) -> list[str]:
+    addresses = [_address(item) for item in (value if isinstance(value, list) else [value])]
+    if len(addresses) > MAX_BASES:
+        raise ValueError(f"may name at most {MAX_BASES} bases")
+    if "auto" in addresses:
+        raise ValueError("must name the port: only the rover is searched for")
+    return addresses
 
 
 def _three_numbers(value: Any) -> Vector:
@@ -148,19 +156,17 @@ _TOP: dict[str, Check] = {
     "name": _matching(r"[\w][\w .-]{0,63}", "up to 64 letters, digits, spaces, dots and dashes"),
 }
 _SECTIONS: dict[str, dict[str, Check]] = {
-    "receiver": {"port": _text, "baud": _BAUD, "rate_hz": _number(0.1, 25), "configure": _flag},
-    "base": {"address": _text, "baud": _BAUD, "send_gga": _flag},
+    "receiver": {"port": _address, "baud": _BAUD, "rate_hz": _number(0.1, 25), "configure": _flag},
+    "base": {"address": _addresses, "ecef": _ecef, "llh": _llh},
     "solver": {
         "mode": _one_of(*MODES),
-        "weights": _weights,
-        "base_ecef": _ecef,
-        "base_llh": _llh,
+        "weights": _one_of(*MODELS),
         "elevation_mask_deg": _number(0, 60),
         "systems": _matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}"),
         "rate_hz": _number(0.01, 25),
     },
     "storage": {
-        "dir": _text,
+        "dir": lambda value: Path(os.path.expanduser(_text(value))),
         "raw": _flag,
         "keep_days": _number(1, 36500, whole=True),
         "reserve_mb": _number(0, 1e9),
@@ -173,38 +179,42 @@ _SECTIONS: dict[str, dict[str, Check]] = {
 }
 
 
-def read_settings(path: Path) -> StationSettings:
-    document = read_toml(path)
+def read_settings(path: Path | None, options: Options | None = None) -> StationSettings:
+    """The defaults, overridden by the file, overridden by the command line."""
+    document = read_toml(path) if path else {}
     try:
-        return _settings_from(document, path.parent)
+        top = _checked("", {key: value for key, value in document.items() if key not in _SECTIONS}, _TOP)
+        tables = {name: _checked(name, document.get(name, {}), checks) for name, checks in _SECTIONS.items()}
+        _refuse_conflicts(tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _settings_from(document: dict[str, Any], folder: Path) -> StationSettings:
-    top = _checked("", {key: value for key, value in document.items() if key not in _SECTIONS}, _TOP)
-
-    def section(name: str) -> dict[str, Any]:
-        return _checked(name, document.get(name, {}), _SECTIONS[name])
-
-    bases = document.get("base", [])
-    bases = [_checked("base", base, _SECTIONS["base"]) for base in (bases if isinstance(bases, list) else [bases])]
-    if len(bases) > MAX_BASES:
-        raise InputError(f"base: at most {MAX_BASES} are allowed")
-    solver, storage, serve, mqtt = section("solver"), section("storage"), section("serve"), section("mqtt")
-    if "dir" in storage:
-        storage["dir"] = folder / Path(storage["dir"]).expanduser()
-    _refuse_shared_ports(serve)
+    if path and "dir" in tables["storage"]:
+        tables["storage"]["dir"] = path.parent / tables["storage"]["dir"]
+    _apply(options or {}, tables)
+    base, solver = tables["base"], tables["solver"]
     return StationSettings(
         name=top.get("name", StationSettings.name),
-        receiver=ReceiverSettings(**section("receiver")),
-        bases=[BaseSettings(**_with_address("base", base)) for base in bases if base],
+        receiver=ReceiverSettings(**tables["receiver"]),
+        bases=base.get("address", []),
         solve_rate_hz=solver.pop("rate_hz", None),
-        engine=_engine_settings(solver),
-        storage=StorageSettings(**storage),
-        serve=ServeSettings(**serve),
-        mqtt=MqttSettings(**_with_address("mqtt", mqtt)) if mqtt else None,
+        engine=EngineSettings(base_position_m=base.get("ecef") or base.get("llh"), **solver),
+        storage=StorageSettings(**tables["storage"]),
+        serve=ServeSettings(**tables["serve"]),
+        mqtt=MqttSettings(**tables["mqtt"]) if tables["mqtt"] else None,
     )
+
+
+def _apply(options: Options, tables: dict[str, dict[str, Any]]) -> None:
+    given = {option: entry for option, entry in options.items() if entry[1] not in (None, [])}
+    if any(full_key in ("base.ecef", "base.llh") for full_key, _ in given.values()):
+        tables["base"] = {"address": tables["base"].get("address", [])}
+    for option, (full_key, value) in given.items():
+        section, key = full_key.split(".")
+        try:
+            tables[section][key] = _SECTIONS[section][key](value)
+        except ValueError as error:
+            raise InputError(f"{option} {error}".removesuffix(", without quotes")) from None
+    _refuse_conflicts(tables)
 
 
 def _checked(section: str, table: Any, checks: dict[str, Check]) -> dict[str, Any]:
@@ -231,21 +241,12 @@ def _suggestion(section: str, key: str, checks: dict[str, Check]) -> str:
     return f"did you mean {close[0]}?" if close else f"the choices are {', '.join(known)}"
 
 
-def _with_address(section: str, values: dict[str, Any]) -> dict[str, Any]:
-    if "address" not in values:
-        raise InputError(f"{section}.address is missing")
-    return values
-
-
-def _engine_settings(solver: dict[str, Any]) -> EngineSettings:
-    positions_m = [solver.pop(key) for key in ("base_ecef", "base_llh") if key in solver]
-    if len(positions_m) > 1:
-        raise InputError("give solver.base_ecef or solver.base_llh, not both")
-    return EngineSettings(base_position_m=positions_m[0] if positions_m else None, **solver)
-
-
-def _refuse_shared_ports(serve: dict[str, Any]) -> None:
+def _refuse_conflicts(tables: dict[str, dict[str, Any]]) -> None:
+    if "ecef" in tables["base"] and "llh" in tables["base"]:
+        raise InputError("give base.ecef or base.llh, not both")
+    if tables["mqtt"] and "address" not in tables["mqtt"]:
+        raise InputError("mqtt.address is missing")
     users: dict[int, str] = {}
-    for key, port in serve.items():
+    for key, port in tables["serve"].items():
         if key != "host" and port and users.setdefault(port, key) != key:
             raise InputError(f"serve.{key} and serve.{users[port]} are both {port}")

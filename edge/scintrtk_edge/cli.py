@@ -1,0 +1,27 @@
+"""The `scintrtk-edge` command. Each subcommand is imported only when it is asked for."""
+
+import importlib
+
+import click
+
+from scintrtk_edge.launch import launch
+
+_MODULES = {"check": "scintrtk_edge.check", "run": "scintrtk_edge.station.command"}
+
+
+class _LazyCommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(importlib.import_module(_MODULES[cmd_name]), cmd_name) if cmd_name in _MODULES else None
+
+
+@click.group(cls=_LazyCommands)
+@click.version_option(package_name="scintrtk")
+def scintrtk_edge() -> None:
+    """An RTK rover and scintillation monitor for a u-blox receiver."""
+
+
+def main() -> None:
+    launch(scintrtk_edge)

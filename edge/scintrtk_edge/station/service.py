@@ -1,0 +1,240 @@
+"""The service loop: takes each rover epoch, with its base data, through the engine to the outlets."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Self
+
+from scintrtk_edge.core.engine import PAIRING_SLACK_S, Engine
+from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.inputs.decoder import StreamDecoder
+from scintrtk_edge.inputs.links import Link, open_link
+from scintrtk_edge.outputs.nmea import nmea_sentences
+from scintrtk_edge.station import health, watchdog
+from scintrtk_edge.station.feed import Feed
+from scintrtk_edge.station.journal import Journal
+from scintrtk_edge.station.outlets import Outlets, listener
+from scintrtk_edge.station.pacing import Pacing
+from scintrtk_edge.station.settings import StationSettings
+from scintrtk_edge.station.status import Status
+from scintrtk_edge.station.web import WebServer
+
+_TICK_S = 0.5
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Recording:
+    """Says that the links play recorded data, so that the service can wait for it: no epoch is skipped, each meets
+    the same base data on every run, and the service stops at the rover's end.
+
+    has_ended: for the rover and each base, whether its link has delivered everything.
+    """
+
+    engine: Engine
+    has_ended: Sequence[Callable[[Link], bool]]
+    near_time_s: float | None
+    glonass_channels: dict[str, int]
+
+
+class Service:
+    """Opens its files and ports when made. `run` solves in the calling thread until `stop`."""
+
+    def __init__(
+        self,
+        settings: StationSettings,
+        on_solution: Callable[[Solution], None] | None = None,
+        warn: Callable[[str], None] = _log.warning,
+        recording: Recording | None = None,
+    ) -> None:
+        self.engine = recording.engine if recording else Engine(settings.engine, record_indices=True)
+        self._on_solution, self._warn, self._is_live = on_solution, warn, recording is None
+        self._changed = threading.Condition()
+        self._is_stopping = False
+        self._ticked_at_s = -math.inf
+        self._gga: str | None = None
+        self._journal = Journal(self._report)
+        self._pacing = Pacing(settings.solve_rate_hz, self._is_live)
+        self.feeds = self._open_feeds(settings, recording)
+        self._rover, *self._bases = self.feeds
+        with ExitStack() as stack:
+            self.outlets = Outlets(settings, self.feeds, stack)
+            self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
+            self.ports = {name: server.port for name, server in self.outlets.servers.items()}
+            if settings.serve.status_port is not None:
+                web = WebServer(listener(settings.serve, "status_port"), self.status.routes())
+                self.ports["status"] = stack.enter_context(closing(web)).port
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for feed in self.feeds:
+            feed.stop()
+        for feed in self.feeds:
+            feed.close()
+        self._stack.close()
+
+    def stop(self) -> None:
+        """From any thread, or a signal handler."""
+        self._is_stopping = True
+
+    def run(self) -> None:
+        for feed in self.feeds:
+            feed.start()
+        watchdog.notify("READY=1")
+        while not self._is_stopping and not self._rover.is_exhausted:
+            item = self._rover.take()
+            if isinstance(item, Epoch):
+                self._process(item)
+            elif item is not None:
+                self.engine.add_rover(item)
+            else:
+                if self._is_live:
+                    self._take_live_bases(wait=False)
+                self._wait(self.feeds if self._is_live else [self._rover], _TICK_S)
+            self._tick_if_due()
+        watchdog.notify("STOPPING=1")
+        self.engine.finish()
+        self._pass_on_indices()
+        self._tick()
+
+    def _open_feeds(self, settings: StationSettings, recording: Recording | None) -> list[Feed]:
+        receiver = settings.receiver
+        rover = open_link(
+            receiver.port,
+            configure=receiver.configure,
+            rate_hz=receiver.rate_hz,
+            baud=receiver.baud,
+            exclude=settings.bases,
+        )
+        links = [rover, *(open_link(address, gga=lambda: self._gga) for address in settings.bases)]
+        channels = recording.glonass_channels if recording else {}
+        return [
+            Feed(
+                f"base{number}" if number else "rover",
+                link,
+                StreamDecoder(recording.near_time_s if recording else None, channels),
+                self._changed,
+                recording.has_ended[number] if recording else None,
+            )
+            for number, link in enumerate(links)
+        ]
+
+    def _wait(self, feeds: list[Feed], timeout_s: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: any(feed.has_data or feed.is_exhausted for feed in feeds), timeout_s)
+
+    def _process(self, epoch: Epoch) -> None:
+        if not epoch.signals:
+            self.status.add_solution(None)
+            return
+        self.outlets.set_time(epoch.time_s)
+        for base in self._bases:
+            base.decoder.near_time_s = epoch.time_s
+        solve = self._pacing.should_solve(epoch.time_s, self._rover.arrival_s)
+        if self._is_live:
+            self._take_live_bases(wait=solve)
+        else:
+            self._take_recorded_bases(epoch.time_s)
+        solution = self._solve(epoch, solve)
+        if solution:
+            self.outlets.add_solution(solution, self._rover.decoder.leap_s)
+            if self._on_solution:
+                self._on_solution(solution)
+        self.status.epoch = epoch
+        if solve:
+            self.status.add_solution(solution)
+        self._pass_on_indices()
+
+    def _take_live_bases(self, wait: bool) -> None:
+        for station, base in enumerate(self._bases):
+            while True:
+                if (item := base.take()) is not None:
+                    self.engine.add_base(item, station)
+                elif wait and (patience_s := self._pacing.patience_s(self._rover, base)):
+                    self._wait([base], patience_s)
+                else:
+                    break
+
+    def _take_recorded_bases(self, time_s: float) -> None:
+        """Reads on until two epochs lie ahead of the rover: one alone might be misdated."""
+        for station, base in enumerate(self._bases):
+            while min(base.times_s) <= time_s + PAIRING_SLACK_S and not (base.is_exhausted or self._is_stopping):
+                if (item := base.take()) is not None:
+                    self.engine.add_base(item, station)
+                else:
+                    self._wait([base], _TICK_S)
+
+    def _solve(self, epoch: Epoch, solve: bool) -> Solution | None:
+        try:
+            return self.engine.add_rover(epoch, solve)
+        except Exception as error:
+            if not self._is_live:
+                raise
+            # Letting the process die would also stop the raw log, which is what can explain the fault later.
+            if self._journal.say(f"The solver was restarted after an internal error ({type(error).__name__})."):
+                _log.exception("Please report this, with the raw logs:")
+            self.engine = Engine(self.engine.settings, self.engine.navigation, record_indices=True)
+            self.status.epoch = None
+            for station, base in enumerate(self._bases):
+                if base.site:
+                    self.engine.add_base(base.site, station)
+            return None
+
+    def _pass_on_indices(self) -> None:
+        if records := self.engine.take_records():
+            under_way = self.engine._rover.monitor.current_event
+            self.outlets.add_records(records)
+            self.status.add_minute(records, under_way)
+            if under_way and under_way.end_s == records[-1].time_s:
+                self.outlets.announce(under_way, has_ended=False)
+            self.engine.navigation.forget_before(min(self._rover.times_s) - 3600)
+        for event in self.engine.take_events():
+            self.outlets.add_event(event)
+            self.status.add_event(event)
+
+    def _tick_if_due(self) -> None:
+        if time.monotonic() - self._ticked_at_s >= _TICK_S:
+            self._tick()
+
+    def _tick(self) -> None:
+        self._ticked_at_s = time.monotonic()
+        for feed in self.feeds:
+            if feed.error:
+                raise feed.error
+        for warning in self.engine.take_warnings() + [w for feed in self.feeds for w in feed.link.take_warnings()]:
+            self._journal.say(warning)
+        solution = self.status.solution
+        if solution and self._bases:
+            self._gga = nmea_sentences(solution, self._rover.decoder.leap_s).splitlines()[0]
+        for server in self.outlets.servers.values():
+            server.admit()
+        self.status.look_at(self.engine)
+        self.status.problems = problems = self._problems()
+        if self._is_live:
+            self._journal.follow(problems)
+        watchdog.notify(f"WATCHDOG=1\nSTATUS={' '.join(problems[0].split()) if problems else 'ok'}")
+
+    def _problems(self) -> list[str]:
+        disk, mqtt = self.outlets.disk, self.outlets.mqtt
+        bases = self._bases if self.engine.settings.mode != "single" else []
+        has_orbits = len(self.engine.navigation.satellites()) >= 4
+        problems = [
+            *(problem for feed in self.feeds for problem in health.link_problems(feed)),
+            *health.solution_problems(self.status.solution, self._rover, bases, has_orbits),
+            self._pacing.is_overloaded and "The solver cannot keep up and skips epochs; lower solver.rate_hz.",
+            disk and disk.alarm,
+            mqtt and mqtt.problem,
+        ]
+        return [problem for problem in problems if isinstance(problem, str)]
+
+    def _report(self, text: str) -> None:
+        self.status.add_message(text)
+        self._warn(text)

@@ -1,0 +1,206 @@
+"""The station's present state as one JSON record, for the page, /health and /metrics.
+
+The solver's thread only leaves references here; the work of describing them is done in the thread that asks.
+"""
+
+import json
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.frames import enu_axes_at
+from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.gnss.view import View
+from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution, UsedSignals
+from scintrtk_edge.core.scintillation.quality import LinkQuality
+from scintrtk_edge.core.scintillation.records import Event, IndexRecord
+from scintrtk_edge.outputs.indices import event_record
+from scintrtk_edge.outputs.local import local
+from scintrtk_edge.station.feed import Feed
+from scintrtk_edge.station.health import data_age_s, is_fresh
+from scintrtk_edge.station.outlets import Outlets
+from scintrtk_edge.station.pacing import Pacing
+from scintrtk_edge.station.web import Reply
+
+FORMAT_VERSION = 1
+_TRACK_S = 300
+_RECENT = 10
+_REUSE_S = 0.25  # however many clients ask, the record is built at most this often
+
+Record = dict[str, Any]
+
+
+class Status:
+    def __init__(self, name: str, feeds: list[Feed], pacing: Pacing, outlets: Outlets) -> None:
+        self.epoch: Epoch | None = None
+        self.solution: Solution | None = None
+        self.problems: list[str] = []
+        self._name, self._feeds, self._pacing, self._outlets = name, feeds, pacing, outlets
+        self._sky: tuple[Epoch, View | None, LinkQuality, UsedSignals | None] | None = None
+        self._base_m: Vector | None = None
+        self._damaged_frames = [0] * len(feeds)
+        self._track: deque[tuple[float, int, list[float]]] = deque(maxlen=_TRACK_S)
+        self._roti_tecu_min: dict[str, float] = {}
+        self._events: deque[Record] = deque(maxlen=_RECENT)
+        self._current_events: list[Record] = []
+        self._event_count = 0
+        self._messages: deque[Record] = deque(maxlen=_RECENT)
+        self._latest: tuple[float, Record] = (-math.inf, {})
+
+    def add_solution(self, solution: Solution | None) -> None:
+        self.solution = solution
+        if solution and not (self._track and abs(solution.time_s - self._track[-1][0]) < 0.99):
+            self._track.append((solution.time_s, solution.quality, solution.position_m.tolist()))
+
+    def add_minute(self, records: list[IndexRecord], current_event: Event | None) -> None:
+        self._roti_tecu_min = {record.signal: record.roti_tecu_min for record in records}
+        self._current_events = [event_record(current_event) | {"ended": False}] if current_event else []
+
+    def add_event(self, event: Event) -> None:
+        self._events.appendleft(event_record(event) | {"ended": True})
+        self._event_count += 1
+
+    def add_message(self, text: str) -> None:
+        self._messages.appendleft({"time": self._time(), "text": text})
+
+    def look_at(self, engine: Engine) -> None:
+        """Between epochs, in the solver's thread: takes what the engine will not keep."""
+        self._damaged_frames = [feed.decoder.counts["damaged_frames"] for feed in self._feeds]
+        if self.epoch and not (self._sky and self._sky[0] is self.epoch) and (quality := engine.quality):
+            self._sky = (self.epoch, engine.view, quality, self.solution.used if self.solution else None)
+            self._base_m = engine.base_position_m
+
+    def routes(self) -> dict[str, Callable[[], Reply]]:
+        return {"/status.json": self._json_reply, "/health": self._health_reply, "/metrics": self._metrics_reply}
+
+    def record(self) -> Record:
+        """With no fresh measurements there is no position and no sky, however good the last ones were."""
+        is_up = is_fresh(self._feeds[0])
+        solution, sky = (self.solution, self._sky) if is_up else (None, None)
+        disk = self._outlets.disk
+        problems = self.problems or ([] if is_up else ["No fresh measurements have reached the solver."])
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self._name,
+            "time": self._time(),
+            "health": "down" if not is_up else "degraded" if problems else "ok",
+            "problems": problems,
+            "position": _position(solution, self._base_m) if solution else None,
+            "track": _track(list(self._track), solution) if solution else [],
+            "signals": _signals(*sky, self._roti_tecu_min) if sky else [],
+            "links": [_link(feed, damaged) for feed, damaged in zip(self._feeds, self._damaged_frames, strict=True)],
+            "storage": disk
+            and {"logging": not disk.alarm, "free_bytes": disk.free_bytes, "lost_bytes": disk.lost_bytes},
+            "events": self._current_events + list(self._events),
+            "messages": list(self._messages),
+            "counts": {
+                "solved_epochs": self._pacing.solved_epochs,
+                "skipped_epochs": self._pacing.skipped_epochs,
+                "events": self._event_count,
+                "dropped_clients": sum(server.dropped_clients for server in self._outlets.servers.values()),
+            },
+        }
+
+    def _time(self) -> str | None:
+        return iso(self.epoch.time_s) if self.epoch else None
+
+    def _recent_record(self) -> Record:
+        if time.monotonic() - self._latest[0] > _REUSE_S:
+            self._latest = (time.monotonic(), self.record())
+        return self._latest[1]
+
+    def _json_reply(self) -> Reply:
+        return 200, "application/json", json.dumps(self._recent_record(), allow_nan=False).encode()
+
+    def _health_reply(self) -> Reply:
+        record = self._recent_record()
+        text = "\n".join([record["health"], *record["problems"], ""])
+        return 200 if record["health"] == "ok" else 503, "text/plain", text.encode(errors="replace")
+
+    def _metrics_reply(self) -> Reply:
+        try:
+            from scintrtk_edge.outputs.prometheus import CONTENT_TYPE, metrics_text
+        except ImportError:
+            return 501, "text/plain", b"/metrics needs prometheus-client: install scintrtk with its [fleet] extra\n"
+        return 200, CONTENT_TYPE, metrics_text(self._recent_record())
+
+
+def _number(value: float, decimals: int) -> float | None:
+    return round(float(value), decimals) if math.isfinite(value) else None
+
+
+def _position(solution: Solution, base_m: Vector | None) -> Record:
+    place = local(solution)
+    (east, cross, _), (_, north, _), (_, _, up) = place.covariance_m2
+    mean, spread = (north + east) / 2, math.hypot((north - east) / 2, cross)
+    return {
+        "quality": QUALITY_NAMES[solution.quality],
+        "latitude_deg": _number(place.latitude_deg, 9),
+        "longitude_deg": _number(place.longitude_deg, 9),
+        "height_m": _number(place.height_m, 4),
+        "ellipse": {
+            "major_m": _number(abs(mean + spread) ** 0.5, 4),
+            "minor_m": _number(abs(mean - spread) ** 0.5, 4),
+            "azimuth_deg": _number(math.degrees(math.atan2(2 * cross, north - east) / 2) % 180, 1),
+        },
+        "sigma_up_m": _number(abs(up) ** 0.5, 4),
+        "satellites": int(solution.satellites),
+        "ratio": _number(solution.ratio, 1),
+        "age_s": _number(solution.age_s, 2),
+        "baseline_m": _number(math.dist(base_m, solution.position_m), 3) if base_m else None,
+    }
+
+
+def _track(points: list[tuple[float, int, list[float]]], solution: Solution) -> list[list[Any]]:
+    """East and north of the present position, and the quality."""
+    offsets_m = np.array([point[2] for point in points]).reshape(-1, 3) - solution.position_m
+    flat_m = offsets_m.dot(enu_axes_at(solution.position_m)[:2].T).round(4).tolist()
+    return [[*offset_m, QUALITY_NAMES[point[1]]] for offset_m, point in zip(flat_m, points, strict=True)]
+
+
+def _signals(
+    epoch: Epoch, view: View | None, quality: LinkQuality, used: UsedSignals | None, roti_tecu_min: dict[str, float]
+) -> list[Record]:
+    if view and view.epoch is epoch:
+        elevation_deg, azimuth_deg = np.degrees(view.elevation_rad()), np.degrees(view.azimuth_rad())
+    else:
+        elevation_deg = azimuth_deg = np.full(len(epoch.signals), np.nan)
+    sigma_m = dict(zip(used.signals, used.phase_sigma_m.tolist(), strict=True)) if used else {}
+    best_m = min((value for value in sigma_m.values() if value > 0), default=math.nan)
+    return [
+        {
+            "sat": name[:3],
+            "signal": name[4:],
+            "elevation_deg": _number(elevation_deg[row], 1),
+            "azimuth_deg": _number(azimuth_deg[row], 1),
+            "cn0_dbhz": _number(epoch.cn0_dbhz[row], 1),
+            "s4": _number(quality.s4[row], 3),
+            "sigma_phi_rad": _number(quality.sigma_phi_rad[row], 3),
+            "roti_tecu_min": _number(roti_tecu_min.get(name, math.nan), 3),
+            "phase_sigma_mm": _number(1e3 * sigma_m.get(name, math.nan), 2),
+            "weight": _number((best_m / (sigma_m.get(name) or math.nan)) ** 2, 3),
+        }
+        for name, row in sorted((name, row) for row, name in enumerate(epoch.signals))
+    ]
+
+
+def _link(feed: Feed, damaged_frames: int) -> Record:
+    return {
+        "role": feed.role,
+        "name": feed.link.name,
+        "state": feed.link.state,
+        "fresh": is_fresh(feed),
+        "data_age_s": _number(data_age_s(feed), 1),
+        "rate_hz": _number(1 / feed.interval_s, 3) if feed.interval_s else None,
+        "bytes": feed.link.bytes_read,
+        "epochs": feed.epochs,
+        "missed_epochs": feed.missed_epochs,
+        "damaged_frames": damaged_frames,
+    }

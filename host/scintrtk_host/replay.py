@@ -1,0 +1,114 @@
+"""Plays logs through a virtual receiver and loopback casters into the real station service."""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.ephemeris import Ephemeris
+from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
+from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.inputs.link import Link
+from scintrtk_edge.inputs.serial_link import BAUDS
+from scintrtk_edge.station.service import Recording, Service
+from scintrtk_edge.station.settings import ReceiverSettings, StationSettings
+from scintrtk_host.job import Inputs
+from scintrtk_host.readers.log import STREAM
+from scintrtk_host.readers.source import Source
+from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
+from scintrtk_sim.caster import LoopbackCaster
+from scintrtk_sim.encoders.msm import MsmEncoder
+from scintrtk_sim.encoders.rawx import encode_rawx
+from scintrtk_sim.player import Player
+from scintrtk_sim.receiver import VirtualReceiver
+
+
+@contextmanager
+def replaying(
+    inputs: Inputs,
+    speed: float,
+    on_solution: Callable[[Solution], None],
+    warn: Callable[[str], None],
+    settings: StationSettings | None = None,
+) -> Iterator[Service]:
+    """A service whose `run` plays the job to its end. `settings` can add storage and servers.
+
+    The service starts with the job's --nav files and base positions, and must hear all other ephemerides in the
+    streams. RINEX is turned into RAWX for the rover and MSM7 for a base.
+    """
+    with ExitStack() as stack:
+        receiver = stack.enter_context(VirtualReceiver(preconfigured=True))
+        player = stack.enter_context(Player(receiver, _bytes_of(inputs.job.rover, inputs, encode_rawx), speed=speed))
+        casts = [
+            stack.enter_context(closing(_Cast(_bytes_of(path, inputs, MsmEncoder().encode)))) for path in inputs.bases
+        ]
+        settings = dataclasses.replace(
+            settings or StationSettings(),
+            receiver=ReceiverSettings(receiver.port, BAUDS[0], configure=False),
+            bases=[cast.caster.url for cast in casts],
+        )
+        has_ended = [lambda _: player.wait(0), *(cast.has_ended for cast in casts)]
+        recording = Recording(_new_engine(inputs), has_ended, inputs.near_time_s, dict(inputs.glonass_channels))
+        service = stack.enter_context(Service(settings, on_solution, warn, recording))
+        player.start()
+        yield service
+        for path, feed in zip((inputs.job.rover, *inputs.bases), service.feeds, strict=True):
+            for problem in feed.decoder.problems():
+                warn(f"{path}: {problem}")
+
+
+def _bytes_of(path: Path, inputs: Inputs, encode: Callable[[Epoch], bytes]) -> Iterable[bytes]:
+    log = inputs.read(path)
+    return Source(path).chunks() if log.kind == STREAM else (encode(item) for item in log if isinstance(item, Epoch))
+
+
+def _new_engine(inputs: Inputs) -> Engine:
+    items = [item for path in inputs.job.nav for item in inputs.read(path, observations=False)]
+    navigation = Navigation()
+    for item in items:
+        if isinstance(item, Ephemeris | Klobuchar) and not isinstance(item, PreciseEphemeris):
+            navigation.add(item)
+    for ephemeris in joined([item for item in items if isinstance(item, PreciseEphemeris)]):
+        navigation.add(ephemeris)
+    engine = dataclasses.replace(inputs, navigation=navigation).new_engine(record_indices=True)
+    for station, site in enumerate(inputs.base_sites):
+        engine.add_base(site, station)
+    if isinstance(header := next(inputs.read(inputs.job.rover), None), Site):  # RAWX cannot carry an antenna height
+        engine.add_rover(header)
+    return engine
+
+
+class _Cast:
+    """Sends a base's log as fast as the service takes it: the service pairs by GNSS time, not by arrival."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self.caster = LoopbackCaster(chunk_bytes=16384)
+        self._closed = threading.Event()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._send, args=(chunks,), name="base-log", daemon=True)
+        self._thread.start()
+
+    def has_ended(self, link: Link) -> bool:
+        if self._error:
+            raise self._error
+        return not self._thread.is_alive() and link.bytes_read >= self.caster.bytes_sent
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+        self.caster.close()
+
+    def _send(self, chunks: Iterable[bytes]) -> None:
+        try:
+            for chunk in chunks:
+                while (not self.caster.clients or self.caster.is_backed_up) and not self._closed.wait(0.05):
+                    pass
+                if self._closed.is_set():
+                    return
+                self.caster.send(chunk)
+        except Exception as error:
+            self._error = error
