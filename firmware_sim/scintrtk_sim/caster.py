@@ -2,6 +2,7 @@
 
 import base64
 import math
+import os
 import select
 import socket
 import ssl
@@ -12,6 +13,8 @@ from contextlib import suppress
 from http import HTTPStatus
 from typing import Self
 from urllib.parse import quote, unquote
+
+from scintrtk_edge.errors import InputError
 
 PROTOCOLS = ("ntrip2", "ntrip1", "tcp")
 MAX_CLIENTS = 32
@@ -77,7 +80,10 @@ class LoopbackCaster:
         self._lock = threading.Lock()
         self._slots = threading.Semaphore(MAX_CLIENTS)
         self._closed = False
-        self._listener = socket.create_server(("127.0.0.1", port))
+        try:
+            self._listener = socket.create_server(("127.0.0.1", port))
+        except OSError as error:
+            raise InputError(f"The caster cannot use port {port}: {os.strerror(error.errno or 0).lower()}.") from None
         self._listener.settimeout(_TICK_S)
         self.port: int = self._listener.getsockname()[1]
         self._thread = threading.Thread(target=self._accept, name="loopback-caster", daemon=True)
@@ -177,7 +183,8 @@ class LoopbackCaster:
         chunked = version_2 and self._chunk_bytes > 0
         encoding = ["Transfer-Encoding: chunked"] * chunked
         connection.sendall(_header_2(200, "Content-Type: gnss/data", *encoding) if version_2 else b"ICY 200 OK\r\n")
-        self._stream(_Client(connection, chunked), rest)
+        position = headers.get("ntrip-gga", "") * version_2
+        self._stream(_Client(connection, chunked), f"{position}\n".encode("latin-1") + rest)
 
     def _refusal(self, request_line: str, authorization: str) -> int | None:
         words = request_line.split()

@@ -1,0 +1,97 @@
+"""`scintrtk emulate`: a virtual receiver and caster for other software to connect to."""
+
+import signal
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import click
+
+from scintrtk_edge.errors import InputError
+
+
+def _log(path: str) -> Iterable[bytes]:
+    from scintrtk_edge.inputs.framing import MixedFramer
+    from scintrtk_host.readers.source import Source
+
+    source = Source(path)
+    framer, size = MixedFramer(), 0
+    for chunk in source.chunks():
+        size += len(chunk)
+        if any(frame[:1] != b"$" for frame in framer.feed(chunk)):
+            return source.chunks()
+        if size > 1_000_000:
+            break
+    raise InputError(f"{path}: holds no UBX or RTCM 3 frames, which are all that can be played")
+
+
+def _streams(source: str, base: str | None, seed: int) -> tuple[Iterable[bytes], Iterable[bytes] | None]:
+    from scintrtk_sim.scenario import load_scenario, shipped_scenarios
+    from scintrtk_sim.synthesis import Synthesis
+
+    if source not in shipped_scenarios() and not Path(source).exists():
+        raise InputError(f"{source}: no such file, and not one of the scenarios {', '.join(shipped_scenarios())}")
+    if Path(source).is_file() and not source.lower().endswith(".toml"):
+        return _log(source), _log(base) if base else None
+    if base:
+        raise InputError(f"{source}: a scenario brings its own base, so leave --base out")
+    synthesis = Synthesis(load_scenario(source), seed)
+    base_stream = (data for _, data in synthesis.base_stream()) if synthesis.scenario.bases else None
+    return (data for _, data in synthesis.rover_stream()), base_stream
+
+
+@click.command()
+@click.argument("source")
+@click.option("--base", metavar="LOG", help="The base's log, for the caster to serve.")
+@click.option(
+    "--model", type=click.Choice(["M8T", "F9P", "X20"], case_sensitive=False), default="F9P", show_default=True
+)
+@click.option("--baud", type=int, help="Be on a UART at this rate. By default it is USB, where any rate works.")
+@click.option("--factory", is_flag=True, help="Start with factory settings: no raw data until configured.")
+@click.option("--link", metavar="PATH", help="Where to put the symlink to the terminal.")
+@click.option(
+    "--caster", "protocol", type=click.Choice(["ntrip2", "ntrip1", "tcp"]), default="ntrip2", show_default=True
+)
+@click.option("--caster-port", type=click.IntRange(0, 65535), default=0, help="On 127.0.0.1. By default any free one.")
+@click.option("--speed", default="1", metavar="N|max", help="max waits for both readers and loses nothing.")
+@click.option("--fault", "faults", multiple=True, metavar="KIND@START[+DURATION][=VALUE]", help="May be repeated.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="For the scenario and the faults.")
+def emulate(
+    source: str,
+    base: str | None,
+    model: str,
+    baud: int | None,
+    factory: bool,
+    link: str | None,
+    protocol: str,
+    caster_port: int,
+    speed: str,
+    faults: tuple[str, ...],
+    seed: int,
+) -> None:
+    """Play SOURCE, a UBX log or a scenario, as a receiver on a pseudo-terminal and a base on a local caster.
+
+    Their addresses are printed, and playing starts when either gets a reader.
+
+    Faults: corrupt, lose, drop-epochs, unplug, silence, reboot, clock-reset, jamming, base-outage, base-delay and
+    caster-error. Times are seconds from the first epoch, as in --fault unplug@60+5.
+    """
+    from scintrtk_sim.caster import LoopbackCaster
+    from scintrtk_sim.faults import parse_fault
+    from scintrtk_sim.player import MAX_SPEED, Player, parse_speed
+    from scintrtk_sim.receiver import VirtualReceiver
+
+    schedule, pace = [parse_fault(fault) for fault in faults], parse_speed(speed)
+    rover_log, base_log = _streams(source, base, seed)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the symlink is removed
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        receiver = stack.enter_context(VirtualReceiver(model.upper(), baud, not factory, link))
+        caster = stack.enter_context(LoopbackCaster(protocol, caster_port)) if base_log else None
+        click.echo(f"receiver {receiver.port}" + (f"\nbase {caster.url}" if caster else ""))
+        player = stack.enter_context(Player(receiver, rover_log, caster, base_log, pace, schedule, seed))
+        click.echo("Waiting for a reader; Ctrl-C stops.", err=True)
+        while not (receiver.has_reader or (caster and caster.clients)):
+            time.sleep(0.05)
+        player.start(wait_for_readers=pace == MAX_SPEED).wait()
+        click.echo(f"Played {player.elapsed_s:.0f} s.", err=True)
