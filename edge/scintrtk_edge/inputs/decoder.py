@@ -40,6 +40,7 @@ class StreamDecoder:
         self._clock = self._ubx.clock
         self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, observations)
         self._merger = Merger()
+        self._is_cut = False
         self._counts: Counter[str] = Counter()
 
     @property
@@ -67,11 +68,13 @@ class StreamDecoder:
         return counts
 
     def feed(self, data: bytes) -> list[Item]:
+        self._is_cut = False
         return self._counted(self._decode(self._framer.feed(data)))
 
     def flush(self) -> list[Item]:
         """Deliver what is held back, at the end of a file or when a link goes quiet. Feeding may go on."""
         items = self._decode(self._framer.flush())
+        self._is_cut = len(self._framer.pending) > 8 and self._framer.pending[0] in (UBX_START, RTCM_START)
         items += self._from_rtcm(self._rtcm.assembler.close())
         return self._counted([*items, *self._merger.flush()])
 
@@ -86,10 +89,14 @@ class StreamDecoder:
             )
         if counts["damaged_frames"]:
             found.append(f"{counts['damaged_frames']} damaged frames were skipped ({counts['skipped_bytes']} bytes)")
+        if self._is_cut:
+            found.append("the data ends in the middle of a frame")
         if self._clock.is_assumed and counts["epochs"]:
             found.append(
                 "the date comes from a 10-bit GPS week, taken to lie in 2014 to 2034; give it if that is wrong"
             )
+        if self._clock.dissent > 2 and counts["epochs"] and not counts["rawx"]:
+            found.append("the stream's own messages are from another date than the one used for its observations")
         if self._merger.is_same_receiver is False:
             found.append("the RTCM observations are of another receiver than the RAWX and were left out")
         if self._rtcm.builder.lacks_channels:

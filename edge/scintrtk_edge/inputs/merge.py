@@ -150,7 +150,9 @@ class Merger:
         running: dict[str, float] = {}
         if self._has_rawx_near(epoch):
             rawx = self._recent[-1]
-            running.update(compress(zip(rawx.signals, rawx.arc_start_s.tolist(), strict=True), np.isfinite(rawx.phase_m)))
+            running.update(
+                compress(zip(rawx.signals, rawx.arc_start_s.tolist(), strict=True), np.isfinite(rawx.phase_m))
+            )
         arcs = []
         for name, start_s in zip(epoch.signals, epoch.arc_start_s.tolist(), strict=True):
             rtcm_start_s, rawx_start_s, offset_m = self._links.get(name, (np.nan, np.nan, 0.0))

@@ -15,6 +15,7 @@ class StreamTime:
         self.is_assumed = False
         self.stated_leap_s: int | None = None
         self.is_observed = False
+        self.dissent = 0  # navigation messages from other days, less those that agree
 
     @property
     def leap_s(self) -> int:
@@ -36,7 +37,10 @@ class StreamTime:
         """Follow the time of a navigation message, which may be a stale one, until measurements come."""
         if self.near_s is None:
             self.near_s, self.is_fine, self.is_assumed = time_s, True, is_assumed
-        elif abs(time_s - self.near_s) < 1.5 * DAY_S:
+        elif abs(time_s - self.near_s) > 1.5 * DAY_S:
+            self.dissent += 1
+        else:
+            self.dissent -= 1
             self.is_assumed = self.is_assumed and is_assumed
             if not self.is_fine or (time_s > self.near_s and not self.is_observed):
                 self.near_s, self.is_fine = time_s, True

@@ -107,10 +107,11 @@ class RtcmDecoder:
         return [ephemeris] if ephemeris else []
 
     def _site(self, number: int, frame: bytes) -> list[Item]:
+        station = self._sites.station
         site = self._sites.read(number, frame)
         if site is None:
             return []
-        if site.name != str(self._station):  # the open epoch is the old station's
+        if station == self._station != self._sites.station:  # the open epoch is the old station's
             return [*self.assembler.close(), site]
         return [site]
 

@@ -10,7 +10,7 @@ class SiteTracker:
     """Gives a Site whenever something about the station changes."""
 
     def __init__(self) -> None:
-        self._station: int | None = None
+        self.station: int | None = None
         self._position_m: Vector | None = None
         self._antenna = (-1, "")  # with the station it belongs to
         self._last_frames: dict[int, bytes] = {}
@@ -23,27 +23,27 @@ class SiteTracker:
         self._last_frames[number] = frame
         if number <= 1006:
             position_m = (message.DF025, message.DF026, message.DF027)
-            self._station, self._position_m = message.DF003, position_m if any(position_m) else None
+            self.station, self._position_m = message.DF003, position_m if any(position_m) else None
         elif name := _antenna_name(frame[7 : 7 + message.DF029]):
             self._antenna = (message.DF003, name)
-            if self._station is None:
-                self._station = message.DF003
+            if self.station is None:
+                self.station = message.DF003
         return self._site()
 
     def switch(self, station: int) -> Site | None:
         """Observations now come from another station, to which the position held may not belong."""
-        if station == self._station:
+        if station == self.station:
             return None
-        self._station, self._position_m, self._last_frames = station, None, {}
+        self.station, self._position_m, self._last_frames = station, None, {}
         return self._site()
 
     def _site(self) -> Site | None:
-        antenna = self._antenna[1] if self._antenna[0] == self._station else ""
-        facts = (self._station, self._position_m, antenna)
-        if self._station is None or facts == self._delivered:
+        antenna = self._antenna[1] if self._antenna[0] == self.station else ""
+        facts = (self.station, self._position_m, antenna)
+        if self.station is None or facts == self._delivered:
             return None
         self._delivered = facts
-        return Site(self._position_m, name=str(self._station), antenna=antenna)
+        return Site(self._position_m, name=str(self.station), antenna=antenna)
 
 
 def _antenna_name(descriptor: bytes) -> str:
