@@ -59,9 +59,20 @@ _JOB_OPTIONS = (
     date_option,
     click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's marker, in metres."),
     click.option("--base-llh", type=float, nargs=3, metavar="LAT LON H", help="The same in degrees and ellipsoidal m."),
-    click.option("--mode", type=click.Choice(MODES), default=_DEFAULTS.mode, show_default=True),
     click.option(
-        "--elevation-mask", type=float, metavar="DEG", default=_DEFAULTS.elevation_mask_deg, show_default=True
+        "--mode",
+        type=click.Choice(MODES),
+        default=_DEFAULTS.mode,
+        show_default=True,
+        help="RTK with a moving or a still rover, code differences only, or no base.",
+    ),
+    click.option(
+        "--elevation-mask",
+        type=float,
+        metavar="DEG",
+        default=_DEFAULTS.elevation_mask_deg,
+        show_default=True,
+        help="Leave out lower satellites.",
     ),
     click.option(
         "--systems",
@@ -72,6 +83,7 @@ _JOB_OPTIONS = (
     ),
     click.option("--indices", type=FILE, metavar="FILE", help="ISMR or BiScEF indices to weight the rover by."),
     click.option("--base-indices", type=FILE, metavar="FILE", help="The same for the base."),
+    click.option("--with-single", is_flag=True, help="Also write the single-point positions of epochs with no base."),
 )
 
 
@@ -107,7 +119,8 @@ def _take_job(options: dict[str, Any], weights: object) -> Job:
     except ValueError as error:
         raise InputError(str(error)) from None
     nav, date, antex = take("nav"), take("date"), take("antex")
-    return Job(take("rover"), bases, nav, date, antex, settings, take("indices"), take("base_indices"))
+    indices, base_indices = take("indices"), take("base_indices")
+    return Job(take("rover"), bases, nav, date, antex, settings, indices, base_indices, take("with_single"))
 
 
 def _base_position_m(ecef_m: Vector | None, llh: Vector | None) -> Vector | None:

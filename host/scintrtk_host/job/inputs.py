@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,8 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.gnss.time import from_calendar, iso
+from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar, iso
+from scintrtk_edge.core.positioning.solution import SINGLE, Solution
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.antex import Antex
@@ -42,6 +43,11 @@ class Job:
     settings: EngineSettings = field(default_factory=EngineSettings)
     indices: Path | None = None
     base_indices: Path | None = None
+    with_single: bool = False
+
+    def wants(self, solution: Solution) -> bool:
+        """Metre-level rows among centimetre-level ones mislead, so a differential job leaves them out unless asked."""
+        return solution.quality != SINGLE or self.with_single or not self.bases or self.settings.mode == "single"
 
     def files(self) -> list[Path]:
         named = (self.rover, *self.bases, *self.nav, self.antex, self.indices, self.base_indices)
@@ -57,6 +63,7 @@ class Inputs:
     navigation: Navigation = field(default_factory=Navigation)
     near_time_s: float | None = None
     base_sites: list[Site] = field(default_factory=list)
+    stations: dict[Path, dict[str, Site]] = field(default_factory=dict)  # the RTCM stations in each log, by name
     antennas: Antex | None = None
     rover_indices: "Indices | None" = None
     base_indices: "Indices | None" = None
@@ -103,7 +110,11 @@ def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
         _read_nav_file(inputs, path, precise, warn)
     for ephemeris in joined(precise):
         inputs.navigation.add(ephemeris)
-    sites = {path: _read_ephemerides_and_site(inputs, path) for path in streams}
+    for path in streams:
+        revision = inputs.navigation.revision
+        inputs.stations[path] = _read_ephemerides_and_sites(inputs, path)
+        if job.date and inputs.navigation.revision != revision:
+            _check_date(inputs, path, warn)
     for sat, channel in inputs.navigation.glonass_channels.items():
         inputs.glonass_channels.setdefault(sat, channel)
     inputs.navigation.glonass_channels.update(inputs.glonass_channels)
@@ -114,7 +125,8 @@ def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
             f" give a navigation or SP3 file for {iso(start_s)[:10]} with --nav"
         )
     for station, path in enumerate(inputs.bases):
-        site = sites[path] if path in sites else next(item for item in inputs.read(path) if isinstance(item, Site))
+        items = inputs.stations[path].values() if path in streams else inputs.read(path)
+        site = next((item for item in items if isinstance(item, Site)), Site(None))
         inputs.base_sites.append(_placed(site, station, inputs, warn))
     return inputs
 
@@ -174,19 +186,26 @@ def _read_nav_file(inputs: Inputs, path: Path, precise: list[PreciseEphemeris], 
         warn(problem)
 
 
-def _read_ephemerides_and_site(inputs: Inputs, path: Path) -> Site:
-    """The log's first position, with the antenna even if that is named later."""
-    site = Site(None)
+def _read_ephemerides_and_sites(inputs: Inputs, path: Path) -> dict[str, Site]:
+    """By station, in order of appearance: its first position, with the antenna even if that is named later."""
+    sites: dict[str, Site] = {}
     for item in inputs.read(path, observations=False):
         if isinstance(item, Ephemeris | Klobuchar):
             inputs.navigation.add(item)
-        elif isinstance(item, Site) and (site.marker_m is None or (is_same_place(item, site) and not site.antenna)):
-            site = item
-    return site
+        elif isinstance(item, Site):
+            known = sites.setdefault(item.name, item)
+            if known.marker_m is None or (item.marker_m == known.marker_m and not known.antenna):
+                sites[item.name] = item
+    return sites
 
 
-def is_same_place(site: Site, known: Site) -> bool:
-    return site.name == known.name and site.marker_m in (None, known.marker_m)
+def _check_date(inputs: Inputs, path: Path, warn: Warn) -> None:
+    """An RTCM log's ephemerides give its week modulo 1024, and a wrong --date would overrule them unnoticed."""
+    dated_s, log = _start(inputs, path)
+    if not log.states_its_date:
+        own_s, _ = _start(replace(inputs, near_time_s=None), path)
+        if own_s and round((own_s - dated_s) / WEEK_S) % 1024:
+            warn(f"{path}: --date puts it on {iso(dated_s)[:10]}, but its own messages say {iso(own_s)[:10]}")
 
 
 def _placed(site: Site, station: int, inputs: Inputs, warn: Warn) -> Site:

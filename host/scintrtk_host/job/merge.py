@@ -10,7 +10,7 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_host.readers.log import Log
 
-from .inputs import Inputs, Warn, is_same_place
+from .inputs import Inputs, Warn
 
 _WARM_UP_S = 600.0  # of base data before the rover's first epoch, for the base's scintillation indices
 
@@ -18,12 +18,12 @@ _WARM_UP_S = 600.0  # of base data before the rover's first epoch, for the base'
 class Track:
     """One receiver's epochs and sites, forward in time only. `first_s` and `last_s` span what has been read."""
 
-    def __init__(self, log: Log, site: Site | None = None) -> None:
+    def __init__(self, log: Log, site: Site | None = None, stations: dict[str, Site] | None = None) -> None:
         self.log = log
         self.path: Path = log.path
         self.epochs = 0
         self.first_s, self.last_s = math.inf, -math.inf
-        self._site = site
+        self._site, self._stations = site, stations or {}
         self._out_of_order = 0
 
     def __iter__(self) -> Iterator[tuple[float, Epoch | Site]]:
@@ -33,8 +33,9 @@ class Track:
         held_sites: list[Site] = []
         for item in self.log:
             if isinstance(item, Site):
-                if self._is_news(item):
-                    sites, self._site = [item], item
+                site = self._completed(item)
+                if self._site is None or vars(site) != vars(self._site):
+                    sites, self._site = [site], site
             elif isinstance(item, Epoch):
                 if item.time_s <= self.last_s or (held and item.time_s == held.time_s):
                     self._out_of_order += 1
@@ -48,15 +49,12 @@ class Track:
         if held:
             yield from self._release(held_sites, held)
 
-    def _is_news(self, site: Site) -> bool:
-        """False for what a log says before it has told all that the first pass found."""
-        known = self._site
-        if known is None or not is_same_place(site, known):
-            return True
-        if site.antenna in ("", known.antenna) and site.antenna_offset_m == known.antenna_offset_m:
-            return False
-        site.marker_m = known.marker_m
-        return True
+    def _completed(self, site: Site) -> Site:
+        """With the position and antenna that the log states only later, or that were found for it."""
+        known = self._site if self._site and self._site.name == site.name else self._stations.get(site.name)
+        if known is None:
+            return site
+        return Site(site.marker_m or known.marker_m, site.antenna_offset_m, site.name, site.antenna or known.antenna)
 
     def _release(self, sites: list[Site], epoch: Epoch) -> Iterator[tuple[float, Epoch | Site]]:
         self.epochs += 1
@@ -78,9 +76,8 @@ class MergedItems:
 
     def __init__(self, inputs: Inputs, warn: Warn) -> None:
         self.rover = Track(inputs.read(inputs.job.rover))
-        self.bases = [
-            Track(inputs.read(path), site) for path, site in zip(inputs.bases, inputs.base_sites, strict=True)
-        ]
+        sited = zip(inputs.bases, inputs.base_sites, strict=True)
+        self.bases = [Track(inputs.read(path), site, inputs.stations.get(path)) for path, site in sited]
         self._warn = warn
 
     def __iter__(self) -> Iterator[tuple[int | None, Epoch | Site]]:

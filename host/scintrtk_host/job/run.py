@@ -32,7 +32,7 @@ def drive(engine: Engine, items: Iterable[tuple[int | None, Item]], warn: Warn) 
 
 
 class Run:
-    """Iterate over it once for a job's solutions.
+    """Iterate over it once for the solutions that a job wants.
 
     Raises InputError at the end if there was none, or if the job has a base and all were single-point.
     """
@@ -43,21 +43,25 @@ class Run:
         self.items = MergedItems(self.inputs, warn)
         self.counts: Counter[int] = Counter()
         self._warn = warn
-        self._last: Solution | None = None
+        self._left_out = 0
 
     def __iter__(self) -> Iterator[Solution]:
-        for self._last in drive(self.engine, self.items, self._warn):  # noqa: B020
-            self.counts[self._last.quality] += 1
-            yield self._last
-        if not self._last:
+        last = None
+        for last in drive(self.engine, self.items, self._warn):
+            self.counts[last.quality] += 1
+            if self.inputs.job.wants(last):
+                yield last
+            else:
+                self._left_out += 1
+        apart = [base for base in self.items.bases if not _overlap(base, self.items.rover)]
+        if apart and len(apart) == len(self.items.bases) and set(self.counts) <= {SINGLE}:
+            raise InputError(self._no_overlap(apart[0]))
+        if not last:
             raise InputError(self._why_no_position())
         if self.items.bases and set(self.counts) == {SINGLE}:
-            raise InputError(self._why_not_differential(self._last))
-        for problem in self.inputs.index_problems():
+            raise InputError(self._why_not_differential(last))
+        for problem in (*self.inputs.index_problems(), *map(self._no_overlap, apart)):
             self._warn(problem)
-        for base in self.items.bases:
-            if not _overlap(base, self.items.rover):
-                self._warn(self._no_overlap(base))
 
     @property
     def fraction_done(self) -> float:
@@ -68,7 +72,8 @@ class Run:
         counts = {name: self.counts[quality] for quality, name in QUALITY_NAMES.items()}
         counts["unsolved"] = epochs - self.counts.total()
         shares = [f"{count} {name} ({100 * count / epochs:.1f} %)" for name, count in counts.items() if count]
-        return f"{epochs} epochs: {', '.join(shares)}"
+        hint = "; single-point rows are written only with --with-single" if self._left_out else ""
+        return f"{epochs} epochs: {', '.join(shares)}{hint}"
 
     def _why_no_position(self) -> str:
         rover, navigation, settings = self.items.rover, self.inputs.navigation, self.inputs.job.settings
@@ -89,9 +94,6 @@ class Run:
         )
 
     def _why_not_differential(self, last: Solution) -> str:
-        bases = self.items.bases
-        if not any(_overlap(base, self.items.rover) for base in bases):
-            return self._no_overlap(bases[0])
         base_m = self.inputs.job.settings.base_position_m or self.inputs.base_sites[0].marker_m
         assert base_m is not None
         latitude, longitude, height_m = to_geodetic(base_m)
@@ -100,8 +102,8 @@ class Run:
         if distance_m > _FAR_BASE_M > math.dist(to_ecef(longitude, latitude, height_m), last.position_m):
             cause += ": its latitude and longitude look swapped"
         elif distance_m < _FAR_BASE_M:
-            cause += ", that rover and base are not swapped, and that they share signals"
-        return f"{bases[0].path}: no differential solution; {cause}"
+            cause += ", that rover and base are not swapped, and that they share signals at the same times"
+        return f"{self.items.bases[0].path}: no differential solution; {cause}"
 
     def _no_overlap(self, base: Track) -> str:
         rover = self.items.rover

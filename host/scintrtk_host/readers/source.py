@@ -68,7 +68,9 @@ class Source:
                     self._check_size(total)
                     self.fraction_read = min(1.0, file.tell() / self._size)
                     yield chunk
-            except _archive_errors() as error:
+            except Exception as error:
+                if not _is_archive_error(error):
+                    raise
                 if not total:
                     raise self.error(f"cannot be unpacked or read ({error})") from None
                 self.note(f"cut short or damaged after {total} bytes ({error}); the rest is lost")
@@ -121,7 +123,7 @@ class Source:
             if magic.startswith(b"\x1f\x8b\x08"):
                 import gzip
 
-                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb"))
             elif magic.startswith(b"BZh") and magic[4:10] == b"1AY&SY":
                 import bz2
 
@@ -165,11 +167,12 @@ class Source:
         return spool
 
 
-def _archive_errors() -> tuple[type[Exception], ...]:
+def _is_archive_error(error: Exception) -> bool:
     import lzma
     import zipfile
 
-    return OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
+    kinds = OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
+    return isinstance(error, kinds)
 
 
 def _at_least(chunks: Iterator[bytes], size: int) -> bytes:
