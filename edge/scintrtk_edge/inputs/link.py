@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator
+from contextlib import suppress
 from typing import TypeAlias, TypeVar
 
 from scintrtk_edge.inputs.receiver_watch import ReceiverWatch
@@ -67,9 +68,14 @@ class Link:
         """The next bytes, or b"" after about a quarter of a second without any. Connects and reconnects as needed."""
         with self._reading:
             if self._closed.is_set():
+                self.close()
                 return b""
             self._away_s += time.monotonic() - self._left_s
-            data = next(self._steps)
+            try:
+                data = next(self._steps)
+            except BaseException:  # from a callback, or Ctrl-C: the next read starts afresh
+                self._steps = self._run()
+                raise
             self.watch.feed(data)
             self.bytes_read += len(data)
             self._left_s = time.monotonic()
@@ -77,7 +83,7 @@ class Link:
 
     def close(self) -> None:
         self._closed.set()
-        with self._reading:
+        with self._reading, suppress(ValueError):  # from a signal handler inside `read`: the next read finishes it
             self._steps.close()
             self.state = "closed"
 

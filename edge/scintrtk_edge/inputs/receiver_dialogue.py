@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scintrtk_edge.inputs.link import Steps
+from scintrtk_edge.inputs.link import LinkError, Steps
 from scintrtk_edge.inputs.pieces import Piece, Splitter, ubx_frame
 from scintrtk_edge.inputs.serial_port import SerialPort
 
@@ -84,9 +84,14 @@ class Dialogue:
         return parse_identity(answer.payload) if answer else None
 
     def command(self, frame: bytes) -> Steps[bool | None]:
-        """Whether it was accepted; None if there was no answer."""
+        """Whether it was accepted; None if a receiver that is still there ignored it."""
         answer = yield from self._ask(frame, lambda piece: piece.ubx_id in (ACK, NAK) and piece.payload == frame[2:4])
-        return answer.ubx_id == ACK if answer else None
+        if answer:
+            return answer.ubx_id == ACK
+        self.restart()
+        if not (yield from self.identify()):
+            raise LinkError("The receiver stopped answering while it was being set up.")
+        return None
 
     def poll(self, frame: bytes) -> Steps[bytes | None]:
         """The payload of the reply; None if refused or ignored. A poll is not repeated."""

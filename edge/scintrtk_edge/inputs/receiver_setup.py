@@ -9,7 +9,8 @@ from scintrtk_edge.inputs.receiver_dialogue import Dialogue, Identity
 
 _PORT_NAMES = {1: "UART1", 2: "UART2", 3: "USB"}
 _PORT_NUMBERS = {name: number for number, name in _PORT_NAMES.items()}
-_CFG_PRT, _CFG_MSG, _MON_COMMS, _MON_HW = b"\x06\x00", b"\x06\x01", b"\x0a\x36", b"\x0a\x09"
+_CFG_PRT, _CFG_MSG, _CFG_RATE = b"\x06\x00", b"\x06\x01", b"\x06\x08"
+_MON_COMMS, _MON_HW = b"\x0a\x36", b"\x0a\x09"
 _FAST_BAUDS = (115200, 230400, 460800, 921600)
 _FALLBACK_RATES_HZ = (20.0, 10.0, 5.0, 1.0)
 _SIGNAL_RESTART_S = 0.5  # u-blox asks for this pause after a change of signals
@@ -61,13 +62,20 @@ class Setup:
         if accepted is None:
             self._warn("The receiver did not acknowledge the request for RXM-RAWX.")
 
+    def is_in_force(self) -> Steps[bool]:
+        """False after a reboot, whether to factory settings or to saved ones with another rate."""
+        if not (yield from self._raw_is_enabled()):
+            return False
+        return not self.rate_hz or (yield from self._period_ms()) == round(1000 / self.rate_hz)
+
     def _fit_baud(self, rate_hz: float, keep_baud: bool) -> Steps[None]:
         port = self._dialogue.port
         needed = needed_baud(self.usual_signals, rate_hz)
-        target = next((baud for baud in _FAST_BAUDS if baud >= 1.5 * needed), _FAST_BAUDS[-1])
-        for _ in range(2):  # the command may be lost
-            if port.baud < target and not keep_baud:
-                yield from self._raise_baud(target)
+        enough = next((baud for baud in _FAST_BAUDS if baud >= 1.5 * needed), _FAST_BAUDS[-1])
+        if not keep_baud:
+            for target in (enough, enough, enough // 2):  # a command may be lost, or the line too poor
+                if port.baud < target and port.can_do(target):
+                    yield from self._raise_baud(target)
         if port.baud < needed:
             self._warn(
                 f"{port.baud} baud cannot carry {rate_hz:g} Hz under an open sky, which needs about {needed} baud. "
@@ -76,11 +84,11 @@ class Setup:
 
     def _raise_baud(self, target: int) -> Steps[None]:
         dialogue, old = self._dialogue, self._dialogue.port.baud
-        dialogue.port.write(self._baud_command(target))
-        yield from dialogue.pause(0.1)  # the acknowledgement may come at either rate, so it is not relied on
-        for baud in (target, old, target):
+        for baud in (target, old):  # going back is done blind: the receiver may hear us though we cannot hear it
+            dialogue.port.write(self._baud_command(baud))
+            yield from dialogue.pause(0.1)  # the acknowledgement may come at either rate, so it is not relied on
             dialogue.restart(baud)
-            if (yield from dialogue.identify()):
+            if (yield from dialogue.identify()) or (yield from dialogue.identify()):
                 return
         raise LinkError(f"The receiver stopped answering when set to {target} baud. Give a fixed baud rate.")
 
@@ -100,7 +108,10 @@ class Setup:
         if reply:
             self.port_name = _PORT_NAMES.get(reply[0], self.port_name)
 
-    def raw_is_enabled(self) -> Steps[bool]:
+    def _raw_is_enabled(self) -> Steps[bool]:
+        raise NotImplementedError
+
+    def _period_ms(self) -> Steps[int | None]:
         raise NotImplementedError
 
     def _find_port(self) -> Steps[None]:
@@ -135,9 +146,13 @@ class _LegacySetup(Setup):
 
     usual_signals = 32
 
-    def raw_is_enabled(self) -> Steps[bool]:
+    def _raw_is_enabled(self) -> Steps[bool]:
         reply = yield from self._dialogue.poll(ubx_frame(_CFG_MSG, RAWX))
         return reply is not None and len(reply) == 8 and reply[2 + _PORT_NUMBERS[self.port_name]] > 0
+
+    def _period_ms(self) -> Steps[int | None]:
+        reply = yield from self._dialogue.poll(ubx_frame(_CFG_RATE))
+        return int.from_bytes(reply[:2], "little") if reply else None
 
     def _find_port(self) -> Steps[None]:
         yield from self._poll_legacy_port()
@@ -179,8 +194,11 @@ class _KeySetup(Setup):
 
     usual_signals = 70
 
-    def raw_is_enabled(self) -> Steps[bool]:
+    def _raw_is_enabled(self) -> Steps[bool]:
         return bool((yield from self._get(f"MSGOUT_UBX_RXM_RAWX_{self.port_name}")))
+
+    def _period_ms(self) -> Steps[int | None]:
+        return (yield from self._get("RATE_MEAS"))
 
     def _get(self, key: str) -> Steps[int | None]:
         from pyubx2 import POLL_LAYER_RAM, UBXMessage

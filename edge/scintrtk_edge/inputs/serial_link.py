@@ -1,7 +1,7 @@
 """A receiver or radio on a serial port: finds the baud rate, sets the receiver up, and notices when that is lost."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from scintrtk_edge.errors import InputError
@@ -13,6 +13,7 @@ from scintrtk_edge.inputs.serial_port import SerialPort
 BAUDS = (38400, 9600, 115200, 460800, 921600, 230400, 57600, 19200)  # factory settings first
 LAPSE_S = 2.0
 _LISTEN_S = 1.2  # long enough for a stream that speaks once a second
+_VERIFY_S = 5.0
 _GARBAGE_BYTES = 200
 _FULL_LINE = 0.9
 
@@ -98,16 +99,25 @@ class SerialLink(Link):
         others = [baud for baud in BAUDS if baud != self.baud]
         return [baud for at in range(0, len(others), 3) for baud in (self.baud, *others[at : at + 3])]
 
+    def _tune(self, dialogue: Dialogue) -> Iterator[int]:
+        """Steps through the baud rates, leaving out those that the adapter cannot do."""
+        for baud in self._bauds():
+            try:
+                dialogue.restart(baud)
+            except LinkError:
+                if baud <= BAUDS[0]:  # any adapter can do these, so it has gone
+                    raise
+            else:
+                yield baud
+
     def _find_baud(self, dialogue: Dialogue, must_be_ublox: bool) -> Steps[bool]:
         self.identity = None
-        for baud in self._bauds() if self._configure else ():
-            dialogue.restart(baud)
+        for _ in self._tune(dialogue) if self._configure else ():
             self.identity = yield from dialogue.identify()
             if self.identity or (dialogue.heard and not must_be_ublox):
                 return True
         # One that has answered before is not listened for: that takes long, and it may be back any moment.
-        for baud in () if self.setup else self._bauds():
-            dialogue.restart(baud)
+        for _ in () if self.setup else self._tune(dialogue):
             if (yield from dialogue.listen(lambda piece: piece.protocol == "ubx" or not must_be_ublox, _LISTEN_S)):
                 self.identity = (yield from dialogue.identify()) if self._configure else None
                 return True
@@ -121,7 +131,10 @@ class SerialLink(Link):
             self.setup = yield from set_up(dialogue, self.identity, self._rate_hz, self._warn, keep_baud)
             self.baud = dialogue.port.baud
         elif self._configure:
-            self._warn("The receiver sends data but does not answer, so it was not set up. Is our TX wired to its RX?")
+            self._warn(
+                "The receiver sends data but does not answer, so it was not set up. "
+                "Check that our TX goes to its RX, and that UBX is enabled on that port."
+            )
         self.watch.restart()
         self._warned_of_load = False
         self._mark_connected()
@@ -136,19 +149,38 @@ class SerialLink(Link):
             if (yield from dialogue.identify()) != self.identity:
                 return
         lapse_s = max(LAPSE_S, 2 / (self.setup.rate_hz or 1))
-        epochs, epoch_s = self.watch.epochs, self._clock_s()
+        epochs = self.watch.epochs
+        epoch_s = verified_s = self._clock_s()
         while True:
             yield dialogue.port.read()
             if self.watch.epochs != epochs:
                 epochs, epoch_s, self.problem = self.watch.epochs, self._clock_s(), None
                 self._check_load()
+                if epoch_s - verified_s > _VERIFY_S and self._is_slow():
+                    if (yield from self._has_lost_setup(dialogue)):
+                        return
+                    verified_s = self._clock_s()
             elif self._clock_s() - epoch_s > lapse_s:
                 self._report("The receiver has stopped sending raw data.")
-                dialogue.restart()
-                is_intact = (yield from dialogue.identify()) and (yield from self.setup.raw_is_enabled())
-                if not is_intact and self.watch.epochs == epochs:
+                has_lost = yield from self._has_lost_setup(dialogue)
+                if has_lost or (has_lost is None and self.watch.epochs == epochs):
                     return
                 epoch_s = self._clock_s()
+
+    def _is_slow(self) -> bool:
+        throughput = self.watch.throughput()
+        return bool(throughput and self.setup and throughput[0] < 0.6 * (self.setup.rate_hz or 0))
+
+    def _has_lost_setup(self, dialogue: Dialogue) -> Steps[bool | None]:
+        """None if the receiver does not answer."""
+        assert self.setup
+        dialogue.restart()
+        if not (yield from dialogue.identify()):
+            return None
+        if (yield from self.setup.is_in_force()):
+            return False
+        self._warn("The receiver has lost its configuration, probably in a reboot, and is being set up again.")
+        return True
 
     def _follow_frames(self, dialogue: Dialogue) -> Steps[None]:
         """Samples the stream, and returns when it has turned to garbage. Silence says nothing about the baud rate."""

@@ -98,6 +98,17 @@ class SerialPort:
         except (OSError, ValueError, termios.error):
             raise LinkError(f"{self.path} cannot be set to {baud} baud, or was unplugged.") from None
 
+    def can_do(self, baud: int) -> bool:
+        """Tried on the port, which is then set back."""
+        old = self.baud
+        try:
+            self.set_baud(baud)
+        except LinkError:
+            return False
+        finally:
+            self.set_baud(old)
+        return True
+
     def read(self) -> bytes:
         """Waits up to WAIT_S for one byte and takes whatever else has come."""
         data = b""

@@ -84,9 +84,9 @@ def emulate(
 
     schedule, pace = [parse_fault(fault) for fault in faults], parse_speed(speed)
     rover_log, base_log = _streams(source, base, seed)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the symlink is removed
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         receiver = stack.enter_context(VirtualReceiver(model.upper(), baud, not factory, link))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the symlink is removed
         caster = stack.enter_context(LoopbackCaster(protocol, caster_port)) if base_log else None
         click.echo(f"receiver {receiver.port}" + (f"\nbase {caster.url}" if caster else ""))
         player = stack.enter_context(Player(receiver, rover_log, caster, base_log, pace, schedule, seed))

@@ -1,0 +1,80 @@
+from contextlib import ExitStack
+
+import pytest
+from click.testing import CliRunner
+
+from scintrtk_edge.check import check
+from scintrtk_sim.caster import LoopbackCaster
+from scintrtk_sim.player import Player
+from scintrtk_sim.receiver import VirtualReceiver
+from support.links import held_by_another_program
+from support.simulated import simulated
+
+
+@pytest.fixture
+def bench():
+    """A factory-fresh F9P and a caster that needs a password and GGA, with a scenario playing."""
+    run = simulated("quiet", duration_s=120, rate_hz=2, systems="GE")
+    with ExitStack() as stack:
+        receiver = stack.enter_context(VirtualReceiver(baud=38400))
+        caster = stack.enter_context(LoopbackCaster(credentials=("me", "hunter2"), gga_timeout_s=60))
+
+        def checked(*options, base=None, faults=(), wait_for_raw=True):
+            def hold(_):
+                while wait_for_raw and not receiver.is_ready and not finished:
+                    with receiver.changed:
+                        receiver.changed.wait(0.05)
+
+            finished = []
+            player = Player(receiver, run.rover_path, caster, run.base_path, 6, faults, before_epoch=hold)
+            with player.start(wait_for_readers=False):
+                base_options = ["--base", base] if base else []
+                result = CliRunner().invoke(check, ["--port", receiver.port, "--rate", "2", *base_options, *options])
+                finished.append(True)
+            assert "hunter2" not in result.output
+            return result
+
+        yield checked, receiver, caster
+
+
+def test_a_working_station_with_a_virtual_base_passes(bench):
+    checked, _, caster = bench
+    result = checked(base=caster.url)
+    assert result.exit_code == 0, result.output
+    for words in ("ZED-F9P", "115200 baud", "at 2 Hz", "Galileo", "2.0 km away", "Fixed solution"):
+        assert words in result.output
+
+
+def test_a_receiver_left_unconfigured_is_told_to_enable_raw_data(bench):
+    checked, receiver, _ = bench
+    result = checked("--no-configure", "--seconds", "1", wait_for_raw=False)
+    assert (result.exit_code, receiver.bytes_received) == (1, 0)
+    assert "enable UBX-RXM-RAWX" in result.output
+
+
+def test_a_wrong_password_is_named(bench):
+    checked, _, caster = bench
+    result = checked(base=caster.url.replace("hunter2", "hunter2x"))
+    assert result.exit_code == 1
+    assert "FIX  The caster refused the user name or password." in result.output
+
+
+def test_a_caster_without_a_mountpoint_lists_its_bases_with_distances(bench):
+    checked, _, caster = bench
+    assert "On offer: BASE (RTCM 3.3, " in (output := checked(base=caster.url.removesuffix("BASE")).output)
+    assert "km away, needs the rover's position" in output
+
+
+def test_lost_epochs_and_jamming_are_named(bench):
+    result = bench[0](faults=["drop-epochs@1+200=0.4", "jamming@0+200"])
+    assert result.exit_code == 1
+    for words in ("txbuf alloc", "interference (jamming state: critical)"):
+        assert words in result.output
+
+
+def test_a_held_port_names_its_holder(bench):
+    checked, receiver, _ = bench
+    with held_by_another_program(receiver.port, "ModemManager"):
+        result = checked("--seconds", "0.5")
+    assert result.exit_code == 1
+    assert "ModemManager" in result.output
