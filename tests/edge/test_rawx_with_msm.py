@@ -91,12 +91,17 @@ def test_msm_carries_on_when_rawx_stops_for_good():
 @pytest.mark.parametrize("lateness_s", [0, 2])
 def test_another_stations_rtcm_in_a_rover_log_is_left_out(lateness_s):
     rover = [raw(t) * (t != 6 and not 10 < t < 30) for t in range(33)]
-    base = [corrections(t - lateness_s, apart_m=0.4) for t in range(33)]
+    base = [corrections(t - lateness_s, apart_m=40) for t in range(33)]
     stream = b"".join(a + b for a, b in zip(rover, base, strict=True)) + station_position((4e6, 1e6, 4.8e6))
     items, decoder = decode(stream)
     assert fingerprint(items) == fingerprint(epochs_of(b"".join(rover)))
     assert not only(Site, items)
     assert "another receiver" in decoder.problems()[0]
+
+
+def test_base_keeps_its_position_if_its_msm_code_is_merely_smoothed():
+    items, _ = decode(raw(0) + corrections(0, apart_m=0.4) + station_position((4e6, 1e6, 4.8e6)))
+    assert [type(item) for item in items] == [Epoch, Site]
 
 
 def test_rover_log_that_opens_with_another_stations_rtcm_does_not_start_at_that_station():

@@ -1,5 +1,6 @@
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -50,6 +51,13 @@ def test_chunking_changes_neither_items_nor_counts(pieces, cuts):
 def test_nonsense_with_a_right_crc_does_not_stop_the_stream(number, rest):
     items, _ = decode(rtcm_frame((number << 4).to_bytes(2) + rest) + GOOD[0])
     assert items[-1].time_s == START_S
+
+
+@pytest.mark.filterwarnings("error")
+def test_signalling_nan_in_rawx_is_missing_data_and_no_warning():
+    nans = bytes.fromhex("010000000000f07f" * 2 + "0100807f")
+    (epoch,) = decode(rawx(START_S, [nans + record(5)[20:]]))[0]
+    assert np.isnan([epoch.code_m, epoch.phase_m, epoch.doppler_hz]).all()
 
 
 @pytest.mark.parametrize("framer", [UbxFramer, MixedFramer])

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from ..core.gnss.ephemeris import Ephemeris
 from ..core.gnss.epoch import Epoch
 from ..core.gnss.navigation import Item
@@ -69,7 +71,8 @@ class StreamDecoder:
 
     def feed(self, data: bytes) -> list[Item]:
         self._is_cut = False
-        return self._counted(self._decode(self._framer.feed(data)))
+        with np.errstate(invalid="ignore"):  # damage that passes the checksum can hold signalling NaNs
+            return self._counted(self._decode(self._framer.feed(data)))
 
     def flush(self) -> list[Item]:
         """Deliver what is held back, at the end of a file or when a link goes quiet. Feeding may go on."""
@@ -98,7 +101,7 @@ class StreamDecoder:
         if self._clock.dissent > 2 and counts["epochs"] and not counts["rawx"]:
             found.append("the stream's own messages are from another date than the one used for its observations")
         if self._merger.is_same_receiver is False:
-            found.append("the RTCM observations are of another receiver than the RAWX and were left out")
+            found.append("the RTCM observations do not match the RAWX, as if of another receiver, and were left out")
         if self._rtcm.builder.lacks_channels:
             found.append("some GLONASS channel numbers are unknown: MSM4 and MSM6 need message 1020 or the rover's")
         if error_s := self._rtcm.assembler.glonass_error_s:
@@ -148,7 +151,7 @@ class StreamDecoder:
         for item in decoded:
             if isinstance(item, Epoch):
                 items += self._merger.add_rtcm(item)
-            elif not (isinstance(item, Site) and self._merger.is_same_receiver is False):
+            elif not (isinstance(item, Site) and self._merger.is_elsewhere):
                 items.append(item)
         return items
 

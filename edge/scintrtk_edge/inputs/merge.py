@@ -17,16 +17,18 @@ _MAX_CLOCK_S = 0.1
 _RAWX_PATIENCE_S = 10.0
 _MAX_COASTING_S = 60.0
 _SAME_CODE_M = 0.05  # two receivers differ by their code noise, even on one antenna
+_SAME_PLACE_M = 3.0
 _SAME_PHASE_CYCLES = 0.1
 _RECENT_EPOCHS = 64
 _OWN_ARC_MARK_S = 0.0001  # keeps the start of an RTCM arc from equalling that of a RAWX arc
 
 
 class Merger:
-    """is_same_receiver: None until an instant has come both ways."""
+    """is_same_receiver: None until an instant has come both ways. is_elsewhere: the RTCM is from another place."""
 
     def __init__(self) -> None:
         self.is_same_receiver: bool | None = None
+        self.is_elsewhere = False
         self.filled_epochs = 0
         self.expects_rawx = False
         self._recent: deque[Epoch] = deque(maxlen=_RECENT_EPOCHS)
@@ -99,7 +101,8 @@ class Merger:
             return False
         code_m -= rate_m_s * apart_s
         clock_m = _median(code_m[known])
-        self.is_same_receiver = _median(np.abs(code_m[known] - clock_m)) < _SAME_CODE_M
+        scatter_m = _median(np.abs(code_m[known] - clock_m))
+        self.is_same_receiver, self.is_elsewhere = scatter_m < _SAME_CODE_M, scatter_m > _SAME_PLACE_M
         if self.is_same_receiver:
             self._follow_clock(rtcm.time_s, clock_m / LIGHT_M_S)
             phase_m = rawx.phase_m[ours] - rtcm.phase_m[theirs] - rate_m_s * apart_s - clock_m

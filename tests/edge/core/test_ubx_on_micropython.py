@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.ubx.decoder import UbxDecoder
-from support.frames import frames_of
+from support.frames import START_S, frames_of, rawx, record
 from support.micropython import run_micropython
 
 SUMMARY = """
@@ -34,7 +34,8 @@ def step():
 @pytest.mark.parametrize("name", ["ubx/COM6___9600_250916_020025_blockz.ubx", "ubx/gnss_1730.ubx"])
 def test_micropython_decodes_what_cpython_does(name, tmp_path):
     stream = b"".join(frame for frame in frames_of(name) if frame[2] == 2)[:350_000]
-    stream = stream[:50_000] + stream[50_100:]
+    only_sbas, no_phase = rawx(START_S, [record(133, gnss=1)]), rawx(START_S + 1, [record(5, status=1)])
+    stream = stream[:50_000] + stream[50_100:] + bytes(4000) + only_sbas + no_phase
     (tmp_path / "log.ubx").write_bytes(stream)
     (tmp_path / "replay.py").write_text(SUMMARY + REPLAY)
     lines = run_micropython(tmp_path / "replay.py", tmp_path / "log.ubx").splitlines()

@@ -50,19 +50,23 @@ class UbxFramer:
 
     def _split(self, buffer: bytes, impatient: bool) -> list[bytes]:
         frames = []
-        size, framed_bytes = len(buffer), 0
+        size, framed_bytes, intact_at = len(buffer), 0, 0
         start = self._find(buffer, 0)
         while start < size:
             length = self._length(buffer, start)
             end = start + length
             doubtful = length > _SHORT_FRAME_BYTES and _has_unchecked_length(buffer, start)
             if end > size:
-                if not ((doubtful or impatient) and self._holds_frame(buffer, start, size)):
+                if not (doubtful or impatient):
+                    break
+                if intact_at <= start:
+                    intact_at = self._first_inside(buffer, start, size)
+                if not intact_at:
                     break
             elif length:
                 frame = buffer[start:end]
                 # Whole or not, a doubtful frame around an intact one is refused: chunking must not matter.
-                if self._is_intact(frame) and not (doubtful and self._holds_frame(buffer, start, end)):
+                if self._is_intact(frame) and not (doubtful and self._first_inside(buffer, start, end)):
                     frames.append(frame)
                     framed_bytes += length
                     start = self._find(buffer, end)
@@ -73,14 +77,15 @@ class UbxFramer:
         self.pending = buffer[start:]
         return frames
 
-    def _holds_frame(self, buffer: bytes, start: int, end: int) -> bool:
+    def _first_inside(self, buffer: bytes, start: int, end: int) -> int:
+        """Where the first intact frame after `start` and within `end` begins, or 0."""
         start = self._find(buffer, start + 1)
         while start < end:
             length = self._length(buffer, start)
             if 0 < length <= end - start and self._is_intact(buffer[start : start + length]):
-                return True
+                return start
             start = self._find(buffer, start + 1)
-        return False
+        return 0
 
     def _find(self, buffer: bytes, start: int) -> int:
         """Where the next frame may begin, or the end of the buffer."""

@@ -77,6 +77,7 @@ def decode(messages: list[tuple[tuple[int, int, int, int], bytes]]) -> Block:
     values = ((raw ^ sign) - sign) * scale
     values[raw == missing] = np.nan
     whole_m, info, rough_m, rough_m_s, code_m, phase_m, _, half_cycle, cn0_dbhz, fine_m_s = values
+    whole_m[whole_m == 0] = np.nan  # some senders mark a missing range so
     rough_m += whole_m
     lock_s = _LOCK_S[raw[_LOCK_FIELD] + lock_offset]
     info[info > 13] = np.nan
