@@ -59,6 +59,8 @@ def replaying(
         for path, feed in zip((inputs.job.rover, *inputs.bases), service.feeds, strict=True):
             for problem in feed.decoder.problems():
                 warn(f"{path}: {problem}")
+        for problem in inputs.index_problems():
+            warn(problem)
 
 
 def _bytes_of(path: Path, inputs: Inputs, encode: Callable[[Epoch], bytes]) -> Iterable[bytes]:

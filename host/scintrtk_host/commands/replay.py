@@ -40,7 +40,8 @@ def replay(
 
         def write(solution: Solution) -> None:
             counts[solution.quality] += 1
-            writer.write(solution)
+            if job.wants(solution):
+                writer.write(solution)
             if pace < MAX_SPEED:
                 stream.flush()
 
