@@ -22,6 +22,11 @@ _LEAST_SPAN_S = 23.5
 _LOOK_EVERY_S = 5
 _NOTABLE_S4 = 0.2
 _SHARED_S4 = 0.12  # half a decibel
+# Scintillation shows much of its variance within 5 s. A reflection takes a minute or so to go round.
+_LEAST_FAST_SHARE = 0.2
+_LEAST_FAST_SHARE_WHEN_LOW = 0.3
+_LOW_DEG = 20.0
+_LEAST_BUSY = 0.55
 _GAPPY = 0.02
 
 
@@ -89,8 +94,8 @@ class Minute(PerSignal):
         made = [IndexRecord(float(self.end_s), name) for name in names]
         self._fill_tracking_state(made)
         self._fill_geometry(made)
-        self._fill_amplitude(made)
         self._fill_phase(made)
+        self._fill_amplitude(made)
         _fill_tracking_error(made)
         return [record for record in made if record.samples]
 
@@ -121,23 +126,19 @@ class Minute(PerSignal):
         sums.close_stretch()
         cn0_dbhz = sums.cn0_dbhz()
         noise = noise_s4_squared(filled(cn0_dbhz, 0.0), self._cn0_step_db, self._interval_s)
-        columns = _lists(sums.count, cn0_dbhz, noise, sums.shared_s4_squared(), *sums.s4_squared())
-        for record, count, level_dbhz, noise2, shared2, whole2, fast2 in zip(made, *columns):
+        columns = _lists(sums.count, cn0_dbhz, noise, sums.busy_share(), sums.shared_s4_squared(), *sums.s4_squared())
+        for record, count, level_dbhz, noise2, busy, shared2, whole2, fast2 in zip(made, *columns):
             record.cn0_dbhz = level_dbhz
             if not count:
                 record.flags.append(flag.NO_CN0)
             elif not self._is_fast_enough():
                 continue
             elif count * self._interval_s < _LEAST_SPAN_S:
-                record.flags.append(flag.FEW_SAMPLES)
+                record.add_flag(flag.FEW_SAMPLES)
             elif shared2 > max(_SHARED_S4**2, whole2 / 4):
                 record.flags.append(flag.INTERFERENCE)
             else:
-                if whole2 > max(fast2, noise2 + _NOTABLE_S4**2):
-                    record.flags.append(flag.MULTIPATH)
-                total2 = max(min(whole2, fast2), 0.0)
-                record.s4, record.s4_total = math.sqrt(max(total2 - noise2, 0.0)), math.sqrt(total2)
-                record.s4_noise = math.sqrt(noise2)
+                _fill_s4(record, max(whole2, 0.0), max(fast2, 0.0), noise2, busy)
 
     def _fill_phase(self, made: list[IndexRecord]) -> None:
         for record, with_phase in zip(made, self._with_phase.tolist()):
@@ -159,16 +160,28 @@ class Minute(PerSignal):
                 if p != p and sums.phase.spectrum:
                     record.flags.append(flag.NOISE_FLOOR)
             elif with_phase and flag.NO_EPHEMERIS not in record.flags:
-                record.add_flag(self._why_no_sigma_phi(with_phase))
+                record.add_flag(self._why_no_sigma_phi(with_phase, record.lock_losses))
 
-    def _why_no_sigma_phi(self, with_phase: float) -> str:
-        if with_phase * self._interval_s < _LEAST_SPAN_S:
+    def _why_no_sigma_phi(self, with_phase: float, lock_losses: int) -> str:
+        if with_phase * self._interval_s < _LEAST_SPAN_S or lock_losses > 2:
             return flag.FEW_SAMPLES
         return flag.FEW_SATELLITES if self._clockless > self._epochs / 2 else flag.SETTLING
 
 
 def _lists(*arrays: Array) -> list[list]:
     return [array.tolist() for array in arrays]
+
+
+def _fill_s4(record: IndexRecord, whole2: float, fast2: float, noise2: float, busy_share: float) -> None:
+    """Slow or brief fading is put down to the surroundings, unless the phase shows that it is the ionosphere."""
+    may_be_local = not record.sigma_phi_rad >= flag.BEYOND_LOCAL_RAD
+    least_fast = _LEAST_FAST_SHARE if record.elevation_deg >= _LOW_DEG else _LEAST_FAST_SHARE_WHEN_LOW
+    is_slow = may_be_local and fast2 < least_fast * whole2
+    if may_be_local and whole2 > noise2 + _NOTABLE_S4**2 and (is_slow or busy_share < _LEAST_BUSY):
+        record.flags.append(flag.MULTIPATH if is_slow else flag.BRIEF)
+    total2 = fast2 if is_slow else whole2
+    record.s4 = math.sqrt(max(total2 - noise2, 0.0))
+    record.s4_total, record.s4_noise = math.sqrt(total2), math.sqrt(noise2)
 
 
 def _fill_tracking_error(made: list[IndexRecord]) -> None:

@@ -15,7 +15,8 @@ from .spectrum import SLOWEST_INTERVAL_S, SpectrumModel
 from .steps import PhaseSteps
 
 _SETTLING_S = 20.0
-_LONGEST_BRIDGE_S = 1.2  # or three samples
+_LONGEST_BRIDGE_S = 8.5
+_MOST_BRIDGED_SAMPLES = 25.5  # bounds the work of one epoch
 _WINDOW_S = 5.0
 _FIT_EVERY_S = 0.99
 _FAR_JUMP_M = 30.0  # a better place changes every predicted range rate, by 0.15 mm/s a metre
@@ -36,7 +37,7 @@ class Phase(PerSignal):
         self._high_pass = FilterBank([detrending_sections(interval_s, "summed")])
         self._bank = FilterBank(self.spectrum.cascades) if self.spectrum else None
         self.band_count = len(self.spectrum.cascades) if self.spectrum else 1
-        self._bridge_s = max(_LONGEST_BRIDGE_S, 3.2 * interval_s)
+        self._bridge_s = min(_LONGEST_BRIDGE_S, _MOST_BRIDGED_SAMPLES * interval_s)
         self._age_s = self._away_s = self._weight = self._square_rad2 = self._wavelength_m = np.zeros(0)
         self._t_rad2_hz = self._p = self.phase_rad = self.usable = self.slipped = np.zeros(0)
         self._bands_rad2 = self.band_power_rad2 = np.zeros((self.band_count, 1))
@@ -66,7 +67,7 @@ class Phase(PerSignal):
         self._wavelength_m[known] = wavelength_m[known]
         steps_m, measured, self.slipped = self.steps.mend(steps_m, self._wavelength_m, step_s, samples)
         self._away_s = (self._away_s + step_s) * ~measured
-        self._age_s = (self._age_s + step_s) * (self._away_s < self._bridge_s)
+        self._age_s = (self._age_s + step_s) * (self._away_s < _LONGEST_BRIDGE_S)
         self.usable = measured & (self._age_s > _SETTLING_S)
         trust = self.usable * 0.999 + measured * 0.001
         for _ in range(samples):  # a skipped epoch is filled in along a straight line

@@ -63,6 +63,7 @@ def _fill_tec(record: IndexRecord, tec: TecMinute | None) -> None:
         return
     record.rot_tecu_min, record.roti_tecu_min = tec.rot_tecu_min, tec.roti_tecu_min
     record.roti_1s_tecu_min, record.tec_signal = tec.roti_1s_tecu_min, tec.signal
+    record.roti_steps = tec.roti_steps
     record.tec_tecu, record.tec_steps_tecu = tec.tec_tecu, tec.steps_tecu
     if tec.roti_tecu_min != tec.roti_tecu_min:
         record.flags.append(flag.SHORT_ARC)

@@ -16,9 +16,11 @@ FEW_SATELLITES = "few_satellites"
 NOISE_FLOOR = "noise_floor"
 INTERFERENCE = "interference"
 MULTIPATH = "multipath"
+BRIEF = "brief"
 SLIP = "slip"
 GAPS = "gaps"
 
+BEYOND_LOCAL_RAD = 0.5  # more sigma-phi than reflections, obstacles or satellite clocks give
 SEVERITIES = ("weak", "moderate", "strong")
 
 
@@ -45,7 +47,7 @@ class IndexRecord:
         self.tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
         self.tec_signal = ""
         self.pll_sigma_mm = self.dll_sigma_m = self.lock_s = self.rate_hz = NAN
-        self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
+        self.roti_steps = self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
         self.flags: list[str] = []
 
     @property

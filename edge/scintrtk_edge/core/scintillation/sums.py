@@ -1,14 +1,14 @@
 """Running sums over one minute, from which S4 and sigma-phi follow without keeping any sample."""
 
 from ..arrays import NAN, Array, filled, np
-from .amplitude import NEPERS_PER_DB, TINY, root
+from .amplitude import HIGHEST_DBHZ, NEPERS_PER_DB, TINY
 from .phase import Phase
 from .slots import PerSignal, rearranged
 
 PART_LENGTHS_S = (1, 3, 10, 30)
 
 _STRETCH_S = 5
-_SLOW_RATIO = 3.0  # scintillation shows most of its variance within a stretch, multipath a small part
+_BUSY_S4 = 0.17
 
 
 class AmplitudeSums(PerSignal):
@@ -16,7 +16,7 @@ class AmplitudeSums(PerSignal):
 
     _STRETCH = ("_count", "_sum", "_square")
     _MINUTE = ("count", "_total", "_total_square", "_within", "_stretches", "_time", "_time_square", "_cross")
-    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square")
+    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square", "_busy")
 
     def __init__(self, columns: int) -> None:
         zeros = np.zeros(columns)
@@ -24,6 +24,7 @@ class AmplitudeSums(PerSignal):
         self.count = self._total = self._total_square = self._within = self._stretches = zeros
         self._time = self._time_square = self._cross = self._received = self._shared = self._shared_square = zeros
         self._stretch = 0
+        self._busy = zeros
 
     def add(self, second: int, cn0_dbhz: Array, shared_db: Array) -> None:
         if second // _STRETCH_S != self._stretch:
@@ -31,7 +32,7 @@ class AmplitudeSums(PerSignal):
             self._stretch = second // _STRETCH_S
         present = cn0_dbhz > 0.0
         shared = shared_db * present * NEPERS_PER_DB
-        received = np.exp(np.minimum(filled(cn0_dbhz, 0.0), 99.0) * NEPERS_PER_DB) * present
+        received = np.exp(np.minimum(filled(cn0_dbhz, 0.0), HIGHEST_DBHZ) * NEPERS_PER_DB) * present
         intensity = received * np.exp(-shared)
         self._count = self._count + present
         self._sum, self._square = self._sum + intensity, self._square + intensity * intensity
@@ -42,7 +43,10 @@ class AmplitudeSums(PerSignal):
         count, total, time = self._count, self._sum, float(self._stretch)
         self.count, self._total = self.count + count, self._total + total
         self._total_square = self._total_square + self._square
-        self._within = self._within + self._square - total * total / (count + TINY)
+        mean = total / (count + TINY)
+        within = self._square - total * mean
+        self._within = self._within + within
+        self._busy = self._busy + (within > (count - 1.0) * (mean * _BUSY_S4) ** 2)
         self._stretches = self._stretches + (count > 0.0)
         self._time, self._time_square = self._time + count * time, self._time_square + count * (time * time)
         self._cross = self._cross + total * time
@@ -54,7 +58,7 @@ class AmplitudeSums(PerSignal):
         return level
 
     def s4_squared(self) -> tuple[Array, Array]:
-        """Relative variance about the minute's straight line, and the most that its fast part can account for."""
+        """Relative variance about the minute's straight line, and within the stretches alone."""
         count = self.count + TINY
         mean, mean_time = self._total / count, self._time / count
         cross = self._cross - self._total * mean_time
@@ -62,7 +66,11 @@ class AmplitudeSums(PerSignal):
         scale = 1.0 / (mean * mean + TINY)
         about_line = (self._total_square - self._total * mean - trend) / np.maximum(count - 2.0, 1.0)
         fast = self._within / np.maximum(count - self._stretches, 1.0)
-        return about_line * scale, fast * scale * _SLOW_RATIO
+        return about_line * scale, fast * scale
+
+    def busy_share(self) -> Array:
+        """The share of stretches in which the intensity clearly moved."""
+        return self._busy / (self._stretches + TINY)
 
     def shared_s4_squared(self) -> Array:
         """The relative variance that was taken out because the whole band had it."""
@@ -77,7 +85,7 @@ class _Deviation:
 
     def deviation(self) -> Array:
         count = self.sums[0] + TINY
-        return root(self.sums[2] / count - (self.sums[1] / count) ** 2)
+        return np.sqrt(abs(self.sums[2] / count - (self.sums[1] / count) ** 2))
 
     def close_part(self) -> None:
         weight = self.sums[0] * (self.sums[0] > 2.0)

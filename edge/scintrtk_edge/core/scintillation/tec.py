@@ -86,7 +86,7 @@ class TecTrack:
         rates = kept = [rate for _, rate in self._slow_rates]
         if len(rates) >= _FEWEST_SLOW_RATES:
             kept = _without_slips(rates, 30.0)
-            result.roti_tecu_min = spread(kept)
+            result.roti_tecu_min, result.roti_steps = spread(kept), len(kept)
         recent = [rate for time_s, rate in self._slow_rates if time_s > end_s - 55 and rate in kept]
         if recent:
             result.rot_tecu_min = sum(recent) / len(recent)
@@ -101,6 +101,7 @@ class TecTrack:
 class TecMinute:
     def __init__(self, signal: str) -> None:
         self.signal = signal
+        self.roti_steps = 0
         self.rot_tecu_min = self.roti_tecu_min = self.roti_1s_tecu_min = NAN
         self.tec_tecu: tuple[float, ...] = (NAN,) * 4
         self.steps_tecu: tuple[float, ...] = (NAN,) * 4

@@ -1,0 +1,91 @@
+"""The monitor's indices from simulated UBX beside those of the clean signal, and its CPU time an epoch.
+
+Usage: python benchmarks/monitor_accuracy.py [SEEDS]
+"""
+
+import dataclasses
+import sys
+import time
+
+import numpy as np
+
+from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.navigation import Navigation
+from scintrtk_edge.core.gnss.orbits import Orbits
+from scintrtk_edge.core.gnss.view import Place, View
+from scintrtk_edge.core.scintillation.monitor import Monitor
+from scintrtk_edge.core.ubx.decoder import UbxDecoder
+from scintrtk_sim.scenario import load_scenario
+from scintrtk_sim.synthesis import Synthesis
+
+PLACE_ERROR_M = 3.0
+
+
+def views_of(synthesis: Synthesis) -> list[View]:
+    navigation, decoder = Navigation(), UbxDecoder()
+    for ephemeris in synthesis.ephemerides():
+        navigation.add(ephemeris)
+    start_s, orbits = synthesis.scenario.start_s, Orbits(navigation)
+    place = Place(synthesis.rover_position_m(start_s) + PLACE_ERROR_M, start_s)
+    items = (item for _, data in synthesis.rover_stream() for item in decoder.feed(data))
+    return [View(item, orbits.table(item.time_s), place) for item in items if isinstance(item, Epoch)]
+
+
+def run(monitor: Monitor, views: list[View]) -> list[float]:
+    """CPU milliseconds for each epoch."""
+    spent_ms = []
+    for view in views:
+        before_s = time.thread_time()
+        monitor.update(view.epoch, view)
+        monitor.quality()
+        spent_ms.append((time.thread_time() - before_s) * 1e3)
+    monitor.finish()
+    return spent_ms
+
+
+def errors(synthesis: Synthesis) -> list[tuple[float, ...]]:
+    """For each signal and minute after the first: the clean S4 and sigma-phi, lock losses, and the four errors."""
+    monitor = Monitor(record=True)
+    run(monitor, views_of(synthesis))
+    records = {(record.time_s, record.signal): record for record in monitor.take_records()}
+    rows = []
+    for clean in synthesis.clean_indices():
+        ours = records.get((clean.time_s, clean.signal))
+        if ours and clean.time_s > synthesis.scenario.start_s + 60:
+            phase_errors = ours.sigma_phi_rad / clean.sigma_phi_rad - 1, ours.p - clean.p
+            t_error = np.log2(ours.t_rad2_hz / clean.t_rad2_hz)
+            rows.append((clean.s4, clean.sigma_phi_rad, ours.lock_losses, ours.s4 - clean.s4, *phase_errors, t_error))
+    return rows
+
+
+def cell(values: np.ndarray, limit: float) -> str:
+    """An index that is empty counts as a miss."""
+    return f"{np.mean(abs(values) <= limit):.0%} of {len(values)} ({np.nanmedian(values):+.2f})"
+
+
+def print_accuracy(seeds: int) -> None:
+    print("| Scenario | Lock | S4 within 0.05 | Sigma-phi within 10 % | p within 0.3 | T within 2 (log2) |")
+    print("|---|---|---|---|---|---|")
+    for name in ("equatorial", "auroral"):
+        for rate_hz in (10, 20):
+            scenario = dataclasses.replace(load_scenario(name), rate_hz=rate_hz)
+            rows = [row for seed in range(1, seeds + 1) for row in errors(Synthesis(scenario, seed))]
+            s4, sigma_phi_rad, losses, s4_error, *phase_errors = np.array(rows).T
+            for label, chosen in (("held", losses == 0), ("lost", losses > 0)):
+                cells = [cell(s4_error[chosen & (s4 >= 0.2) & (s4 <= 1)], 0.05)]
+                strong = chosen & (sigma_phi_rad > 0.1)
+                cells += [cell(e[strong], limit) for e, limit in zip(phase_errors, (0.1, 0.3, 1), strict=True)]
+                print(f"| {name}, {rate_hz} Hz | {label} | {' | '.join(cells)} |", flush=True)
+
+
+def print_speed() -> None:
+    views = views_of(Synthesis(dataclasses.replace(load_scenario("equatorial"), rate_hz=20, duration_s=130), 1))
+    for label, step, record in (("20 Hz, recording", 1, True), ("20 Hz", 1, False), ("1 Hz", 20, False)):
+        spent_ms = np.min([run(Monitor(record), views[::step]) for _ in range(3)], axis=0)
+        signals = len(views[0].epoch.signals)
+        print(f"{label}, {signals} signals: mean {spent_ms.mean():.3f} ms, longest {spent_ms.max():.1f} ms")
+
+
+if __name__ == "__main__":
+    print_accuracy(int(sys.argv[1]) if sys.argv[1:] else 2)
+    print_speed()

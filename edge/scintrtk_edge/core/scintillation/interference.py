@@ -1,0 +1,48 @@
+"""The change in C/N0 that the satellites on one carrier share: jamming, or a fault in the antenna or its cable."""
+
+from ..arrays import Array, floats, index, np, take
+from ..gnss.signals import carrier_hz
+from .slots import is_upper_band
+
+_FEWEST_SATELLITES = 4
+_APART_DB = 1e5  # added for each carrier, so that one sort orders them all
+
+
+class Interference:
+    def __init__(self, names: list[str]) -> None:
+        own_hz = [carrier_hz(name[0], name[4], 0) for name in names]
+        carriers_hz = sorted(set(own_hz))
+        numbers = [carriers_hz.index(hz) for hz in own_hz]
+        self._numbers, self._offset_db = index(numbers), (floats(numbers) + 0.5) * _APART_DB
+        self._members = floats([[float(hz == carrier) for hz in own_hz] for carrier in carriers_hz])
+        self._carriers: list[tuple[int, float, bool]] = []  # place in the order, signals a satellite, upper band
+        first = 0
+        for carrier in carriers_hz:
+            members = [name for name, hz in zip(names, own_hz) if hz == carrier]
+            width = len(members) / len({name[:3] for name in members})
+            self._carriers.append((first, width, is_upper_band(members[0])))
+            first += len(members)
+
+    def shared_db(self, swing_db: Array, usable: Array) -> Array:
+        """The largest swing that nearly all satellites show. Independent fading gives 0, where a median would not.
+
+        A carrier with too few satellites follows the busiest one near it.
+        """
+        counted = usable * 1.0
+        ordered_db = np.sort(swing_db + self._offset_db - counted * (_APART_DB / 2)).tolist()  # unusable ones last
+        found_db: list[float | None] = []
+        busiest = [(0, 0.0), (0, 0.0)]
+        for number, count in enumerate(np.dot(self._members, counted).tolist()):
+            first, width, upper = self._carriers[number]
+            satellites = int(count / width + 0.5)
+            if satellites < _FEWEST_SATELLITES:
+                found_db.append(None)
+                continue
+            dissenters, offset_db = int((satellites - 3) // 4 * width), number * _APART_DB
+            low_db, high_db = ordered_db[first + dissenters], ordered_db[first + int(count) - 1 - dissenters]
+            shared = low_db - offset_db if low_db > offset_db else high_db - offset_db if high_db < offset_db else 0.0
+            found_db.append(shared)
+            if satellites > busiest[upper][0]:
+                busiest[upper] = (satellites, shared)
+        shared_db = [busiest[c[2]][1] if found is None else found for found, c in zip(found_db, self._carriers)]
+        return take(floats(shared_db), self._numbers)

@@ -1,0 +1,130 @@
+"""`scintrtk monitor` on real and simulated logs."""
+
+import csv
+import dataclasses
+import io
+import json
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+from support.needs import command, data
+
+from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S
+from scintrtk_host.job import Job
+from scintrtk_host.monitoring import MonitorRun
+from scintrtk_sim.scenario import load_scenario
+from scintrtk_sim.synthesis import write_scenario
+
+
+def monitor(*arguments):
+    return subprocess.run([command("scintrtk"), "monitor", *arguments], capture_output=True, timeout=300)
+
+
+def real(log, *nav):
+    warnings = []
+    run = MonitorRun(Job(data(log), nav=[data(name) for name in nav]), warnings.append)
+    return run, warnings
+
+
+def high(minutes):
+    return [record for minute in minutes for record in minute if record.elevation_deg > 30]
+
+
+@pytest.fixture(scope="module")
+def storm(tmp_path_factory):
+    scenario = dataclasses.replace(load_scenario("auroral"), duration_s=180, rate_hz=5, systems="GE")
+    return write_scenario(scenario, tmp_path_factory.mktemp("storm"), 1)[0]
+
+
+def test_all_formats_hold_the_same_storm(storm, tmp_path):
+    result = monitor(storm, "--events", tmp_path / "events.jsonl")
+    assert result.returncode == 0, result.stderr
+    rows = [row for row in csv.DictReader(io.StringIO(result.stdout.decode())) if row["signal"] == "1C"]
+    worst = max(rows, key=lambda row: float(row["sigma_phi_rad"] or 0))
+    [event] = map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())
+    assert event["start"] < worst["time"] <= event["end"] == "2023-02-15T21:03:00"
+    assert f"Event: {event['start']} to {event['end']}" in result.stderr.decode()
+
+    ismr = np.loadtxt(io.BytesIO(monitor(storm, "--format", "ismr").stdout), delimiter=",")
+    assert ismr.shape == (len(rows), 62)
+    assert np.nanmax(ismr[:, 13]) == float(worst["sigma_phi_rad"])
+
+    assert monitor(storm, "--format", "biscef", "-o", tmp_path / "day.nc").returncode == 0
+    with h5py.File(tmp_path / "day.nc") as file:
+        assert file["Phi60s1"][:] == pytest.approx(ismr[:, 13], abs=6e-4, nan_ok=True)
+        assert file["UNIXTime"][0] == 1676494860 - 18
+        assert file.attrs["ReceiverLatitude"] == pytest.approx(69.66, abs=0.01)
+
+
+def test_a_file_without_observations_gets_one_line_and_the_old_output_stays(tmp_path):
+    log, output = tmp_path / "notes.txt", tmp_path / "indices.csv"
+    log.write_text("nothing here\n")
+    output.write_text("kept")
+    result = monitor(log, "-o", output)
+    [line] = result.stderr.decode().splitlines()
+    assert (result.returncode != 0, "notes.txt" in line, output.read_text()) == (True, True, "kept")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        ("galway-static/rover.ubx",),
+        ("galway-static/base.ubx",),
+        ("umea/base.ubx",),
+        ("mosaic/rover.obs", "mosaic/base.nav"),
+        ("ubx/16dBatt_no_interference_coldstart.ubx",),
+    ],
+    ids=lambda files: files[0],
+)
+def test_quiet_static_logs_raise_no_event(files):
+    run, _ = real(*files)
+    records = high(run)
+    assert not run.events
+    assert not any("moving" in record.flags for record in records)
+    assert np.nanmedian([record.s4 for record in records]) < 0.06
+    assert np.nanmedian([record.sigma_phi_rad for record in records]) < 0.08
+
+
+@pytest.mark.parametrize(
+    "files",
+    [("umea/rover.ubx", "umea/base.ubx"), ("galway-walk/rover.ubx",), ("ubx/gnss_1730.ubx",)],
+    ids=lambda files: files[0],
+)
+def test_a_carried_antenna_is_noticed(files):
+    run, warnings = real(*files)
+    records = high(run)
+    moving = [record for record in records if "moving" in record.flags]
+    assert len(moving) > 0.65 * len(records)
+    assert np.isnan([record.sigma_phi_rad for record in moving]).all()
+    assert any("moving" in warning for warning in warnings)
+    assert not run.events
+
+
+def test_fades_that_a_real_receiver_sees_on_all_satellites_are_interference():
+    run, _ = real("ubx/sanchenso-test.ubx")
+    strongest = [r for r in high(run) if r.signal[0] == "G" and r.cn0_dbhz > 38 and r.samples > 150]
+    assert len(strongest) > 2
+    assert all("interference" in record.flags for record in strongest)
+
+
+def test_roti_at_belem_is_high_after_sunset_and_low_by_day():
+    run, _ = real("belem/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", "belem/brdc0100.24n.gz")
+    by_hour = {}
+    for minute in run:
+        hour = int((minute[0].time_s - 1) % DAY_S // 3600)
+        if hour > 10:
+            break
+        by_hour.setdefault(hour, []).extend(r.roti_tecu_min for r in high([minute]) if r.signal[4:] == "1C")
+    assert [np.nanmedian(by_hour[hour]) for hour in (0, 1)] == pytest.approx([1.28, 0.90], rel=0.05)
+    assert [np.nanmedian(by_hour[hour]) for hour in (9, 10)] == pytest.approx([0.035, 0.035], abs=0.006)
+
+
+def test_roti_at_prudente_is_high_where_the_stations_own_s4_is():
+    ismr = np.genfromtxt(data("prudente/PRU1305tot.11_.ismr"), delimiter=",")
+    own_s4 = {(row[0] * WEEK_S + row[1], f"G{row[2]:02.0f}:1C"): row[7] for row in ismr}
+    run, _ = real("prudente/PRU1305_union_15secondi.11o", "prudente/ppte3051.11n")
+    s4, roti = np.array([(own_s4.get((r.time_s, r.signal), np.nan), r.roti_tecu_min) for r in high(run)]).T
+    assert np.nanpercentile(roti[s4 > 0.3], 10) > 2 * np.nanpercentile(roti[s4 < 0.1], 90)
+    assert run.events[0].severity == "strong"
