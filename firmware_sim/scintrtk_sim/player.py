@@ -134,7 +134,7 @@ class Player:
                 (self._play_base if is_base else self._play_rover)(burst)
             while (due_s := self._receiver.next_due_s) < math.inf:
                 self._advance(due_s)
-            self._wait_until(lambda: self._receiver.is_drained)
+            self._wait_until(lambda: self._receiver.is_drained and not (self._caster and self._caster.is_backed_up))
         except _Stopped:
             pass
         except Exception as error:
