@@ -7,10 +7,10 @@ from .gnss.site import Site, Vector
 from .gnss.view import View
 from .positioning.base_station import PAIRING_SLACK_S, BaseStation
 from .positioning.differences import Differencer, SingleDifferences
-from .positioning.misfits import Misfits
 from .positioning.receiver import Receiver
 from .positioning.rtk import Rtk
 from .positioning.solution import Solution
+from .scintillation.monitor import Monitor
 from .scintillation.quality import LinkQuality
 from .settings import EngineSettings
 
@@ -51,6 +51,10 @@ class Engine:
         self._placed_s = float("nan")
 
     @property
+    def monitor(self) -> Monitor:
+        return self._rover.monitor
+
+    @property
     def quality(self) -> LinkQuality | None:
         """The indices behind the weights, for the signals of the last rover epoch."""
         return self._rover.quality(self._epoch, self.rover_indices) if self._epoch else None
@@ -85,14 +89,14 @@ class Engine:
         return warnings
 
     def take_records(self) -> list:
-        return self._rover.monitor.take_records()
+        return self.monitor.take_records()
 
     def take_events(self) -> list:
-        return self._rover.monitor.take_events()
+        return self.monitor.take_events()
 
     def finish(self) -> None:
         """Close the monitor's last minute and open events."""
-        self._rover.monitor.finish()
+        self.monitor.finish()
 
     def _process(self, epoch: Epoch, solve: bool) -> Solution | None:
         rover, table = self._rover, self._orbits.table(epoch.time_s)
@@ -122,8 +126,8 @@ class Engine:
             self._rtk = Rtk(self.settings)
         self._base_in_use = (0, base.generation)
         self.differences = self._differencer.difference(
-            self._misfits(self._rover, view, self.rover_indices, time_s),
-            self._misfits(base, base_view, self.base_indices, time_s),
+            self._rover.misfits(view, self.antennas, self.rover_indices, time_s),
+            base.misfits(base_view, self.antennas, self.base_indices, time_s),
         )
         if self.differences is None:
             return None
@@ -133,7 +137,3 @@ class Engine:
             self._warnings.append("the filter was restarted after inconsistent measurements")
             self._rtk = Rtk(self.settings)
             return None
-
-    def _misfits(self, receiver: Receiver, view: View, indices: "Indices | None", time_s: float) -> Misfits:
-        antenna = self.antennas(receiver.site.antenna) if self.antennas and receiver.site.antenna else None
-        return receiver.misfits(view, receiver.quality(view.epoch, indices), antenna, time_s)

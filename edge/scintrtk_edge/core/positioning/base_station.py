@@ -22,6 +22,8 @@ _WAIT_FOR_POSITION_S = 60.0
 class BaseStation(Receiver):
     """`generation` changes when this becomes another station or moves, which voids all ambiguities."""
 
+    fills_gaps = True
+
     def __init__(self, navigation: Navigation, settings: EngineSettings, marker_m: Vector | None, warnings: list[str]):
         super().__init__(navigation, settings)
         self.generation = 0

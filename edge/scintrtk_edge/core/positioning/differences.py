@@ -2,11 +2,13 @@
 
 import math
 
-from ..arrays import Array, Index, index, np, take, take_columns, true_rows
+from ..arrays import NAN, Array, Index, column, index, np, take, take_columns, true_rows
 from ..gnss.navigation import Navigation
 from ..gnss.signals import carrier_hz
+from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
 from ..weighting.model import Links
+from . import misfits
 from .misfits import Misfits
 from .pairing import Pairing, match_signals
 
@@ -19,31 +21,34 @@ class SingleDifferences:
 
     geometry: change of each range with the rover's position, about `position_m`.
     arcs: changes when either receiver's phase may have slipped.
-    age_s: rover time minus base time.
+    age_s: rover time minus that of the base's newest epoch; `ages_s` has it for each row.
     reach_m: the distance over which atmosphere and orbit errors differ; a network makes it less than the baseline.
     """
 
     def __init__(self, pairing: Pairing, rover: Misfits, rover_rows: Index, base: Misfits, base_rows: Index) -> None:
-        self.pairing = pairing
-        self.time_s = rover.epoch.time_s
-        self.age_s = rover.epoch.time_s - base.epoch.time_s
-        self.place = rover.view.place
+        self.pairing, self.place, self.time_s = pairing, rover.view.place, rover.view.epoch.time_s
+        self.age_s = self.time_s - base.view.epoch.time_s
         self.position_m = self.place.position_m
-        self.baseline_m = self.reach_m = float(np.linalg.norm(self.position_m - base.view.place.position_m))
+        baseline_m = self.position_m - base.view.place.position_m
+        self.baseline_m = self.reach_m = math.sqrt(np.dot(baseline_m, baseline_m))
         self.height_difference_m = self.place.height_m - base.view.place.height_m
-        self.code_m = take(rover.code_m, rover_rows) - take(base.code_m, base_rows)
-        self.phase_m = take(rover.phase_m, rover_rows) - take(base.phase_m, base_rows)
-        self.arcs = take(rover.epoch.arc_start_s, rover_rows) + take(base.epoch.arc_start_s, base_rows)
-        self.half_cycle_open = take(rover.epoch.half_cycle_open, rover_rows) + take(
-            base.epoch.half_cycle_open, base_rows
-        )
-        self.wet_mapping = take(rover.view.wet_mapping, rover_rows)
-        self.base_wet_mapping = take(base.view.wet_mapping, base_rows)
+        at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
+        self.code_m = at_rover[misfits.CODE_M] - at_base[misfits.CODE_M]
+        self.phase_m = at_rover[misfits.PHASE_M] - at_base[misfits.PHASE_M]
+        self.ages_s = at_rover[misfits.TIME_S] - at_base[misfits.TIME_S]
+        self.arcs = at_rover[misfits.ARC_START_S] + at_base[misfits.ARC_START_S]
+        self.half_cycle_open = at_rover[misfits.HALF_CYCLE_OPEN] + at_base[misfits.HALF_CYCLE_OPEN]
+        self.wet_mapping, self.base_wet_mapping = at_rover[misfits.WET_MAPPING], at_base[misfits.WET_MAPPING]
         self.direction = take(rover.view.direction, rover_rows)
-        thinning = self.wet_mapping.reshape((len(self.code_m), 1)) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT)
-        self.geometry = thinning - self.direction
-        self.rover = Links(rover.view, rover.quality, rover_rows, pairing.wavelength_m, self.baseline_m)
-        self.base = Links(base.view, base.quality, base_rows, pairing.wavelength_m, self.baseline_m)
+        self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
+        self.rover, self.base = self._links(at_rover), self._links(at_base)
+
+    def _links(self, values: Array) -> Links:
+        quality = LinkQuality(
+            values[misfits.S4], values[misfits.SIGMA_PHI_RAD], values[misfits.T_RAD2_HZ], values[misfits.P]
+        )
+        sine, cn0_dbhz = values[misfits.SIN_ELEVATION], values[misfits.CN0_DBHZ]
+        return Links(sine, cn0_dbhz, quality, self.pairing.wavelength_m, self.baseline_m)
 
 
 class Differencer:
@@ -57,10 +62,10 @@ class Differencer:
 
     def difference(self, rover: Misfits, base: Misfits) -> SingleDifferences | None:
         """None if the receivers share fewer than four satellites."""
-        rover_usable = rover.view.sin_elevation > self._lowest_sine
-        base_usable = base.view.sin_elevation > 0.5 * self._lowest_sine
-        masks = (rover_usable, base_usable, np.isfinite(rover.phase_m), np.isfinite(base.phase_m))
-        key = (rover.epoch.signals, base.epoch.signals, [bytes(mask.tobytes()) for mask in masks])
+        rover_usable = rover.values[misfits.SIN_ELEVATION] > self._lowest_sine
+        base_usable = base.values[misfits.SIN_ELEVATION] > 0.5 * self._lowest_sine
+        masks = [rover_usable, base_usable] + [np.isfinite(end.values[misfits.PHASE_M]) for end in (rover, base)]
+        key = (rover.signals, base.signals, [bytes(mask.tobytes()) for mask in masks])
         if key != self._key:
             self._key = key
             self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
@@ -70,9 +75,9 @@ class Differencer:
 
     def _pair(self, rover: Misfits, rover_usable: list[int], base: Misfits, base_usable: list[int]) -> None:
         earlier = self._pairing.keys if self._pairing else ()
-        rover_hz, base_hz = rover.epoch.frequency_hz.tolist(), base.epoch.frequency_hz.tolist()
+        rover_hz, base_hz = rover.values[misfits.FREQUENCY_HZ].tolist(), base.values[misfits.FREQUENCY_HZ].tolist()
         pairs, frequencies_hz = [], []
-        for pair in match_signals(rover.epoch, rover_usable, base.epoch, base_usable, earlier):
+        for pair in match_signals(rover, rover_usable, base, base_usable, earlier):
             key, rover_row, base_row = pair
             hz = rover_hz[rover_row] if rover_hz[rover_row] > 0 else base_hz[base_row]
             if not hz > 0:
@@ -130,5 +135,5 @@ class DoubleDifferences:
         weight = self._used_mask / variance_m2
         means_m = np.dot(self._in_group, values_m * weight) / (np.dot(self._in_group, weight) + 1e-30)
         values_m = values_m - np.dot(means_m, self._in_group)
-        values_m[unused] = float("nan")
+        values_m[unused] = NAN
         return values_m

@@ -10,15 +10,16 @@ from .solution import UsedSignals
 class Fit:
     """mean, variance: of the states, given the fixed integers if there are any.
 
-    white_squares: observed and expected weighted squares of the phase noise that is new each epoch.
-    tec_score, tec_information: the innovations along each satellite's dispersive direction.
+    phase_score, phase_information: the innovations along each signal, as in `screening.Evidence`.
+    tec_score, tec_information: the same along each satellite's dispersive direction.
     surges: (satellite, variance) of ionospheric steps that the model had not allowed for.
     """
 
     def __init__(self, differences: SingleDifferences, layout: Layout, step_s: float) -> None:
         self.differences, self.layout, self.step_s = differences, layout, step_s
         self.code_chi2 = self.code_freedom = self.phase_chi2 = self.phase_freedom = 0.0
-        self.white_squares = (0.0, 0.0)
+        self.phase_score: Array | None = None
+        self.phase_information: Array | None = None
         self.tec_score: Array | None = None
         self.tec_information: Array | None = None
         self.surges: list[tuple[int, float]] = []
@@ -26,6 +27,7 @@ class Fit:
         self.code_differences: DoubleDifferences | None = None
         self.phase_differences: DoubleDifferences | None = None
         self.code_m2 = self.phase_m2 = self.mean = self.variance = np.zeros(0)
+        self.staleness_squares = (0.0, 0.0)
         self.is_fixed = False
 
     def take_float(self, states: States) -> None:

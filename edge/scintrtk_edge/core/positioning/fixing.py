@@ -21,8 +21,10 @@ from ..arrays import (
 from .lattice import Lattice
 from .search import Candidates, search
 
-MIN_SUCCESS_RATE = 0.99
-MIN_DIFFERENCE = 12.0  # between the two best chi-squares: the best is 400 times as likely as the runner-up
+# The least success rate, and the least difference between the two best chi-squares: at 12 the best integers are 400
+# times as likely as the runner-up. Integers that are fed back into the filter must pass much harder tests.
+TO_REPORT = (0.99, 12.0)
+TO_HOLD = (0.9999, 25.0)
 MIN_RATIO = 1.3
 _MIN_INTEGERS = 4
 _MOST_TRIES = 5
@@ -41,7 +43,7 @@ class Fix:
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
-        self.whitened_rows = self.whitened_misfit = np.zeros(0)
+        self.rows = self.misfit_cycles = self.whitened_rows = self.whitened_misfit = np.zeros(0)
 
 
 def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
@@ -54,9 +56,9 @@ def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
     return rates
 
 
-def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix:
+def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standard: tuple[float, float]) -> Fix:
     """Tries the most precise combinations, dropping those on which the two best candidates disagree."""
-    fix = Fix()
+    fix, (min_success_rate, min_difference) = Fix(), standard
     if len(lattice) < _MIN_INTEGERS:
         return fix
     combined, factor = lattice.reduce(covariance)
@@ -64,7 +66,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix
     fix.adop_cycles = math.exp(total(np.log(sigma)) / len(sigma))
     rates = bootstrap_success(sigma.tolist())
     fix.success_rate = rates[-1]
-    rows = [row for row, rate in enumerate(rates) if rate >= MIN_SUCCESS_RATE]
+    rows = [row for row, rate in enumerate(rates) if rate >= min_success_rate]
     estimate = np.dot(lattice.basis, ambiguities - rounded(ambiguities))
     for attempt in range(_MOST_TRIES):
         if len(rows) < _MIN_INTEGERS:
@@ -77,11 +79,12 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
         fix.suspect = _biased_ambiguity(fix)
-        if fix.suspect is not None or not found.proven or fix.success_rate < MIN_SUCCESS_RATE:
+        if fix.suspect is not None or not found.proven or fix.success_rate < min_success_rate:
             break
         scale = max(1.0, found.best_chi2 / len(rows))
-        if found.second_chi2 - found.best_chi2 >= MIN_DIFFERENCE * scale and fix.ratio >= MIN_RATIO:
-            fix.accepted = True
+        if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
+            fix.accepted, fix.rows = True, take(lattice.basis, chosen)
+            fix.misfit_cycles = take(estimate, chosen) - found.best
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]
     return fix

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, diagonal, median, np, total, true_rows
+from ..arrays import Array, column_sums, diagonal, median, np, total, true_rows
 from ..weighting.model import Noise
 from . import separation
 from .differences import DoubleDifferences, SingleDifferences
@@ -14,7 +14,6 @@ from .screening import Evidence, code_outliers, phase_faults
 _POSITION_M2 = 50.0**2
 _AMBIGUITY_M2 = 10.0**2
 _CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
-_MULTIPATH_TIME_S = 120.0
 _CODE_MULTIPATH_TIME_S = 15.0
 _CODE_MULTIPATH_SHARE = 0.7
 _KEEP_UNSEEN_S = 20.0
@@ -70,12 +69,12 @@ class FloatFilter:
         spread[CHANNEL_BIAS:tec] = _CHANNEL_BIAS_M2
         spread[tec:multipath], rate[tec:multipath] = separation.ionosphere(differences, noise)
         spread[multipath:ambiguity] = 1e-10 if noise.multipath_m2 is None else noise.multipath_m2
-        rate[multipath:ambiguity] = 1 / _MULTIPATH_TIME_S
+        rate[multipath:ambiguity] = 1 / noise.multipath_time_s
         states.predict(step_s)
         for position in fresh:
             states.covariance[position, position] = spread[position] + 1e-12
         if differences.reach_m > 3e3:
-            self._add_slant_errors(differences, step_s, fresh)
+            self._add_slant_errors(differences, step_s / noise.multipath_time_s, fresh)
         states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m)
         self.origin_m, self._time_s = differences.position_m, differences.time_s
         if first or not self._static:
@@ -83,12 +82,12 @@ class FloatFilter:
                 states.restart(axis, offset_m, _POSITION_M2)
         return layout
 
-    def _add_slant_errors(self, differences: SingleDifferences, step_s: float, fresh: list[int]) -> None:
+    def _add_slant_errors(self, differences: SingleDifferences, decay: float, fresh: list[int]) -> None:
         """They last about as long as multipath, so they share its states."""
         assert self._layout
         start, end = self._layout.multipath_start, self._layout.ambiguity_start
         sigma_m = separation.slant_sigma_m(differences)
-        share = np.full(end - start, math.sqrt(1 - math.exp(-2 * step_s / _MULTIPATH_TIME_S)))
+        share = np.full(end - start, math.sqrt(1 - math.exp(-2 * decay)))
         for position in fresh:
             if start <= position < end:
                 share[position - start] = 1.0
@@ -182,10 +181,10 @@ class FloatFilter:
         innovation.apply()
         fit.phase_differences, fit.phase_chi2 = double, innovation.chi2
         fit.phase_freedom = max(double.count - len(fit.slipped) - (0 if self._static else 3), 0)
-        fit.white_squares = (
-            float(np.dot(evidence.score * evidence.score, fit.phase_m2)),
-            float(np.dot(diagonal(evidence.information), fit.phase_m2)),
-        )
+        fit.phase_score, fit.phase_information = evidence.score, diagonal(evidence.information)
+        if stale_m2 is not None:
+            observed = float(np.dot(evidence.score, np.dot(stale_m2, evidence.score)))
+            fit.staleness_squares = (observed, total(column_sums(evidence.information * stale_m2)))
         self._follow_scale("phase", fit.phase_chi2, fit.phase_freedom)
 
     def _follow_scale(self, kind: str, chi2: float, freedom: float) -> None:

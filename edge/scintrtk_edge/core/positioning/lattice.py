@@ -2,8 +2,10 @@
 
 import math
 
-from ..arrays import Array, any_true, cholesky, column, diagonal, index, np, rounded, take, take_columns, true_rows
+from ..arrays import Array, cholesky, column, diagonal, index, np, rounded, take, take_columns, true_rows
 
+_LONGEST = 0.9
+_LARGEST_MULTIPLE = 20
 _SWAP_GAIN = 0.8  # a swap must cut a conditional variance to this share, so that noise does not undo it
 
 
@@ -53,15 +55,20 @@ class Lattice:
         """Decorrelate for this covariance of the ambiguities; returns the combinations' covariance and its factor."""
         combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
         factor = cholesky(combined)
-        if len(self) > 1:
-            sigma = diagonal(factor)
-            slope = diagonal(factor[1:, :-1].copy()) / sigma[:-1]
-            slope = (slope - rounded(slope)) * sigma[:-1]
-            wanted = true_rows(sigma[1:] * sigma[1:] + slope * slope < sigma[:-1] * sigma[:-1] * _SWAP_GAIN)
-            if wanted:
-                self.basis = _reduced(factor, self.basis, wanted[0] + 1)
-                combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
-                factor = cholesky(combined)
+        if len(self) < 2:
+            return combined, factor
+        sigma = diagonal(factor)
+        slope = diagonal(factor[1:, :-1].copy()) / sigma[:-1]
+        slope = (slope - rounded(slope)) * sigma[:-1]
+        swaps = true_rows(sigma[1:] * sigma[1:] + slope * slope < sigma[:-1] * sigma[:-1] * _SWAP_GAIN)
+        if swaps or _long_columns(factor):
+            work = np.concatenate((factor, self.basis), axis=1)
+            if swaps:
+                _sort_rows(work, swaps[0] + 1)
+            _shorten_rows(work)
+            self.basis = work[:, len(sigma) :].copy()
+            combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
+            factor = cholesky(combined)
         return combined, factor
 
 
@@ -80,10 +87,9 @@ def _without(basis: Array, position: int) -> Array:
         basis = basis - column(multiples) * basis[pivot]
 
 
-def _reduced(factor: Array, basis: Array, start: int) -> Array:
-    """Lenstra-Lenstra-Lovasz reduction of the rows of a Cholesky factor, with the same steps done to `basis`."""
-    size = factor.shape[0]
-    work = np.concatenate((factor, basis), axis=1)
+def _sort_rows(work: Array, start: int) -> None:
+    """Lenstra-Lenstra-Lovasz swaps on the rows of a Cholesky factor, with the basis attached on its right."""
+    size = work.shape[0]
     level = start
     while level < size:
         above = level - 1
@@ -96,21 +102,28 @@ def _reduced(factor: Array, basis: Array, start: int) -> Array:
             level += 1
             continue
         lifted = work[level] - work[above] * float(multiple)
-        if multiple:
-            _shorten(lifted, work, above)
+        if abs(multiple) > _LARGEST_MULTIPLE:
+            _shorten_rows(work)
+            continue
         work[level] = work[above]
         work[above] = lifted
         turn = np.array([[slope, own], [own, -slope]]) / math.sqrt(swapped2)
         work[above:, above : level + 1] = np.dot(work[above:, above : level + 1], turn)
         level = max(above, 1)
-    return work[:, size:].copy()
 
 
-def _shorten(row: Array, work: Array, count: int) -> None:
-    """Take whole multiples of the first `count` rows off `row`, which keeps the integers from growing."""
-    while count:
-        large = abs(row[:count]) > diagonal(work[:count, :count]) * 1.5
-        if not any_true(large):
-            return
-        count = true_rows(large)[-1]
-        row -= work[count] * float(math.floor(row[count] / work[count, count] + 0.5))
+def _long_columns(factor: Array) -> list[int]:
+    """Those in which some row would be shorter less a whole multiple of the diagonal's row."""
+    sigma = diagonal(factor)
+    return true_rows(np.max(abs(factor - np.diag(sigma)), axis=0) > sigma * _LONGEST)
+
+
+def _shorten_rows(work: Array) -> None:
+    """Size reduction, which changes no conditional variance but keeps the integers small."""
+    end = work.shape[0]
+    while end:
+        columns = [k for k in _long_columns(work[:, : work.shape[0]]) if k < end]
+        for end in columns[::-1]:
+            below = work[end + 1 :]
+            below -= column(rounded(below[:, end] / float(work[end, end]))) * work[end]
+        end = columns[-1] if columns else 0

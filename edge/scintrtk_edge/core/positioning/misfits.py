@@ -1,23 +1,45 @@
 """One receiver's measurements less all that can be predicted. Differencing these allows any gap between time tags."""
 
-from ..arrays import Array, np
+from ..arrays import Array, floats, index, np, take_columns
 from ..gnss.view import View
 from ..scintillation.quality import LinkQuality
 
+# The rows of `Misfits.values`; one matrix, so that one operation picks out the paired signals.
+CODE_M, PHASE_M, TIME_S, ARC_START_S, HALF_CYCLE_OPEN, FREQUENCY_HZ, WET_MAPPING = range(7)
+SIN_ELEVATION, CN0_DBHZ, S4, SIGMA_PHI_RAD, T_RAD2_HZ, P = range(7, 13)
+
+_OLDEST_FILL_S = 15.0
+
 
 class Misfits:
-    """One row for each signal of `view.epoch`: measured minus predicted, in metres.
+    """`values` has a column for each of `signals`; its code and phase are measured minus predicted."""
 
-    offset_m: from the view's place to where the tide has put the antenna, if that matters.
-    antenna_m: what the antenna's phase centre adds to each range, if known.
-    """
+    def __init__(self, view: View, signals: tuple[str, ...], values: Array) -> None:
+        self.view, self.signals, self.values = view, signals, values
 
-    def __init__(self, view: View, quality: LinkQuality, offset_m: Array | None, antenna_m: Array | None) -> None:
-        predicted_m = view.range_m
-        if offset_m is not None:
-            predicted_m = predicted_m - np.dot(view.direction, offset_m)
-        if antenna_m is not None:
-            predicted_m = predicted_m + antenna_m
-        self.view, self.epoch, self.quality = view, view.epoch, quality
-        self.code_m = view.epoch.code_m - predicted_m
-        self.phase_m = view.epoch.phase_m - predicted_m
+    def filled_from(self, older: "Misfits") -> "Misfits":
+        """With the constellations that only `older` has, as when a link loses one of an epoch's messages.
+
+        Double differences never cross constellations, so each may have its own time tag.
+        """
+        if older.signals == self.signals or older.view.table is not self.view.table:
+            return self
+        present, time_s = {name[0] for name in self.signals}, self.view.epoch.time_s
+        columns = [
+            k
+            for k, name in enumerate(older.signals)
+            if name[0] not in present and abs(time_s - older.values[TIME_S, k]) < _OLDEST_FILL_S
+        ]
+        if not columns:
+            return self
+        values = np.concatenate((self.values, take_columns(older.values, index(columns))), axis=1)
+        return Misfits(self.view, self.signals + tuple(older.signals[k] for k in columns), values)
+
+
+def misfits_of(view: View, quality: LinkQuality, correction_m: Array) -> Misfits:
+    """`correction_m` is what the tide and the antenna's phase centre add to each predicted range."""
+    epoch, predicted_m = view.epoch, view.range_m + correction_m
+    rows = [epoch.code_m - predicted_m, epoch.phase_m - predicted_m, np.full(len(epoch.signals), epoch.time_s)]
+    rows += [epoch.arc_start_s, epoch.half_cycle_open, epoch.frequency_hz, view.wet_mapping, view.sin_elevation]
+    rows += [epoch.cn0_dbhz, quality.s4, quality.sigma_phi_rad, quality.t_rad2_hz, quality.p]
+    return Misfits(view, epoch.signals, floats(rows))

@@ -2,27 +2,27 @@
 
 from ..arrays import Array, floats, index, np, take_columns
 from ..gnss.constants import LIGHT_M_S
-from ..gnss.epoch import Epoch
 from ..gnss.signals import L1_HZ, carrier_hz, is_beidou_geo
+from .misfits import PHASE_M, Misfits
 
 
-def _by_band(epoch: Epoch, usable: list[int]) -> dict[str, list[int]]:
+def _by_band(misfits: Misfits, usable: list[int]) -> dict[str, list[int]]:
     rows: dict[str, list[int]] = {}
     for row in usable:
-        rows.setdefault(epoch.signals[row][:5], []).append(row)
+        rows.setdefault(misfits.signals[row][:5], []).append(row)
     return rows
 
 
-def _popularity(epoch: Epoch, usable: list[int]) -> dict[str, int]:
+def _popularity(misfits: Misfits, usable: list[int]) -> dict[str, int]:
     counts: dict[str, int] = {}
     for row in usable:
-        kind = epoch.signals[row][0] + epoch.signals[row][4:]
+        kind = misfits.signals[row][0] + misfits.signals[row][4:]
         counts[kind] = counts.get(kind, 0) + 1
     return counts
 
 
 def match_signals(
-    rover: Epoch, rover_usable: list[int], base: Epoch, base_usable: list[int], earlier: tuple[str, ...]
+    rover: Misfits, rover_usable: list[int], base: Misfits, base_usable: list[int], earlier: tuple[str, ...]
 ) -> list[tuple[str, int, int]]:
     """One pair for each satellite and band, as (key, rover row, base row), sorted by a key such as "G05:2L/2W".
 
@@ -37,7 +37,7 @@ def match_signals(
             counts = counts or (_popularity(rover, rover_usable), _popularity(base, base_usable))
             ranked = []
             for key, r, b in choices:
-                phase_m = rover.phase_m[r] + base.phase_m[b]
+                phase_m = rover.values[PHASE_M, r] + base.values[PHASE_M, b]
                 shared = min(counts[0][key[0] + key[4:6]], counts[1][key[0] + key[7:]])
                 ranked.append((bool(phase_m == phase_m), key in earlier, shared, key[4:6] == key[7:], key, r, b))
             choices = [max(ranked)[4:]]

@@ -9,7 +9,7 @@ from ..gnss.view import View
 from ..scintillation.monitor import Monitor
 from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
-from .misfits import Misfits
+from .misfits import Misfits, misfits_of
 from .single_point import SinglePoint
 
 TYPE_CHECKING = False
@@ -24,15 +24,18 @@ if TYPE_CHECKING:
 
     AntennaLookup = Callable[[str], Antenna | None]
 
-_TIDE_STEP_S = 120
+_TIDE_STEP_S = 600  # as long as an orbit table lasts; over 200 km the difference moves by 1 mm in that time
 
 
 class Receiver:
+    fills_gaps = False
+
     def __init__(self, navigation: Navigation, settings: EngineSettings, record_indices: bool = False) -> None:
         self.site = Site(None)
         self.monitor = Monitor(record_indices)
         self.single_point = SinglePoint(navigation, settings)
         self._tide: tuple[float, Array] | None = None
+        self._misfits: Misfits | None = None
 
     def antenna_offset_m(self, axes: Array) -> Array:
         """From the marker to the antenna, in ECEF."""
@@ -51,12 +54,24 @@ class Receiver:
             _preferring(given.p, own.p),
         )
 
-    def misfits(self, view: View, quality: LinkQuality, antenna: "Antenna | None", tide_time_s: float) -> Misfits:
-        """Both ends of a baseline get the same `tide_time_s`, so that the tide's coarse steps cancel."""
-        tide_time_s = (tide_time_s // _TIDE_STEP_S + 0.5) * _TIDE_STEP_S
+    def misfits(
+        self, view: View, antennas: "AntennaLookup | None", indices: "Indices | None", time_s: float
+    ) -> Misfits:
+        """Both ends of a baseline get the same `time_s`, so that the coarse steps of the tide cancel."""
+        tide_time_s = (time_s // _TIDE_STEP_S + 0.5) * _TIDE_STEP_S
         if self._tide is None or self._tide[0] != tide_time_s:
-            self._tide = (tide_time_s, displacement_m(view.place.position_m, tide_time_s))
-        return Misfits(view, quality, self._tide[1], antenna.correction_m(view) if antenna else None)
+            self._tide, self._misfits = (tide_time_s, -displacement_m(view.place.position_m, tide_time_s)), None
+        older = self._misfits
+        if older is None or older.view is not view:
+            correction_m = np.dot(view.direction, self._tide[1])
+            antenna = antennas(self.site.antenna) if antennas and self.site.antenna else None
+            if antenna:
+                correction_m = correction_m + antenna.correction_m(view)
+            self._misfits = misfits_of(view, self.quality(view.epoch, indices), correction_m)
+            if older and self.fills_gaps and older.view.place is view.place:
+                self._misfits = self._misfits.filled_from(older)
+        assert self._misfits
+        return self._misfits
 
 
 def _preferring(first: Array, second: Array) -> Array:

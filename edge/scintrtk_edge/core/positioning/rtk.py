@@ -1,12 +1,13 @@
 """From single differences to a solution: weights, float filter, integers, and the decision to call it fixed."""
 
-from ..arrays import Array, diagonal, index, np, submatrix, take, total
+from ..arrays import Array, Index, diagonal, index, np, submatrix, take, total, true_rows
 from ..settings import EngineSettings
 from ..weighting import make_model
 from .differences import SingleDifferences
 from .fit import Fit
-from .fixing import Fix, fix_integers
+from .fixing import TO_HOLD, TO_REPORT, Fix, fix_integers
 from .float_filter import FloatFilter
+from .kalman import Innovation
 from .lattice import Lattice
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
@@ -14,10 +15,13 @@ MAX_FIXED_SIGMA_M = 0.06  # 3D; integers that leave the position looser than thi
 _MIN_FIXED_SATELLITES = 5
 _SUSPECT_REST_S = 10.0
 _MOST_SUSPECTS = 3
+_EPOCHS_BEFORE_HOLD = 3
+_HOLD_EVERY_S = 3.0
+_HOLD_CYCLES = 0.03
 
 
 class Rtk:
-    """One baseline. Integers are searched afresh each epoch and never fed back, so a wrong one cannot take root."""
+    """One baseline."""
 
     def __init__(self, settings: EngineSettings) -> None:
         self.fit: Fit | None = None
@@ -26,6 +30,7 @@ class Rtk:
         self.model = make_model(settings.weights)
         self._use_phase = settings.mode != "dgnss"
         self._lattice = Lattice()
+        self._fixed_epochs, self._held_s = 0, 0.0
         self._suspect_since_s: dict[str, float] = {}
 
     def update(self, differences: SingleDifferences, near_m: Array, time_s: float) -> Solution | None:
@@ -63,12 +68,34 @@ class Rtk:
                 return
             self._lattice.follow([pairing.keys[r] for r in rows], [pairing.group_names[r] for r in rows], restarted)
             positions = index([fit.layout.ambiguity_start + row for row in rows])
-            self.fix = fix_integers(
-                self._lattice, take(states.mean, positions), submatrix(states.covariance, positions)
-            )
+            ambiguities, covariance = take(states.mean, positions), submatrix(states.covariance, positions)
+            self.fix = fix_integers(self._lattice, ambiguities, covariance, TO_REPORT)
             if self.fix.suspect is None:
                 break
             suspects[pairing.keys[rows.pop(self.fix.suspect)]], restarted = time_s, []
         if self.fix.accepted:
             cross = np.dot(self.fix.whitened_rows, take(states.covariance, positions)[:, : fit.layout.size])
             fit.take_fixed(cross, self.fix.whitened_misfit)
+        if not (fit.is_fixed and total(diagonal(fit.position_m2)) < MAX_FIXED_SIGMA_M**2):
+            self._fixed_epochs, self._held_s = 0, time_s
+            return
+        self._fixed_epochs += 1
+        if self._fixed_epochs >= _EPOCHS_BEFORE_HOLD and abs(time_s - self._held_s) >= _HOLD_EVERY_S:
+            self._held_s = time_s
+            self._hold(positions, ambiguities, covariance)
+
+    def _hold(self, positions: Index, ambiguities: Array, covariance: Array) -> None:
+        """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
+        if not true_rows(_variances(self.fix.rows, covariance) > 2 * _HOLD_CYCLES**2):
+            return
+        sure = fix_integers(self._lattice, ambiguities, covariance, TO_HOLD)
+        loose = true_rows(_variances(sure.rows, covariance) > 2 * _HOLD_CYCLES**2) if sure.accepted else []
+        if loose:
+            states = self.filter.states
+            design = np.dot(take(sure.rows, index(loose)), take(np.eye(len(states.keys)), positions))
+            misfit_cycles = -take(sure.misfit_cycles, index(loose))
+            Innovation(states, design, misfit_cycles, np.eye(len(loose)) * _HOLD_CYCLES**2).apply()
+
+
+def _variances(rows: Array, covariance: Array) -> Array:
+    return np.dot(np.dot(rows, covariance) * rows, np.ones(covariance.shape[0]))

@@ -1,5 +1,7 @@
 """Finds slips and outliers in the innovations, worst first, by Baarda's w-test."""
 
+import math
+
 from ..arrays import (
     Array,
     add_to_diagonal,
@@ -19,7 +21,7 @@ from .kalman import Innovation
 _ALARM = 4.2**2
 _EXPLAINED = 5.0  # what a lesser cause may leave of a satellite's test statistic
 _SMALLEST_SLIP_CYCLES = 0.3
-_NO_INFORMATION = 1e-9
+_NO_INFORMATION = 1e-7
 _FREE_M2 = 1e4
 
 
@@ -54,7 +56,7 @@ class Evidence:
     def allow(self, direction: Array, variance_m2: float) -> None:
         """Become the evidence that would be left had the noise held this much more variance along `direction`."""
         coupling = np.dot(self.information, direction)
-        share = coupling / (1 / variance_m2 + float(np.dot(direction, coupling)))
+        share = coupling / (1 / variance_m2 + float(np.dot(direction, coupling)) + _NO_INFORMATION)
         self.score = self.score - share * float(np.dot(direction, self.score))
         self.information = self.information - column(share) * coupling
 
@@ -107,9 +109,9 @@ def phase_faults(
             break
         if tests[row] > surge_tests[sat]:
             sat = pairing.sat_numbers[row]
-        rows = [r for r in pairing.rows_of[pairing.sats[sat]] if evidence.information[r, r] > 1.0]
+        rows = [r for r in pairing.rows_of[pairing.sats[sat]] if r in differences.used and r not in faults.slipped]
         if not rows:
-            rows = [r for r in pairing.rows_of[pairing.sats[sat]] if r in differences.used]
+            break
         row = max((tests[r], r) for r in rows)[1]
         enough = evidence.joint_test(rows) - _EXPLAINED * scale
         step_m, surge_m = evidence.bias_m(row), float(score[sat] / information[sat])
@@ -121,10 +123,9 @@ def phase_faults(
             faults.jumps.append((row, step_m**2))
             evidence.allow_row(row, step_m**2)
         else:
-            for r in pairing.rows_of[pairing.sats[sat]]:
-                if r in differences.used:
-                    faults.slipped.append(r)
-                    evidence.allow_row(r, _FREE_M2)
+            faults.slipped += rows
+            for r in rows:
+                evidence.allow_row(r, math.inf)
     return faults
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column, np, take
+from ..arrays import Array, any_true, column, np, take
 from ..gnss.ionosphere import slant_factor
 from ..weighting.model import Noise
 from .differences import SingleDifferences
@@ -51,11 +51,11 @@ def same_satellite(differences: SingleDifferences, sigma_m: Array) -> Array:
 
 def staleness_m2(differences: SingleDifferences, noise: Noise) -> Array | None:
     """The covariance of what satellite clocks and ionosphere have done since the base measured."""
-    age_s, pairing = abs(differences.age_s), differences.pairing
-    if age_s < 0.2:
+    age_s, pairing = abs(differences.ages_s), differences.pairing
+    if not any_true(age_s > 0.2):
         return None
-    clock_m = (pairing.is_glonass + 1.0) * math.sqrt(_SATELLITE_CLOCK_M2_S * age_s)
-    tec_m2 = (slant_factor(differences.rover.sin_elevation) * (_TEC_TREND_M_S * age_s)) ** 2
+    clock_m = (pairing.is_glonass + 1.0) * np.sqrt(age_s * (_SATELLITE_CLOCK_M2_S * noise.staleness_scale))
+    tec_m2 = (slant_factor(differences.rover.sin_elevation) * (age_s * _TEC_TREND_M_S)) ** 2 * noise.staleness_scale
     if noise.tec_walk_m2_s is not None:
         tec_m2 = tec_m2 + take(noise.tec_walk_m2_s, pairing.sat_of_row) * age_s
     return same_satellite(differences, clock_m) + same_satellite(differences, np.sqrt(tec_m2) * pairing.dispersion)

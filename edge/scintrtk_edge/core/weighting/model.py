@@ -1,7 +1,6 @@
 """The interface between the filter and a stochastic model."""
 
-from ..arrays import Array, Index, filled, take
-from ..gnss.view import View
+from ..arrays import Array, filled
 from ..scintillation.quality import LinkQuality
 
 TYPE_CHECKING = False
@@ -16,33 +15,27 @@ _USUAL_CN0_DBHZ = 42.0
 class Links:
     """One receiver's links to the satellites, one row for each paired signal."""
 
-    def __init__(self, view: View, quality: LinkQuality, rows: Index, wavelength_m: Array, baseline_m: float) -> None:
+    def __init__(
+        self, sin_elevation: Array, cn0_dbhz: Array, quality: LinkQuality, wavelength_m: Array, baseline_m: float
+    ) -> None:
+        self.sin_elevation, self.reported_cn0_dbhz, self.quality = sin_elevation, cn0_dbhz, quality
         self.wavelength_m, self.baseline_m = wavelength_m, baseline_m
-        self.sin_elevation = take(view.sin_elevation, rows)
-        self.reported_cn0_dbhz = take(view.epoch.cn0_dbhz, rows)
-        self._quality, self._rows = quality, rows
 
     @property
     def cn0_dbhz(self) -> Array:
         """With a usual value where the receiver gives none."""
         return filled(self.reported_cn0_dbhz, _USUAL_CN0_DBHZ)
 
-    @property
-    def quality(self) -> LinkQuality:
-        whole, rows = self._quality, self._rows
-        return LinkQuality(
-            take(whole.s4, rows), take(whole.sigma_phi_rad, rows), take(whole.t_rad2_hz, rows), take(whole.p, rows)
-        )
-
 
 class Noise:
     """The errors of one epoch's between-receiver differences.
 
     phase_m2, code_m2: the part that is new each epoch; a variance for each signal, or a full covariance matrix.
-    multipath_m2: for each signal, the variance of phase errors that last for minutes.
+    multipath_m2: for each signal, the variance of phase errors that last for about `multipath_time_s`.
     tec_walk_m2_s: for each satellite, how fast a disturbed ionosphere's L1 delay wanders between the receivers.
         The filter carries it as a state, which correlates the satellite's bands, and its code with its phase.
     tec_spread_scale: multiplies the variance expected of the calm ionosphere over this baseline.
+    staleness_scale: multiplies the variance that the age of the base's epoch is expected to add.
     """
 
     def __init__(
@@ -50,7 +43,8 @@ class Noise:
     ) -> None:
         self.phase_m2, self.code_m2 = phase_m2, code_m2
         self.multipath_m2, self.tec_walk_m2_s = multipath_m2, tec_walk_m2_s
-        self.tec_spread_scale = 1.0
+        self.multipath_time_s = 150.0
+        self.tec_spread_scale = self.staleness_scale = 1.0
 
 
 class WeightingModel:
