@@ -53,6 +53,13 @@ RTKLIB_SETUPS = {
     "hold": _GUARDED | {"pos2-armode": "fix-and-hold", "pos2-elmaskhold": "20", "pos2-arminfix": "20"},
     "instantaneous": {"pos2-armode": "instantaneous"},
     "ionosphere states": _GUARDED | {"pos1-ionoopt": "est-stec", "stats-prniono": "0.03"},
+    "loose phase": {
+        "stats-errphase": "0.02",
+        "stats-errphaseel": "0.02",
+        "stats-eratio1": "20",
+        "stats-eratio2": "20",
+        "stats-prnbias": "0.03",
+    },
 }
 
 
@@ -97,9 +104,9 @@ def solve(case: Case, solver: str) -> Score:
         inputs = [folder / name for name in ("rover.obs", "base.obs", "base.nav")]
         run("rnx2rtkp", "-k", output.with_suffix(".conf"), "-o", output, *inputs)
     else:
-        inputs = [folder / "rover.ubx", "--base", folder / "base.rtcm3"]
+        logs = [folder / "rover.ubx", "--base", folder / "base.rtcm3"]
         scintrtk = Path(sys.executable).with_name("scintrtk")
-        run(scintrtk, "solve", *inputs, "--weights", solver, "--format", "pos-xyz", "-o", output)
+        run(scintrtk, "solve", *logs, "--weights", solver, "--format", "pos-xyz", "-o", output)
     return score(case, output)
 
 
@@ -143,7 +150,7 @@ def compare(name: str, bands: str, args: argparse.Namespace, root: Path, pool: T
     cases = [Case(scenario, seed, root / f"{name}-{bands}-{seed}") for seed in args.seeds]
     list(pool.map(prepare, cases, ["rtklib" in args.solvers] * len(cases)))
     for solver in args.solvers:
-        variants = list(RTKLIB_SETUPS) if solver == "rtklib" else [solver]
+        variants = args.setups if solver == "rtklib" else [solver]
         results = {variant: list(pool.map(solve, cases, [variant] * len(cases))) for variant in variants}
         ranked = sorted(results, key=lambda variant: pooled(results[variant]).rms_m)
         for variant in ranked if args.all_setups else ranked[:1]:
@@ -157,6 +164,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
     parser.add_argument("--bands", nargs="+", choices=["L1+L2", "L1"], default=["L1+L2", "L1"])
     parser.add_argument("--solvers", nargs="+", default=["scint", "equal", "sine", "rtklib"], help="weights, or rtklib")
+    parser.add_argument("--setups", nargs="+", choices=list(RTKLIB_SETUPS), default=list(RTKLIB_SETUPS))
     parser.add_argument("--duration", type=float, help="seconds, in place of the scenario's own")
     parser.add_argument("--cold-start", action="store_true", help="switch on in mid-storm, not before its onset")
     parser.add_argument("--all-setups", action="store_true", help="show each RTKLIB set-up, not only the best")

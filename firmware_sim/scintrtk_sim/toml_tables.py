@@ -33,8 +33,11 @@ class Checked:
 
 
 def read_tables(path: Path, kind: type[Table]) -> Table:
+    tables = read_toml(path)
+    if not tables:
+        raise InputError(f"{path}: holds no keys")
     try:
-        return _table(read_toml(path), kind, "")
+        return _table(tables, kind, "")
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -10,6 +10,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
@@ -29,6 +31,11 @@ def scenario(name="quiet", **changes):
 def simulated(name="quiet", seed=0, **changes):
     """One minute long unless `duration_s` says otherwise."""
     return _run(scenario(name, **{"duration_s": 60, **changes}), seed)
+
+
+def series(epochs, column, signal):
+    """One signal's values through the epochs; NaN where it is absent."""
+    return np.array([getattr(e, column)[e.signals.index(signal)] if signal in e.signals else np.nan for e in epochs])
 
 
 class Run(Synthesis):
