@@ -27,7 +27,9 @@ def link_problems(feed: Feed) -> list[str]:
         causes.append("The receiver reports radio interference.")
     if link.watch.antenna_fault:
         causes.append(f"The antenna is {link.watch.antenna_fault}.")
-    return [f"{feed.role} ({link.name}): {cause}" for cause in causes]
+    return [
+        f"{feed.role}: {cause}" if link.name in cause else f"{feed.role} ({link.name}): {cause}" for cause in causes
+    ]
 
 
 def _why_no_epochs(feed: Feed) -> str:

@@ -190,7 +190,7 @@ class Service:
 
     def _pass_on_indices(self) -> None:
         if records := self.engine.take_records():
-            under_way = self.engine._rover.monitor.current_event
+            under_way = self.engine.monitor.current_event
             self.outlets.add_records(records)
             self.status.add_minute(records, under_way)
             if under_way and under_way.end_s == records[-1].time_s:

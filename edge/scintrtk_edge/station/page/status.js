@@ -83,7 +83,7 @@ function storageEntries(storage) {
 }
 
 function eventEntry(event) {
-  const span = `${clock(event.start)} to ${clock(event.end).slice(11)}`;
+  const span = event.ended ? `${clock(event.start)} to ${clock(event.end).slice(11)}` : `since ${clock(event.start)}`;
   return entry(event.severity, `${event.severity}: ${event.satellites.join(" ")}`, span);
 }
 
