@@ -2,6 +2,7 @@ import math
 import os
 import pty
 import subprocess
+from datetime import date
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from scintrtk_edge.core.ubx.parity import crc24q
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_host.commands.solve import solve
+from scintrtk_host.job import Job, prepare
 from scintrtk_host.readers.pos import read_pos
 from scintrtk_sim.encoders.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
@@ -84,28 +86,12 @@ def test_each_format_goes_to_standard_output(run, name):
 
 
 def test_rinex_of_the_same_logs_gives_the_same_position(run):
-    for name, log, options in (
-        ("rover", run.rover_path, ["ubx"]),
-        ("base", run.base_path, ["rtcm3", "-tr", "2024/3/21", "12:0:0"]),
-    ):
-        arguments = [
-            tool("convbin"),
-            "-r",
-            *options,
-            "-v",
-            "3.03",
-            "-od",
-            "-os",
-            "-o",
-            f"{name}.obs",
-            "-n",
-            f"{name}.nav",
-            log,
-        ]
-        subprocess.run(arguments, check=True, capture_output=True)
+    for log, options in ((run.rover_path, "-r ubx -o rover.obs"), (run.base_path, "-r rtcm3 -o base.obs")):
+        arguments = f"{options} -v 3.03 -od -os -n unused.nav -tr 2024/3/21 12:0:0".split()
+        subprocess.run([tool("convbin"), *arguments, log], check=True, capture_output=True)
     direct, _ = solved(run.rover_path, "--base", run.base_path)
     converted, _ = solved(
-        "rover.obs", "--base", "base.obs", "--nav", "rover.nav", "--base-ecef", *run.base_site().marker_m
+        "rover.obs", "--base", "base.obs", "--nav", run.rover_path, "--base-ecef", *run.base_site().marker_m
     )
     assert converted[-1].quality == FIXED
     assert math.dist(converted[-1].position_m, direct[-1].position_m) < 0.005
@@ -186,8 +172,10 @@ def test_rtcm_takes_its_week_from_other_files_and_never_from_the_host(run):
 
 
 def test_a_date_that_contradicts_the_log_warns(run):
-    assert "Warning" not in solved(run.base_path, "--date", "2024-03-21")[1]
-    assert "its own messages say 2024-03-21" in solved(run.base_path, "--date", "2024-03-28")[1]
+    warnings = []
+    for day in (21, 28):
+        prepare(Job(run.base_path, date=date(2024, 3, day)), warnings.append)
+    assert warnings == [f"{run.base_path}: --date puts it on 2024-03-28, but its own messages say 2024-03-21"]
 
 
 def test_a_base_of_msm3_alone_is_named(run):

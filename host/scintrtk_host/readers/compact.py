@@ -21,7 +21,8 @@ _BLOCK_BYTES = 1 << 16
 
 def expanded_text(source: Source) -> Iterator[str]:
     """Blocks of plain RINEX lines. Files joined end to end are expanded one by one."""
-    for number, blocks in groupby(_numbered_by_file(source.text()), itemgetter(0)):
+    text = source.text(end_last_line=False)  # only the missing line end shows that a last number was cut short
+    for number, blocks in groupby(_numbered_by_file(text), itemgetter(0)):
         if number:
             yield from _expand(map(itemgetter(1), blocks), source)
 
@@ -67,7 +68,7 @@ def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
         if process.returncode:
             complaints.seek(0)
             reason = " ".join(complaints.read(120).decode("ascii", "replace").split())
-            source.note(f"the compact data is cut short or damaged, and epochs after that are lost ({reason!r})")
+            source.note(f"the compact data is cut short or damaged; any epochs after that point are lost ({reason!r})")
 
 
 def _feed(blocks: Iterator[str], pipe: IO[bytes], failures: list[Exception]) -> None:

@@ -67,8 +67,8 @@ class ObservationReader:
                 body.append(line)
         if in_header:
             raise ValueError(f"the header has no {END_LABEL} line (within {MAX_RECORD_LINES} lines)")
-        if start:
-            yield from self._record(start, body)
+        if start:  # editors trim the blank lines that may end the last satellite's record
+            yield from self._record(start, body + [""] * (self._lines_a_row() - 1))
         elif any(map(str.strip, body)):
             raise ValueError("no line after the header is a RINEX epoch line; were the columns shifted?")
 
@@ -126,9 +126,12 @@ class ObservationReader:
         types = [(system, k, header.scale(system, k)) for system in SYSTEMS for k in header.types.get(system, ())]
         return types, dict(header.glonass_channels), header.half_wavelength_bands
 
+    def _lines_a_row(self) -> int:
+        return max(1, -(-len(self._header.types.get("G", ())) // _FIELDS_A_LINE)) if self._header.version < 3 else 1
+
     def _rows_2(self, epoch_line: str, body: list[str], count: int) -> dict[str, str]:
         more = max(count - 1, 0) // _SATELLITES_A_LINE
-        lines_a_row = max(1, -(-len(self._header.types.get("G", ())) // _FIELDS_A_LINE))
+        lines_a_row = self._lines_a_row()
         end = more + count * lines_a_row
         if len(body) < end or not all(map(_is_filler, body[end:])):
             raise ValueError("the lines do not match the number of satellites")
@@ -153,6 +156,6 @@ def _is_filler(line: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _satellite(text: str) -> str:
-    """ "G05" from "G05", "G 5" or "  5"; empty if unreadable."""
+    """The name "G05" from "G05", "G 5" or "  5"; empty if unreadable."""
     found = re.fullmatch(r"([A-Z ])([ \d]\d)", text, re.ASCII)
     return f"{found[1].strip() or 'G'}{int(found[2]):02d}" if found and int(found[2]) else ""

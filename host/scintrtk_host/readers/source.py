@@ -81,8 +81,8 @@ class Source:
             start = _at_least(chunks, _HEAD_BYTES)[:_HEAD_BYTES]
         return _plain(start.decode(_encoding(start), "replace"))
 
-    def text(self) -> Generator[str, None, None]:
-        """Blocks of whole lines, each line ending in a line feed."""
+    def text(self, end_last_line: bool = True) -> Generator[str, None, None]:
+        """Blocks of whole lines, each line ending in a line feed; with `end_last_line` the last one always does."""
         with closing(self.chunks()) as chunks:
             start = _at_least(chunks, _HEAD_BYTES)
             rest = ""
@@ -95,7 +95,7 @@ class Source:
                 if block:
                     yield _plain(block)
             if rest := _plain(rest):
-                yield rest.removesuffix("\n") + "\n"
+                yield rest.removesuffix("\n") + "\n" if end_last_line else rest
 
     def lines(self) -> Iterator[str]:
         """Lines without their ends."""

@@ -12,7 +12,7 @@ from scintrtk_edge.core.gnss.signals import SYSTEMS
 
 from .fields import TIME_SYSTEMS, calendar_s, numbers, to_gps_time
 
-MAX_SAMPLES = 2_000_000  # a week of 130 satellites at 5 minutes is an eighth of this
+MAX_SAMPLES = 1_000_000  # a week of 130 satellites at 5 minutes is a quarter of this
 _NODES = 10
 _LONGEST_STEP_S = 1800.0
 _NO_CLOCK_US = 999999.0

@@ -140,6 +140,11 @@ def test_version_2_with_continuation_lines_and_blank_system_letters():
     assert epoch.cn0_dbhz.tolist() == list(range(41, 55))
 
 
+def test_version_2_survives_the_trimming_of_its_last_blank_line():
+    text = header("C1 L1 P1 P2 L2 S1", 2.11) + epoch_2(0, {"G05": [2e7, 1e8, None, None, None, None]})
+    assert [e.signals for e in epochs(text.rstrip())] == [("G05:1C",)]
+
+
 def test_version_2_does_not_flip_between_the_codes_of_a_band():
     p2 = [None, 2e7, None, 2e7]
     text = header("P2 C2 L2", 2.11) + "".join(epoch_2(k, {"G05": [code, 2.1e7, 8e7]}) for k, code in enumerate(p2))

@@ -14,7 +14,7 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers import source
 from scintrtk_host.readers.log import read_log
-from support.rinex import START_S, line, observations
+from support.rinex import START_S, epoch_3, header, line, observations
 
 TEXT = observations(400)
 PLAIN = TEXT.encode()
@@ -81,6 +81,12 @@ def test_a_cut_archive_gives_its_first_part_and_says_so(tmp_path, pack):
     assert 200 < len(found) < 400
     assert found == [(k, k) for k in range(len(found))]
     assert "cut short" in problems[0]
+
+
+def test_a_compact_file_cut_in_its_last_number_gives_no_wrong_value(tmp_path):
+    text = header() + "".join(epoch_3(k, {"G05": [2e7 + k]}) for k in range(2))
+    packed = hatanaka.rnx2crx(text.encode())
+    assert read(tmp_path, packed[: packed.rindex(b"1000") + 2])[0] == [(0, 0)]
 
 
 @pytest.mark.parametrize(
