@@ -12,6 +12,7 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link
 from scintrtk_edge.inputs.serial_link import BAUDS
 from scintrtk_edge.station.service import Recording, Service
@@ -42,7 +43,8 @@ def replaying(
     """
     with ExitStack() as stack:
         receiver = stack.enter_context(VirtualReceiver(preconfigured=True))
-        player = stack.enter_context(Player(receiver, _bytes_of(inputs.job.rover, inputs, encode_rawx), speed=speed))
+        rover = _bytes_of(inputs.job.rover, inputs, encode_rawx)
+        player = stack.enter_context(Player(receiver, rover, speed=speed, before_epoch=lambda _: _let_drain(receiver)))
         casts = [
             stack.enter_context(closing(_Cast(_bytes_of(path, inputs, MsmEncoder().encode)))) for path in inputs.bases
         ]
@@ -61,6 +63,12 @@ def replaying(
                 warn(f"{path}: {problem}")
         for problem in inputs.index_problems():
             warn(problem)
+
+
+def _let_drain(receiver: VirtualReceiver) -> None:
+    """At a speed that the solver cannot follow, the receiver would overflow as a real one does."""
+    with receiver.changed:
+        receiver.changed.wait_for(lambda: not receiver.is_backed_up)
 
 
 def _bytes_of(path: Path, inputs: Inputs, encode: Callable[[Epoch], bytes]) -> Iterable[bytes]:
@@ -97,6 +105,8 @@ class _Cast:
     def has_ended(self, link: Link) -> bool:
         if self._error:
             raise self._error
+        if link.attempts > 1:
+            raise InputError(f"the replay lost part of a base's log on the way: {link.last_problem}")
         return not self._thread.is_alive() and link.bytes_read >= self.caster.bytes_sent
 
     def close(self) -> None:

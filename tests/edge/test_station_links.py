@@ -31,7 +31,7 @@ def test_the_fix_is_back_within_ten_seconds_of_each_fault():
         rigs = {fault: stack.enter_context(Rig(configure=True)) for fault in FAULTS}
         players = [rig.start(run, speed=1, faults=[fault]) for fault, rig in rigs.items()]
         assert all(player.wait(PATIENCE_S) for player in players)
-        fixes_s = {fault: rig.fixes_s(run) for fault, rig in rigs.items()}
+        fixes_s = {fault: rig.fixes_s(run, oldest_base_s=1.5) for fault, rig in rigs.items()}
     delays_s = {fault: min((s - 12 for s in times_s if s >= 12), default=99) for fault, times_s in fixes_s.items()}
     print("seconds from the end of each fault to the next fix:", delays_s)
     assert max(delays_s.values()) <= 10, delays_s
@@ -143,6 +143,18 @@ def test_a_base_with_unusable_messages_is_explained():
         until(lambda: rig.caster.clients)
         rig.caster.send(frame(Bits().add(1073, 12).add(0, 157)))
         rig.wait_for_problem("base1.*RTCM 1073 cannot be used")
+
+
+def test_a_base_that_floods_the_link_does_not_starve_the_rover():
+    run, junk = calm(duration_s=5), b"$GPTXT,flood*0D\r\n" * 1000
+    with Rig(caster=LoopbackCaster("tcp")) as rig:
+        until(lambda: rig.caster.clients)
+        rig.start(run, speed=5, base=[b""])
+        deadline_s = time.monotonic() + PATIENCE_S
+        while len(rig.solutions) < 2:
+            assert time.monotonic() < deadline_s
+            rig.caster.send(b"" if rig.caster.is_backed_up else junk)
+        assert rig.service.feeds[1].link.bytes_read > 100_000
 
 
 def test_health_follows_the_data_through_an_unplugging():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.positioning.solution import FIXED
-from scintrtk_edge.station import feed
+from scintrtk_edge.station import feed, health
 from scintrtk_host.job import Job, Run, prepare
 from scintrtk_host.readers.pos import read_pos
 from scintrtk_host.replay import replaying
@@ -44,8 +44,10 @@ def exactly(solutions):
     return [(s.time_s, s.quality, s.position_m.tolist(), s.covariance_m2.tolist()) for s in solutions]
 
 
-@pytest.mark.parametrize("case", [GALWAY, UMEA], ids=["galway", "umea"])
-def test_replay_gives_the_positions_of_solve_once_the_ephemerides_have_arrived(tmp_path, case):
+@pytest.mark.parametrize(
+    ("case", "with_ephemerides"), [(GALWAY, GALWAY[:3:2]), (UMEA, UMEA[2:3])], ids=["galway", "umea"]
+)
+def test_replay_gives_the_positions_of_solve_once_the_ephemerides_have_arrived(tmp_path, case, with_ephemerides):
     arguments = [data(word) if "/" in word else word for word in case]
     solved, heard = positions(tmp_path, "solve", *arguments), positions(tmp_path, "replay", *arguments)
     later_s = [time_s for time_s in solved if time_s > min(solved) + 120]
@@ -57,7 +59,7 @@ def test_replay_gives_the_positions_of_solve_once_the_ephemerides_have_arrived(t
     assert (apart_m(solved, heard, fixed_s) < 3 * sigma_m).all()
     assert np.median(apart_m(solved, heard, fixed_s)) < 0.03
 
-    told = positions(tmp_path, "replay", *arguments, "--nav", arguments[0], "--nav", arguments[2])
+    told = positions(tmp_path, "replay", *arguments, *[f"--nav={data(name)}" for name in with_ephemerides])
     assert [(t, s.quality) for t, s in told.items()] == [(t, s.quality) for t, s in solved.items()]
     assert apart_m(solved, told, solved).max() == 0
 
@@ -75,7 +77,15 @@ def test_a_slow_solver_holds_the_player_back_instead_of_losing_epochs(monkeypatc
     monkeypatch.setattr(feed, "MAX_QUEUED_BYTES", 140_000)
     run = calm(duration_s=30, rate_hz=20)
     assert run.rover_path.stat().st_size > 3 * feed.MAX_QUEUED_BYTES
-    assert len(replayed(Job(run.rover_path), on_solution=lambda _: time.sleep(0.002))) >= 599
+    assert len(replayed(Job(run.rover_path), 1e4, on_solution=lambda _: time.sleep(0.002))) >= 599
+
+
+def test_a_base_that_is_read_ahead_does_not_look_stale():
+    run, ages_s = calm(duration_s=12), []
+    replayed(
+        Job(run.rover_path, [run.base_path]), 4, lambda service: ages_s.append(health.data_age_s(service.feeds[1]))
+    )
+    assert min(ages_s[6:10]) < 1
 
 
 def test_several_bases_and_packed_logs_give_what_solve_gives(tmp_path):

@@ -107,12 +107,12 @@ class Rig(ExitStack):
     def wait_for_message(self, pattern):
         return until(lambda: re.search(pattern, "\n".join(self.said)), pattern)
 
-    def fixes_s(self, run):
+    def fixes_s(self, run, oldest_base_s=99):
         """Seconds into the run of each fixed solution. Fails if one is wrong."""
         fixes = [solution for solution in self.solutions if solution.quality == FIXED]
         errors_m = [np.linalg.norm(fix.position_m - run.rover_position_m(fix.time_s)) for fix in fixes]
         assert max(errors_m, default=0) < 0.08, "a wrong fix"
-        return [round(fix.time_s - run.scenario.start_s, 1) for fix in fixes]
+        return [round(fix.time_s - run.scenario.start_s, 1) for fix in fixes if fix.age_s < oldest_base_s]
 
 
 @contextmanager

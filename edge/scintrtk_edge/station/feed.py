@@ -54,6 +54,10 @@ class Feed:
         self._thread = threading.Thread(target=self._read, name=role, daemon=True)
 
     @property
+    def has_items(self) -> bool:
+        return bool(self._items)
+
+    @property
     def has_data(self) -> bool:
         return bool(self._items or self._chunks)
 
@@ -76,8 +80,8 @@ class Feed:
         self.link.close()
 
     def take(self) -> Item | None:
-        """The next item, or None if more bytes must come first."""
-        while not self._items and self._chunks:
+        """The next item, if one more chunk of bytes completes it."""
+        if not self._items and self._chunks:
             with self._changed:
                 self.arrival_s, data = self._chunks.popleft()
                 self._queued_bytes -= len(data)
@@ -85,6 +89,8 @@ class Feed:
                     data
                 ):
                     self._changed.notify_all()
+            if self._has_ended:
+                self.arrival_s = time.monotonic()  # a recording is read ahead, so it arrives when it is taken
             self._items.extend(self.decoder.feed(data) if data else self.decoder.flush())
         item = self._items.popleft() if self._items else None
         if isinstance(item, Epoch):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import socket
 import threading
 import time
@@ -57,7 +58,7 @@ class Outlets:
         if settings.mqtt:
             from scintrtk_edge.outputs import mqtt
 
-            topic = settings.mqtt.topic or f"scintrtk/{settings.name}"
+            topic = settings.mqtt.topic or "scintrtk/" + re.sub("[#+/]", "-", settings.name)
             self.mqtt = stack.enter_context(closing(mqtt.MqttPublisher(settings.mqtt.address, topic)))
 
     def set_time(self, time_s: float) -> None:

@@ -155,13 +155,17 @@ class Service:
 
     def _take_live_bases(self, wait: bool) -> None:
         for station, base in enumerate(self._bases):
-            while True:
-                if (item := base.take()) is not None:
-                    self.engine.add_base(item, station)
-                elif wait and (patience_s := self._pacing.patience_s(self._rover, base)):
-                    self._wait([base], patience_s)
-                else:
-                    break
+            self._take_queued(station, base)
+            while wait and (patience_s := self._pacing.patience_s(self._rover, base)):
+                self._wait([base], patience_s)
+                self._take_queued(station, base)
+
+    def _take_queued(self, station: int, base: Feed) -> None:
+        """Stops at bytes that came after the call, so that a flooding base cannot starve the rover."""
+        called_s = time.monotonic()
+        while base.has_data and (base.arrival_s <= called_s or base.has_items):
+            if (item := base.take()) is not None:
+                self.engine.add_base(item, station)
 
     def _take_recorded_bases(self, time_s: float) -> None:
         """Reads on until two epochs lie ahead of the rover: one alone might be misdated."""

@@ -75,9 +75,15 @@ Options = dict[str, tuple[str, Any]]  # "--port": ("receiver.port", its value or
 
 
 def _text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.strip().isprintable():
+    if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\ud800-\udfff]", value.strip()):
         raise ValueError("must be one line of text in quotes")
     return value.strip()
+
+
+def _format(value: Any) -> int:
+    if value != FORMAT_VERSION:
+        raise ValueError(f"must be {FORMAT_VERSION}, without quotes: this version of scintrtk reads no other")
+    return FORMAT_VERSION
 
 
 def _flag(value: Any) -> bool:
@@ -152,8 +158,8 @@ def _llh(value: Any) -> Vector:
 _PORT = _number(0, 65535, whole=True)
 _BAUD = _number(1200, 4_000_000, whole=True)
 _TOP: dict[str, Check] = {
-    "format": _number(FORMAT_VERSION, FORMAT_VERSION, whole=True),
-    "name": _matching(r"[\w][\w .-]{0,63}", "up to 64 letters, digits, spaces, dots and dashes"),
+    "format": _format,
+    "name": _matching(".{1,64}", "at most 64 characters long"),
 }
 _SECTIONS: dict[str, dict[str, Check]] = {
     "receiver": {"port": _address, "baud": _BAUD, "rate_hz": _number(0.1, 25), "configure": _flag},

@@ -10,7 +10,7 @@ from scintrtk_edge.core.positioning.solution import Solution
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_edge.station.settings import ServeSettings, StationSettings
-from scintrtk_host.demo import RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M, judge, plot, table
+from scintrtk_host.demo import RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M, Outcome, judge, plot, table
 from scintrtk_host.job import Inputs, Job, prepare
 from scintrtk_host.replay import replaying
 from scintrtk_sim.player import MAX_SPEED
@@ -37,7 +37,8 @@ def demo(folder: Path, live: bool) -> None:
     synthesis = Synthesis(scenario)
     rover, base, _ = synthesis.write(folder)
     inputs = prepare(Job(rover, [base]), warn)
-    outcomes, s4_by_model = [], []
+    outcomes: list[Outcome] = []
+    s4_by_model = []
     for weights, label in _LABELS.items():
         click.echo(f"Playing it through the virtual receiver and the service, with {weights} weights", err=True)
         solutions, s4 = _play(inputs, weights, scenario.start_s, live and not outcomes)
@@ -57,7 +58,8 @@ def demo(folder: Path, live: bool) -> None:
 def _play(
     inputs: Inputs, weights: str, start_s: float, live: bool
 ) -> tuple[list[Solution], list[tuple[float, np.ndarray]]]:
-    solutions, s4 = [], []
+    solutions: list[Solution] = []
+    s4: list[tuple[float, np.ndarray]] = []
 
     def keep(solution: Solution) -> None:
         solutions.append(solution)
