@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.needs import data
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.time import WEEK_S
@@ -18,6 +17,7 @@ from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, index_csv_rows, inde
 from scintrtk_edge.outputs.ismr import ismr_lines
 from scintrtk_host.biscef import BiscefWriter
 from scintrtk_host.readers.indices import load_indices
+from support.needs import data
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 END_S = 2300 * WEEK_S + 3600.0

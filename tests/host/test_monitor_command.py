@@ -9,13 +9,13 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
-from support.needs import command, data
 
 from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S
 from scintrtk_host.job import Job
 from scintrtk_host.monitoring import MonitorRun
 from scintrtk_sim.scenario import load_scenario
-from scintrtk_sim.synthesis import write_scenario
+from scintrtk_sim.synthesis import Synthesis, write_scenario
+from support.needs import command, data
 
 
 def monitor(*arguments):
@@ -56,6 +56,22 @@ def test_all_formats_hold_the_same_storm(storm, tmp_path):
         assert file["Phi60s1"][:] == pytest.approx(ismr[:, 13], abs=6e-4, nan_ok=True)
         assert file["UNIXTime"][0] == 1676494860 - 18
         assert file.attrs["ReceiverLatitude"] == pytest.approx(69.66, abs=0.01)
+
+
+def test_simulated_storm_gives_the_indices_of_its_clean_signal(tmp_path):
+    scenario = dataclasses.replace(load_scenario("equatorial"), duration_s=180, systems="GE")
+    synthesis = Synthesis(scenario, seed=2)
+    run = MonitorRun(Job(synthesis.write(tmp_path)[0]), print)
+    records = {(record.time_s, record.signal): record for minute in list(run)[1:] for record in minute}
+    pairs = [(c, records[c.time_s, c.signal]) for c in synthesis.clean_indices() if (c.time_s, c.signal) in records]
+    s4_errors = [abs(ours.s4 - clean.s4) for clean, ours in pairs if 0.2 < clean.s4 < 1]
+    locked = [(clean, ours) for clean, ours in pairs if clean.sigma_phi_rad > 0.1 and not ours.lock_losses]
+    assert min(len(s4_errors), len(locked)) > 5
+    assert np.percentile(s4_errors, 90) < 0.05
+    assert np.percentile([abs(ours.sigma_phi_rad / clean.sigma_phi_rad - 1) for clean, ours in locked], 90) < 0.1
+    assert np.median([abs(ours.p - clean.p) for clean, ours in locked]) < 0.3
+    assert np.percentile([abs(np.log2(ours.t_rad2_hz / clean.t_rad2_hz)) for clean, ours in locked], 80) < 1
+    assert len(run.events) == 1
 
 
 def test_a_file_without_observations_gets_one_line_and_the_old_output_stays(tmp_path):

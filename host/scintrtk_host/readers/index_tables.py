@@ -2,6 +2,7 @@
 
 import io
 import math
+import unicodedata
 from array import array
 from contextlib import closing
 from typing import Any
@@ -46,7 +47,7 @@ def _read_ismr(source: Source) -> Table:
         if row := _ismr_row(line):
             values.extend(row)
             _check_rows(source, len(values) // len(_NAMES))
-        elif line.lstrip(" \t\"'")[:1].isdigit():  # anything else is a title, a comment or blank
+        elif _looks_like_data(line):
             damaged, first_damaged = damaged + 1, first_damaged or number
     if not values:
         raise source.error("is neither BiScEF nor ISMR (45 or 62 columns that begin with GPS week, second and SVID)")
@@ -55,8 +56,13 @@ def _read_ismr(source: Source) -> Table:
     return dict(zip(_NAMES, np.frombuffer(values).reshape(-1, len(_NAMES)).T, strict=True))
 
 
+def _looks_like_data(line: str) -> bool:
+    """A title, a row of column names or a blank line does not."""
+    return line.lstrip(" \t\"'")[:1].isdigit() or sum(map(str.isdigit, line)) > 2 * sum(map(str.isalpha, line)) + 10
+
+
 def _ismr_row(line: str) -> list[float] | None:
-    line = line.replace('"', "").replace("\u2212", "-").strip(" ")
+    line = unicodedata.normalize("NFKC", line).replace('"', "").replace("\u2212", "-").strip(" ")
     # With another separator, as a spreadsheet saves it, a comma is the decimal mark.
     separator = next((mark for mark in ";\t|" if line.count(mark) >= _WIDTHS[0] - 1), ",")
     cells = line.split(",") if separator == "," else line.replace(",", ".").split(separator)

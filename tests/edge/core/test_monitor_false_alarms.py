@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.monitoring import Sky, with_rows
 
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.scintillation.monitor import Monitor
+from support.monitoring import Sky, with_rows
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 RATES = pytest.mark.parametrize("rate_hz", [1.0, 10.0])

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+
 from support.micropython import run_micropython
 from support.monitoring import Sky, with_rows
 

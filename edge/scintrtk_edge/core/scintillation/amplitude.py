@@ -26,7 +26,7 @@ def noise_s4_squared(cn0_dbhz: Array, cn0_step_db: float, interval_s: float) -> 
 
 
 class Fading(PerSignal):
-    """After `update`, `shared_db` is the change in C/N0 that a signal shares with its whole carrier, as under jamming."""
+    """After `update`, `shared_db` is the change in C/N0 that a signal shares with all others on its carrier."""
 
     ZEROED = ("shared_db", "_level_db", "_level_weight", "_weight", "_sum", "_square_sum")
 
