@@ -1,0 +1,153 @@
+"""Least squares with a covariance that is block diagonal by epoch. Nothing here is as large as the whole of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .problem import Block, Problem
+
+_MOST_CACHED_NUMBERS = 10_000_000
+
+
+@dataclass
+class Constraints:
+    """rows x unknowns = integers."""
+
+    rows: np.ndarray
+    integers: np.ndarray
+
+
+@dataclass
+class Estimate:
+    """`cofactor` is the covariance that the weights imply, and `chi2` the weighted sum of squared residuals."""
+
+    mean: np.ndarray
+    cofactor: np.ndarray
+    chi2: float
+    freedom: int
+
+    @classmethod
+    def of_normals(cls, normal: np.ndarray, right: np.ndarray, squares: float, freedom: int) -> "Estimate":
+        from scipy.linalg import cho_factor, cho_solve
+
+        factor = cho_factor(normal, overwrite_a=True)
+        mean = cho_solve(factor, right)
+        return cls(mean, cho_solve(factor, np.eye(len(right))), max(squares - right @ mean, 0.0), freedom)
+
+    @property
+    def variance_factor(self) -> float:
+        return self.chi2 / self.freedom if self.freedom > 0 else np.nan
+
+    def given(self, constraints: Constraints | None) -> "Estimate":
+        from scipy.linalg import solve_triangular
+
+        if constraints is None:
+            return self
+        cross = constraints.rows @ self.cofactor
+        factor = np.linalg.cholesky(cross @ constraints.rows.T)
+        cross = solve_triangular(factor, cross, lower=True)
+        misfit = solve_triangular(factor, constraints.rows @ self.mean - constraints.integers, lower=True)
+        mean, cofactor = self.mean - misfit @ cross, self.cofactor - cross.T @ cross
+        return Estimate(mean, cofactor, self.chi2 + misfit @ misfit, self.freedom + len(misfit))
+
+
+@dataclass
+class Pattern:
+    """The noise covariance of one segment's rows, in units of their a priori sigmas."""
+
+    rows: np.ndarray
+    matrix: np.ndarray
+
+    def cells(self, block: Block) -> tuple[np.ndarray, ...]:
+        where = np.searchsorted(self.rows, block.rows)
+        return np.ix_(where, where)
+
+
+class Weights:
+    """An epoch's covariance is noise, plus for each satellite a dispersive and a non-dispersive error that all its
+    measurements share. Eliminating a clock for each group is the same as double differencing with D C D'.
+
+    levels: factors on the model's code and phase variances.
+    patterns: by segment; without one the noise is uncorrelated.
+    """
+
+    def __init__(
+        self, problem: Problem, levels: tuple[float, float] = (1.0, 1.0), patterns: dict[int, Pattern] | None = None
+    ) -> None:
+        self.problem, self.levels, self.patterns = problem, levels, patterns or {}
+        table = problem.table
+        self._sigma_m = np.sqrt(np.hstack((table.code_m2 * levels[0], table.phase_m2 * levels[1])))
+        self._cache: dict[Block, np.ndarray] = {}
+        self._cached_numbers = 0
+
+    def sigma_m(self, block: Block) -> np.ndarray:
+        return self._sigma_m[block.epochs, block.rows]
+
+    def shared_m2(self, block: Block) -> np.ndarray:
+        table, columns = self.problem.table, block.rows % self.problem.signals
+        sats, sign = table.pairing.sat_of_row[columns], np.where(block.rows == columns, 1.0, -1.0)
+        tec_m = np.sqrt(table.tec_m2[block.epochs, columns]) * (sign * table.pairing.dispersion[columns])
+        errors_m = np.stack((tec_m, table.slant_m[block.epochs, columns]), axis=-1)
+        return (errors_m @ errors_m.swapaxes(1, 2)) * (sats[:, None] == sats)
+
+    def covariance_m2(self, block: Block) -> np.ndarray:
+        """Between the receivers, epochs x rows x rows."""
+        pattern, sigma_m = self.patterns.get(block.segment), self.sigma_m(block)
+        matrix = pattern.matrix[pattern.cells(block)] if pattern else np.eye(len(block.rows))
+        return sigma_m[:, :, None] * matrix * sigma_m[:, None, :] + self.shared_m2(block)
+
+    def of(self, block: Block) -> np.ndarray:
+        """D' (D C D')^-1 D for each epoch."""
+        weight = self._cache.get(block)
+        if weight is None:
+            weight = np.linalg.inv(self.covariance_m2(block))
+            with_clocks = weight @ block.clocks
+            weight -= with_clocks @ np.linalg.inv(block.clocks.T @ with_clocks) @ with_clocks.swapaxes(1, 2)
+            if self._cached_numbers < _MOST_CACHED_NUMBERS:
+                self._cache[block], self._cached_numbers = weight, self._cached_numbers + weight.size
+        return weight
+
+    def solve(self) -> Estimate:
+        """With real-valued ambiguities."""
+        problem = self.problem
+        normal, right, squares = problem.prior.copy(), np.zeros(problem.size), 0.0
+        for block in problem.blocks:
+            both = np.concatenate((block.design, block.observed_m[..., None]), axis=2)
+            width = both.shape[2]
+            sums = both.reshape(-1, width).T @ (self.of(block) @ both).reshape(-1, width)
+            normal[np.ix_(block.unknowns, block.unknowns)] += sums[:-1, :-1]
+            right[block.unknowns] += sums[:-1, -1]
+            squares += sums[-1, -1]
+        return Estimate.of_normals(normal, right, squares, problem.freedom)
+
+    def scores(self, estimate: Estimate) -> Iterator["Scores"]:
+        return (Scores(self, block, estimate) for block in self.problem.blocks)
+
+
+class Scores:
+    """A block's weighted residuals P v and weights P, in units of the a priori sigmas."""
+
+    def __init__(self, weights: Weights, block: Block, estimate: Estimate) -> None:
+        self.block, self._estimate = block, estimate
+        self._sigma_m, weight = weights.sigma_m(block), weights.of(block)
+        self.residuals = (weight @ residuals_m(block, estimate)[..., None])[..., 0] * self._sigma_m
+        self.weights = self._sigma_m[:, :, None] * weight * self._sigma_m[:, None, :]
+
+    def expected_products(self) -> np.ndarray:
+        """The sum over the epochs of the diagonal blocks of R = P Qv P, with Qv = C - A (A' C^-1 A)^-1 A'."""
+        block = self.block
+        pull = self.weights @ (block.design / self._sigma_m[..., None])
+        cofactor = self._estimate.cofactor[np.ix_(block.unknowns, block.unknowns)]
+        return self.weights.sum(axis=0) - np.tensordot(pull @ cofactor, pull, axes=([0, 2], [0, 2]))
+
+
+def residuals_m(block: Block, estimate: Estimate) -> np.ndarray:
+    """Between the receivers, with the clocks still in them."""
+    return block.observed_m - block.design @ estimate.mean[block.unknowns]
+
+
+def centred_m(block: Block, values_m: np.ndarray, sigma_m: np.ndarray) -> np.ndarray:
+    """Less the weighted mean of each epoch and group."""
+    weight = sigma_m**-2
+    return values_m - ((values_m * weight) @ block.clocks / (weight @ block.clocks)) @ block.clocks.T

@@ -1,0 +1,148 @@
+"""Adjusting a job's files, or items that are already read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from scintrtk_edge.core.gnss.navigation import Item
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
+from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.errors import InputError
+from scintrtk_host.job import Inputs, Job, Run, drive
+from scintrtk_host.job.inputs import Warn
+
+from .batch import adjust_window
+from .window import LONGEST_WINDOW_S, Window, cut
+
+Items = Iterable[tuple[int | None, Item]]
+
+_MOVES = "the rover moves, and a batch adjustment is for one that stands still"
+_TOO_FEW = "there are too few usable measurements for a position"
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+def windows(inputs: Inputs, items: Items, window_s: float | None = None, warn: Warn = _ignore) -> Iterator[Window]:
+    """From (station, item) pairs in time order. Without `window_s` there is one window, or one for each day."""
+    _check_window(window_s)
+    engine = inputs.new_engine(_differencing(inputs.job.settings))
+    return cut(engine, drive(engine, _first_base(items), warn), window_s)
+
+
+def adjust_items(
+    inputs: Inputs,
+    items: Items,
+    weights: object = "scint",
+    window_s: float | None = None,
+    code_only: bool = False,
+    warn: Warn = _ignore,
+) -> list[Solution]:
+    """One solution for each window. Those in which the rover moves are left out, with a warning."""
+    left_out = _LeftOut()
+    solutions = list(_solutions(windows(inputs, items, window_s, warn), weights, code_only, left_out))
+    for problem in left_out.problems(inputs.job):
+        warn(problem)
+    return solutions
+
+
+class AdjustmentRun:
+    """Like `job.Run`: iterate over it once. Raises InputError at the end if no window gave a position."""
+
+    def __init__(
+        self,
+        job: Job,
+        weights: object,
+        window_s: float | None,
+        code_only: bool,
+        warn: Warn,
+        show_progress: Callable[[float], None] = _ignore,
+    ) -> None:
+        _check_window(window_s)
+        if not job.bases or job.settings.mode == "single":
+            raise InputError("a batch adjustment needs a base log: give it with --base, and not --mode single")
+        if weights == "adaptive":
+            raise InputError("--weights adaptive belongs to the filter; in a batch adjustment use outer or minque")
+        if len(job.bases) > 1:
+            warn(f"a batch adjustment is of one baseline; only {job.bases[0]} is used")
+        self._run = Run(replace(job, bases=job.bases[:1], settings=_differencing(job.settings)), warn)
+        self._job, self._weights, self._window_s, self._warn = job, weights, window_s, warn
+        self._code_only = code_only or job.settings.mode == "dgnss"
+        self._show_progress = show_progress
+        self._counts: Counter[int] = Counter()
+        self._last: Solution | None = None
+
+    def __iter__(self) -> Iterator[Solution]:
+        left_out = _LeftOut()
+        each_window = cut(self._run.engine, self._rough_solutions(), self._window_s)
+        for solution in _solutions(each_window, self._weights, self._code_only, left_out):
+            self._counts[solution.quality] += 1
+            self._last = solution
+            yield solution
+        if self._last is None:
+            raise InputError("; ".join(left_out.problems(self._job)))
+        for problem in left_out.problems(self._job):
+            self._warn(problem)
+
+    def _rough_solutions(self) -> Iterator[Solution]:
+        for solution in self._run:
+            self._show_progress(self._run.fraction_done)
+            yield solution
+
+    def summary(self) -> str:
+        """With the statistics if there is just one window, since only the csv and jsonl formats have them all."""
+        counts = [f"{self._counts[quality]} {name}" for quality, name in QUALITY_NAMES.items() if self._counts[quality]]
+        if self._last is None or self._counts.total() > 1:
+            return f"{self._counts.total()} windows: {', '.join(counts)}"
+        last = self._last
+        figures = {
+            "F-ratio": last.ratio,
+            "W-ratio": last.w_ratio,
+            "ADOP": last.adop_cycles,
+            "variance factor": last.variance_factor,
+        }
+        known = [f"{name} {value:.3g}" for name, value in figures.items() if value == value]
+        return ", ".join([f"1 window: {QUALITY_NAMES[last.quality]}", *known])
+
+
+class _LeftOut:
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first_s: dict[str, float] = {}
+
+    def add(self, cause: str, window: Window) -> None:
+        self._counts[cause] += 1
+        self._first_s.setdefault(cause, window.first_s)
+
+    def problems(self, job: Job) -> list[str]:
+        return [
+            f"{job.rover}: no result for {'the window' if count == 1 else f'{count} windows, the first'}"
+            f" from {iso(self._first_s[cause])[:19]}: {cause}"
+            for cause, count in self._counts.items()
+        ]
+
+
+def _solutions(each: Iterable[Window], weights: object, code_only: bool, left_out: _LeftOut) -> Iterator[Solution]:
+    for window in each:
+        if not window.is_still():
+            left_out.add(_MOVES, window)
+        elif adjustment := adjust_window(window, weights, code_only):
+            yield adjustment.solution
+        else:
+            left_out.add(_TOO_FEW, window)
+
+
+def _first_base(items: Items) -> Items:
+    return ((station, item) for station, item in items if not station)
+
+
+def _differencing(settings: EngineSettings) -> EngineSettings:
+    """The engine forms the differences, and its code solutions give the rough position."""
+    return EngineSettings("dgnss", "sine", settings.base_position_m, settings.elevation_mask_deg, settings.systems)
+
+
+def _check_window(window_s: float | None) -> None:
+    if window_s is not None and not 0.1 <= window_s <= LONGEST_WINDOW_S:
+        raise InputError(f"--window: {window_s:g} s is not between 0.1 s and a day ({LONGEST_WINDOW_S:.0f} s)")

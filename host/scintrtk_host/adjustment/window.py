@@ -1,0 +1,83 @@
+"""Cutting the engine's between-receiver differences into windows of bounded size."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.gnss.time import DAY_S
+from scintrtk_edge.core.positioning.differences import SingleDifferences
+from scintrtk_edge.core.positioning.solution import SINGLE, Solution
+
+LONGEST_WINDOW_S = float(DAY_S)
+MOST_EPOCHS = 3000
+_MOST_SIGNAL_EPOCHS = 200_000
+_TAG_SLACK_S = 0.024  # time tags wander this far off the nominal instants
+_STILL_M = 5.0
+_STILL_SIGMAS = 5.0
+
+
+class Window:
+    """Consecutive epochs of one set-up. Beyond its size limit it keeps every second, fourth, ... epoch: errors last
+    for minutes, so that costs next to nothing.
+
+    origin_m: the median of the code solutions, for the antenna. It comes from the data alone.
+    """
+
+    def __init__(self, antenna_offset_m: Vector) -> None:
+        self.antenna_offset_m = antenna_offset_m
+        self.differences: list[SingleDifferences] = []
+        self.first_s = self.last_s = np.nan
+        self._rough: list[list[float]] = []
+        self._offered, self._stride, self._signal_epochs = 0, 1, 0
+
+    def add(self, differences: SingleDifferences, rough: Solution) -> None:
+        if not self._offered:
+            self.first_s = rough.time_s
+        self.last_s, self._offered = rough.time_s, self._offered + 1
+        if (self._offered - 1) % self._stride:
+            return
+        self.differences.append(differences)
+        self._rough.append([*rough.position_m, np.sqrt(np.trace(rough.covariance_m2))])
+        self._signal_epochs += len(differences.code_m)
+        if len(self.differences) > MOST_EPOCHS or self._signal_epochs > _MOST_SIGNAL_EPOCHS:
+            self.differences, self._rough, self._stride = self.differences[::2], self._rough[::2], self._stride * 2
+            self._signal_epochs = sum(len(each.code_m) for each in self.differences)
+
+    @property
+    def marker_to_antenna_m(self) -> np.ndarray:
+        return np.array(self.antenna_offset_m) @ self.differences[0].place.axes
+
+    @property
+    def origin_m(self) -> np.ndarray:
+        return np.median(np.array(self._rough)[:, :3], axis=0) + self.marker_to_antenna_m
+
+    def is_still(self) -> bool:
+        """False if a tenth of the code solutions lie further from the others than their errors explain."""
+        rough = np.array(self._rough)
+        away_m = np.linalg.norm(rough[:, :3] - np.median(rough[:, :3], axis=0), axis=1)
+        return bool(np.mean(away_m > _STILL_M + _STILL_SIGMAS * rough[:, 3]) < 0.1)
+
+
+def cut(engine: Engine, solutions: Iterable[Solution], window_s: float | None) -> Iterator[Window]:
+    """`solutions` are those of `engine`, as it gives them. Windows count from the first epoch that has a base."""
+    length_s = window_s or LONGEST_WINDOW_S
+    window, start_s, last_base_s, key = None, None, None, None
+    for rough in solutions:
+        differences = engine.differences
+        if differences is None or rough.quality == SINGLE:
+            continue
+        base_s = differences.time_s - differences.age_s
+        if last_base_s is not None and base_s < last_base_s + 1e-3:
+            continue  # a base epoch that is used again brings its errors again, and the satellite clocks' besides
+        last_base_s, start_s = base_s, rough.time_s if start_s is None else start_s
+        offset_m = engine._rover.site.antenna_offset_m
+        now = ((rough.time_s - start_s + _TAG_SLACK_S) // length_s, offset_m)
+        if window is None or now != key:
+            if window:
+                yield window
+            window, key = Window(offset_m), now
+        window.add(differences, rough)
+    if window:
+        yield window
