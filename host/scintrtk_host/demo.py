@@ -5,11 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.positioning.solution import FIXED, Solution
+from scintrtk_host.comparison.errors import Tolerance, local_errors_m, rms
 from scintrtk_sim.synthesis import Synthesis
-
-RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M = 0.05, 0.10
 
 
 @dataclass
@@ -29,9 +27,9 @@ class Outcome:
 
 def judge(label: str, solutions: list[Solution], truth: Synthesis) -> Outcome:
     true_m = np.array([truth.rover_position_m(solution.time_s) for solution in solutions])
-    error_m = (np.array([solution.position_m for solution in solutions]) - true_m) @ enu_axes_at(true_m[0]).T
+    error_m = local_errors_m(np.array([solution.position_m for solution in solutions]), true_m)
     is_fixed = np.array([solution.quality == FIXED for solution in solutions])
-    is_near = (np.hypot(*error_m.T[:2]) <= RIGHT_HORIZONTAL_M) & (abs(error_m[:, 2]) <= RIGHT_VERTICAL_M)
+    is_near = Tolerance().admits(error_m)
     elapsed_s = np.array([solution.time_s for solution in solutions]) - truth.scenario.start_s
     return Outcome(label, elapsed_s, error_m, is_fixed & is_near, is_fixed & ~is_near)
 
@@ -44,7 +42,7 @@ def table(outcomes: list[Outcome], onset_s: float) -> str:
         lines.append(
             f"{outcome.label:<18}{100 * outcome.is_right[stormy].mean():8.1f} %"
             f"{100 * outcome.is_wrong[stormy].mean():9.1f} %"
-            f"{np.sqrt(np.mean(distance_cm**2)):8.1f} cm{distance_cm.max():8.1f} cm"
+            f"{rms(distance_cm):8.1f} cm{distance_cm.max():8.1f} cm"
         )
     return "\n".join(lines)
 

@@ -65,7 +65,7 @@ class Rig(ExitStack):
         self._has_base = self.caster.url in settings["bases"]
         self._running = self.enter_context(ExitStack())
         self._running.enter_context(self.service)
-        thread = threading.Thread(target=self.service.run)
+        self._thread = thread = threading.Thread(target=self.service.run)
         thread.start()
         self._running.callback(thread.join)
         self._running.callback(self.service.stop)
@@ -88,7 +88,7 @@ class Rig(ExitStack):
         deadline_s = time.monotonic() + 0.05
         while time.monotonic() < deadline_s and not self.receiver.is_drained:
             time.sleep(0.001)
-        while any(feed.has_data for feed in self.service.feeds):
+        while self._thread.is_alive() and any(feed.has_data for feed in self.service.feeds):
             time.sleep(0.001)
 
     def wait_for_end(self, run):

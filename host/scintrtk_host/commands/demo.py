@@ -10,7 +10,8 @@ from scintrtk_edge.core.positioning.solution import Solution
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_edge.station.settings import ServeSettings, StationSettings
-from scintrtk_host.demo import RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M, Outcome, judge, plot, table
+from scintrtk_host.comparison.errors import Tolerance
+from scintrtk_host.demo import Outcome, judge, plot, table
 from scintrtk_host.job import Inputs, Job, prepare
 from scintrtk_host.replay import replaying
 from scintrtk_sim.player import MAX_SPEED
@@ -47,10 +48,7 @@ def demo(folder: Path, live: bool) -> None:
         s4_by_model.append(s4)
     onset_s = scenario.storm.onset_s if scenario.storm else 0.0
     click.echo(f"\n{table(outcomes, onset_s)}\n")
-    click.echo(
-        f"Simulated data, from the storm's onset at {onset_s:g} s. A right fix is within "
-        f"{100 * RIGHT_HORIZONTAL_M:g} cm horizontally and {100 * RIGHT_VERTICAL_M:g} cm vertically."
-    )
+    click.echo(f"Simulated data, from the storm's onset at {onset_s:g} s. A right fix is within {Tolerance()}.")
     plot(outcomes, s4_by_model[0], folder / "demo.png")
     click.echo(f"Picture: {folder / 'demo.png'}")
 
