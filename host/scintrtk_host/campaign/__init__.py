@@ -1,0 +1,1 @@
+"""Stations x days x models: `settings` reads the file, `task` does one job, and `runners` spread the jobs out."""

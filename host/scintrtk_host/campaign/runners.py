@@ -1,0 +1,92 @@
+"""Two ways to run tasks. Each gives (task, record) as they finish, and a worker's death fails only its own task."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from scintrtk_edge.errors import InputError
+
+from .task import Record, Task, run_task
+
+Finished = Generator[tuple[Task, Record], None, None]
+
+_CONNECT_S = 10
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(tasks: Sequence[Task], processes: int) -> Finished:
+    """A process for each task: in a pool, one that is killed for want of memory would break all the others."""
+    context = multiprocessing.get_context("spawn")
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        context = multiprocessing.get_context("forkserver")  # type: ignore[assignment]
+        context.set_forkserver_preload([__name__])
+    waiting = deque(tasks)
+    running: dict[Any, tuple[Task, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < processes:
+                receiver, sender = context.Pipe(duplex=False)
+                process = context.Process(target=_work, args=(waiting[0], sender), daemon=True)
+                process.start()
+                sender.close()
+                running[receiver] = (waiting.popleft(), process)
+            for ready in wait(list(running)):
+                task, process = running.pop(ready)
+                yield task, _collect(task, process, ready)
+    finally:
+        for _, process in running.values():
+            process.terminate()
+            process.join()
+
+
+def _work(task: Task, sender: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that half-written files are removed
+    with suppress(BrokenPipeError):
+        sender.send(run_task(task))
+
+
+def _collect(task: Task, process: Any, receiver: Any) -> Record:
+    record = None
+    with receiver, suppress(EOFError, OSError):
+        record = receiver.recv()
+    process.join()
+    return record or task.failure(f"its process ended with status {process.exitcode}, perhaps for want of memory")
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], None]) -> Finished:
+    """The workers need this version of scintrtk, and the inputs and results under the same paths."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'scintrtk[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        shown = address.rpartition("@")[2]
+        raise InputError(f"--scheduler: no Dask scheduler answers at {shown}; the form is tcp://HOST:PORT") from None
+    with client:
+        if not client.nthreads():
+            tell("The scheduler has no workers yet; waiting for them")
+        pending = dict(zip(client.map(run_task, tasks, pure=False), tasks, strict=True))
+        for future in as_completed(list(pending), loop=client.loop):
+            task = pending.pop(future)
+            try:
+                record = future.result()
+            except KilledWorker:
+                record = task.failure("each worker that tried it died, perhaps for want of memory")
+            except Exception as error:
+                if future.status != "error":
+                    raise InputError("--scheduler: the connection was lost; run again to resume") from None
+                record = task.failure(f"the worker could not run it: {type(error).__name__}: {error}")
+            future.release()
+            yield task, record

@@ -1,0 +1,212 @@
+"""One station, day and model: what it depends on, how it is run, and its stored result."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TextIO
+
+from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.errors import InputError
+from scintrtk_edge.outputs.formats import PosXyzWriter
+from scintrtk_host.adjustment import ESTIMATED
+from scintrtk_host.commands._output import open_output
+from scintrtk_host.comparison.errors import Tolerance
+from scintrtk_host.comparison.models import Contest, compare_models
+from scintrtk_host.comparison.reference import checked_ecef, read_truth, true_point
+from scintrtk_host.comparison.summary import result_record
+from scintrtk_host.job import Job
+from scintrtk_host.readers.log import STREAM, read_log
+from scintrtk_host.readers.source import Source
+
+from .patterns import fill, matches
+from .settings import Campaign, Station
+
+FORMAT, FORMAT_VERSION = "scintrtk-batch-result", 1
+Record = dict[str, Any]
+
+_SOFTWARE = f"scintrtk {version('scintrtk')}"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a result depends on, besides the files' contents. File names are absolute and may be wild."""
+
+    day: date
+    model: str
+    rover: str
+    bases: list[str]
+    nav: list[str]
+    antex: str
+    truth: str
+    base_ecef: Vector | None
+    truth_ecef: tuple[float, ...] | None
+    mode: str
+    elevation_mask_deg: float
+    systems: str
+    tolerance_m: tuple[float, ...]
+    window_s: float
+
+
+@dataclass(frozen=True)
+class Task:
+    station: str
+    recipe: Recipe
+    home: Path
+    results: Path
+
+    def __str__(self) -> str:
+        return f"{self.station} {self.recipe.day} {self.recipe.model}"
+
+    def path(self, suffix: str) -> Path:
+        return self.results / self.station / str(self.recipe.day) / (self.recipe.model + suffix)
+
+    def key(self) -> Record:
+        return {"station": self.station, "day": str(self.recipe.day), "model": self.recipe.model}
+
+    def failure(self, cause: str) -> Record:
+        return self.key() | {"error": cause}
+
+    def fingerprint(self) -> str:
+        """Raises InputError for a missing file. The campaign's own folder may be moved without changing it."""
+        recipe = self.recipe
+        names = filter(None, (recipe.rover, *recipe.bases, *recipe.nav, recipe.antex, recipe.truth))
+        files = [(path, (stat := path.stat()).st_size, stat.st_mtime_ns) for name in names for path in matches(name)]
+        text = json.dumps([_SOFTWARE, asdict(recipe), files], default=str)
+        return hashlib.sha256(text.replace(json.dumps(f"{self.home}{os.sep}")[:-1], '"').encode()).hexdigest()
+
+    def stored(self) -> Record | None:
+        """The earlier result, if it is whole and still holds."""
+        try:
+            record = json.loads(self.path(".json").read_bytes())
+            expected = (FORMAT_VERSION, self.fingerprint(), self.path(".pos").stat().st_size)
+            is_current = (record["format_version"], record["fingerprint"], record["positions_bytes"]) == expected
+        except (OSError, ValueError, KeyError, TypeError, InputError):
+            return None
+        return record if is_current else None
+
+
+def tasks_of(campaign: Campaign, home: Path) -> Iterator[Task]:
+    """`home` is the absolute folder of the campaign file."""
+    results = home / os.path.expanduser(campaign.results)
+    for station in campaign.stations:
+        for day in campaign.each_day():
+            for model in dict.fromkeys(campaign.models):
+                yield Task(station.name, _recipe(campaign, station, day, model, home), home, results)
+
+
+def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: Path) -> Recipe:
+    def name(pattern: str) -> str:
+        return pattern and fill(pattern, station.name, day, home)
+
+    base_ecef = station.base_ecef or (None if station.base else campaign.base_ecef)
+    return Recipe(
+        day,
+        model,
+        name(station.rover or campaign.rover),
+        [name(base) for base in station.base or campaign.base],
+        [name(nav) for nav in campaign.nav],
+        name(campaign.antex),
+        name(station.truth),
+        checked_ecef(base_ecef, "base_ecef") if base_ecef else None,
+        station.truth_ecef,
+        campaign.mode,
+        float(campaign.elevation_mask_deg),
+        campaign.systems,
+        tuple(campaign.tolerance_m),
+        float(campaign.window_s if model in ESTIMATED else 0),
+    )
+
+
+def run_task(task: Task) -> Record:
+    """Never raises: the record has an `error` instead. The JSON file is written last, and marks the job as done."""
+    try:
+        for stale in (task.path(".json"), task.path(".pos"), *task.path("").parent.glob(f"{task.recipe.model}.*.part")):
+            stale.unlink(missing_ok=True)
+        fingerprint = task.fingerprint()
+        task.path("").parent.mkdir(parents=True, exist_ok=True)
+        with open_output(task.path(".pos")) as stream:
+            record = _solve(task.recipe, stream)
+            _sync(stream)
+        about = {"format": FORMAT, "format_version": FORMAT_VERSION, "software": _SOFTWARE, **task.key()}
+        record = about | record | {"fingerprint": fingerprint, "positions_bytes": task.path(".pos").stat().st_size}
+        with open_output(task.path(".json")) as stream:
+            stream.write(json.dumps(record, indent=1) + "\n")
+            _sync(stream)
+    except InputError as error:
+        return task.failure(str(error))
+    except OSError as error:
+        return task.failure(f"{error.filename or task.path('').parent}: {error.strerror}")
+    except Exception as error:  # a fault of ours must not cost the other jobs either
+        return task.failure(f"unexpected {type(error).__name__}: {error}")
+    return record
+
+
+def _sync(stream: TextIO) -> None:
+    stream.flush()
+    os.fsync(stream.fileno())
+
+
+def _solve(recipe: Recipe, stream: TextIO) -> Record:
+    warnings: list[str] = []
+    with tempfile.TemporaryDirectory(prefix="scintrtk-") as scratch:
+        names = [recipe.rover, *recipe.bases]
+        logs = [_one_log(name, Path(scratch, f"log-{n}-joined"), warnings) for n, name in enumerate(names)]
+
+        def renamed(message: str) -> str:
+            for log, name in zip(logs, names, strict=True):
+                message = message.replace(str(log), name) if log.parent == Path(scratch) else message
+            return message
+
+        writer = PosXyzWriter(stream)
+        try:
+            comparison = compare_models(_contest(recipe, logs, warnings), lambda _: None, on_solution=writer.write)
+        except InputError as error:
+            raise InputError(renamed(str(error))) from None
+    warnings += map(renamed, comparison.warnings)
+    if not comparison.results[0].scores["solutions"]:
+        raise InputError("; ".join(warnings))
+    start, end = map(iso, comparison.span_s)
+    if not start[:10] <= str(recipe.day) <= end[:10]:
+        raise InputError(f"{recipe.rover}: is not of {recipe.day}; it runs from {start[:19]} to {end[:19]}")
+    record = result_record(comparison.results[0])
+    del record["name"]
+    return {"start": start, "end": end, **record, "warnings": warnings}
+
+
+def _contest(recipe: Recipe, logs: list[Path], warnings: list[str]) -> Contest:
+    settings = EngineSettings(recipe.mode, "scint", recipe.base_ecef, recipe.elevation_mask_deg, recipe.systems)
+    nav = [path for name in recipe.nav for path in matches(name)]
+    job = Job(logs[0], logs[1:], nav, recipe.day, _one_file(recipe.antex) if recipe.antex else None, settings)
+    truth = true_point(recipe.truth_ecef, "truth_ecef") if recipe.truth_ecef else None
+    if recipe.truth:
+        truth = read_truth(_one_file(recipe.truth), warnings.append)
+    return Contest(job, {recipe.model: recipe.model}, truth, Tolerance(*recipe.tolerance_m), recipe.window_s)
+
+
+def _one_file(name: str) -> Path:
+    first, *others = matches(name)
+    if others:
+        raise InputError(f"{name}: matches {1 + len(others)} files, such as {first.name} and {others[0].name}")
+    return first
+
+
+def _one_log(name: str, joined: Path, warnings: list[str]) -> Path:
+    """Several UBX or RTCM logs, such as a station's hours, are joined in the order of their names."""
+    parts = [path for path in matches(name) if path.stat().st_size]
+    if len(parts) == 1:
+        return parts[0]
+    if not parts or any(read_log(part).kind != STREAM for part in parts):
+        return _one_file(name)
+    with open(joined, "wb") as file:
+        for source in map(Source, parts):
+            file.writelines(source.chunks())
+            warnings += [f"{source.path}: {problem}" for problem in source.problems]
+    return joined

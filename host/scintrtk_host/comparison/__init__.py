@@ -1,0 +1,1 @@
+"""Scoring solutions: `recording` keeps them, `reference` gives their errors, `scores` and `timeline` sum them up."""

@@ -1,0 +1,91 @@
+"""Several models fed from one reading of a job's logs."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+from scintrtk_edge.core.gnss.navigation import Item
+from scintrtk_edge.core.positioning.solution import SINGLE, Solution
+from scintrtk_edge.outputs.indices import event_record
+from scintrtk_host.adjustment import ESTIMATED, adjust_window, windows
+from scintrtk_host.job import Job, MergedItems, Run, prepare
+from scintrtk_host.job.inputs import Warn
+
+from .activity import Activity
+
+Progress = Callable[[float], None]
+Keep = Callable[[str, Solution], None]
+
+
+def with_weights(job: Job, weights: object) -> Job:
+    settings = copy.copy(job.settings)
+    settings.weights = weights
+    return replace(job, settings=settings)
+
+
+class Race:
+    """`run` gives each solution to `keep`, with its model's label. The batch models give one for each window."""
+
+    def __init__(self, job: Job, models: Mapping[str, object], keep: Keep, warn: Warn, progress: Progress) -> None:
+        self._job, self._keep, self._warn, self._progress = job, keep, warn, progress
+        self._inputs = inputs = prepare(job, warn)
+        self.items = MergedItems(inputs, warn)
+        self.activity = Activity()
+        self.batch_models = {label: weights for label, weights in models.items() if weights in ESTIMATED}
+        self.windows = 0
+        filters = {label: weights for label, weights in models.items() if label not in self.batch_models}
+        self._engines = {
+            label: inputs.new_engine(with_weights(job, weights).settings, record_indices=not number)
+            for number, (label, weights) in enumerate(filters.items())
+        }
+        self._monitor = next(iter(self._engines.values()), None) or inputs.new_engine(record_indices=True)
+        self._is_differential = False
+
+    def run(self, window_s: float) -> None:
+        if self.batch_models:
+            self._adjust(window_s)
+        else:
+            for _ in self._fed_items():
+                pass
+        if not self._is_differential:
+            for _ in Run(replace(self._job, settings=self._monitor.settings), self._warn):  # raises, with the cause
+                pass
+        self._monitor.finish()
+        self.activity.add(self._monitor.take_records())
+        self.activity.events = [event_record(event) for event in self._monitor.take_events()]
+        for problem in self._inputs.index_problems():
+            self._warn(problem)
+
+    def _fed_items(self) -> Iterator[tuple[int | None, Item]]:
+        """Each item, after the filters have had it."""
+        for station, item in self.items:
+            for label, engine in self._engines.items():
+                if station is not None:
+                    engine.add_base(item, station)
+                elif solution := engine.add_rover(item):
+                    self._take(label, solution)
+                for warning in engine.take_warnings():
+                    self._warn(warning)
+            if station is None:
+                if not self._engines:
+                    self._monitor.add_rover(item, solve=False)
+                self.activity.add(self._monitor.take_records())
+                self._progress(self.items.rover.log.fraction_read)
+            yield station, item
+
+    def _adjust(self, window_s: float) -> None:
+        for window in windows(self._inputs, self._fed_items(), window_s, self._warn):
+            if self.windows and window.last_s - window.first_s < window_s / 2:
+                continue  # a scrap would be scored as if it were a whole window
+            self.windows += 1
+            if not window.is_still():
+                self._warn(f"{self._job.rover}: the batch models leave out the windows in which the rover moves")
+                continue
+            for label, weights in self.batch_models.items():
+                if adjustment := adjust_window(window, weights):
+                    self._take(label, adjustment.solution)
+
+    def _take(self, label: str, solution: Solution) -> None:
+        self._is_differential |= solution.quality != SINGLE
+        if self._job.wants(solution):
+            self._keep(label, solution)

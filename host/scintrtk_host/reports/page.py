@@ -1,0 +1,208 @@
+"""The report's HTML. Every outside text passes through `_text`."""
+
+import html
+from collections.abc import Iterable
+from importlib import resources
+from importlib.metadata import version
+
+from matplotlib.figure import Figure
+
+from scintrtk_edge.core.gnss.time import iso
+from scintrtk_host.comparison.activity import MASK_DEG, Activity
+from scintrtk_host.comparison.judging import OUTCOMES
+from scintrtk_host.comparison.result import Result
+from scintrtk_host.comparison.summary import FORMAT_VERSION, Comparison
+from scintrtk_host.comparison.table import Cells, cell, printable, score_rows
+
+from .drawing import OUTCOME_COLOURS, data_address, house_style
+from .scatter_plots import covariance_figure, distributions_figure, residuals_figure
+from .time_plots import history_figure, overview_figure
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_MOST_EVENTS = 50
+_SCORES_NOTE = (
+    "Errors cover every solution, fixed or not. Honest weights give a variance factor near 1,"
+    " and about 95 % of errors inside the stated 95 % ellipsoid."
+)
+_INDICES_NOTE = f"S4 and ROTI are those of each minute, over the rover's signals near L1 above {MASK_DEG:g}\u00b0."
+_HISTORY_NOTE = (
+    "Each mark spans the extremes of its time slot, so no outlier is hidden. The blue band is the stated 95 % interval."
+    " The error scale is linear near zero and logarithmic beyond 2 cm."
+)
+_RESIDUALS_NOTE = (
+    "Between-receiver residuals after the fit. The stated sigma includes what the model allows for the ionosphere,"
+    " which the filter estimates and takes out of the residuals."
+)
+_COVARIANCE_NOTE = "The ellipse is the median one stated. The scatter's view holds 95 % of the positions."
+
+
+def render_page(comparison: Comparison) -> str:
+    with house_style():
+        sections = [_header(comparison), _scores(comparison), _overview(comparison), _details(comparison)]
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    style += "".join(f".outcome{n}{{--tone:{colour}}}" for n, colour in enumerate(OUTCOME_COLOURS))
+    style += "".join(f"#tab{n}:checked~#result{n}{{display:block}}" for n in range(len(comparison.results)))
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta name="format-version" content="{FORMAT_VERSION}"><link rel="icon" href="data:,">\n'
+        f"<title>{_text(comparison.title)} \u00b7 scintrtk</title>\n<style>{style}</style></head>\n<body>\n"
+        + "\n".join([*sections, _events(comparison), _warnings(comparison)])
+        + f"\n<footer>scintrtk {version('scintrtk')}</footer></body></html>\n"
+    )
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _section(name: str, title: str, *parts: str) -> str:
+    return f'<section id="{name}"><h2>{title}</h2>{"".join(parts)}</section>' if any(parts) else ""
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{_text(text)}</p>' if text else ""
+
+
+def _figure(figure: Figure | None, description: str, note: str = "", heading: str = "") -> str:
+    if figure is None:
+        return ""
+    image = f'<div class="wide"><img alt="{description}" src="{data_address(figure)}"></div>'
+    return (heading and f"<h3>{heading}</h3>") + image + _note(note)
+
+
+def _pairs(kind: str, pairs: Iterable[tuple[str, str]]) -> str:
+    items = "".join(f"<div><dt>{_text(name)}</dt><dd>{_text(value)}</dd></div>" for name, value in pairs)
+    return f'<dl class="{kind}">{items}</dl>'
+
+
+def _table(head: str, rows: Iterable[str]) -> str:
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _cells(texts: Iterable[str]) -> str:
+    return "".join(f"<td>{_text(text)}</td>" for text in texts)
+
+
+def _header(comparison: Comparison) -> str:
+    start, end = (iso(time_s)[:19].replace("T", " ") for time_s in comparison.span_s)
+    facts = comparison.facts | {"GPS time": f"{start} to {end.removeprefix(start[:11])}"}
+    facts.pop("Rover", None)
+    kind = "Comparison of weights" if comparison.subject == "Weights" else "Report"
+    basis = f'<p id="basis" class="{"truth" if comparison.has_truth else "caution"}">{_text(comparison.basis())}</p>'
+    title = f"<h1><small>{kind}</small><span>{_text(comparison.title)}</span></h1>"
+    return f"<header>{title}{_pairs('facts', facts.items())}</header>{basis}"
+
+
+def _legend(comparison: Comparison) -> str:
+    names = ("fix", "wrong fix" if comparison.has_truth else "stray fix", "float", "code only")
+    marks = "".join(f'<span class="outcome{outcome}">{names[outcome]}</span>' for outcome in OUTCOMES)
+    return f'<p class="legend">{marks}<span class="nothing">no solution</span></p>'
+
+
+def _scores(comparison: Comparison) -> str:
+    if not any(result.scores["solutions"] for result in comparison.results):
+        return ""
+    cells: Cells = score_rows(comparison.subject, comparison.results, comparison.has_truth)
+    heads = [f"<th>{name}<small>{unit}</small></th>" for name, unit in zip(cells[0], cells[1], strict=True)]
+    rows = []
+    for result, (label, *figures) in zip(comparison.results, cells[2:], strict=True):
+        shares = 100 * result.timeline.counts.sum(axis=0) / max(result.scores["epochs"], 1)
+        bar = "".join(
+            f'<i class="outcome{n}" style="width:{share:.2f}%"></i>' for n, share in enumerate(shares) if share
+        )
+        rows.append(f'<th scope="row">{_text(label)}</th><td><div class="bar">{bar}</div></td>{_cells(figures)}')
+    table = _table("".join([heads[0], '<th class="left">Epochs</th>', *heads[1:]]), rows)
+    return _section("scores", "Scores", table, _legend(comparison), _note(_SCORES_NOTE))
+
+
+def _indices_note(activity: Activity | None) -> str:
+    if activity is None or not len(activity.ends_s):
+        return "There are no scintillation indices."
+    lacking = " The data gives no S4, which needs C/N0 at 1 Hz or more." * (not len(activity.series("s4")[0]))
+    return _INDICES_NOTE + lacking + " The antenna moved, so S4 includes shadowing." * activity.antenna_moved
+
+
+def _overview(comparison: Comparison) -> str:
+    results = comparison.results
+    if len(results) < 2:
+        return ""
+    note = _indices_note(results[0].activity) if comparison.subject == "Weights" else ""
+    outcomes = _figure(overview_figure(results, comparison.span_s), "Fix state against time", note)
+    spread = _figure(distributions_figure(results), "Distribution of errors, and honesty of the stated uncertainty")
+    return _section("overview", "Through time", outcomes) + _section("spread", "Error and stated uncertainty", spread)
+
+
+def _details(comparison: Comparison) -> str:
+    largest_m = max(0.05, *(result.scores["worst_3d_m"] or 0.0 for result in comparison.results))
+    tabs, panels = [], []
+    for number, result in enumerate(comparison.results):
+        label = _text(result.label)
+        checked = " checked" * (not number)
+        tabs.append(
+            f'<input type="radio" name="tab" id="tab{number}"{checked}><label for="tab{number}">{label}</label>'
+        )
+        content = _detail(comparison, result, largest_m)
+        panels.append(f'<article id="result{number}"><h3 class="printed">{label}</h3>{content}</article>')
+    kind = "tabs" if len(tabs) > 1 else "tabs lone"
+    return _section("details", "In detail", f'<div class="{kind}">', *tabs, *panels, "</div>")
+
+
+def _detail(comparison: Comparison, result: Result, largest_m: float) -> str:
+    is_judged = bool(result.scores["checked"])
+    history = history_figure(result, comparison.span_s, largest_m)
+    note = f"{_HISTORY_NOTE} " if is_judged else "East, north and up are from the middle of the track. "
+    note = note * bool(result.scores["solutions"]) + _indices_note(result.activity)
+    median = "Median position: ECEF {:.4f} {:.4f} {:.4f}".format(*result.median_m)
+    return "".join(
+        [
+            _pairs("tiles", _tiles(result)),
+            _note(median * (result.reference.time_s is None and is_judged)),
+            _figure(history, "Indices, east, north and up, ratio and variance factor against time", note),
+            _figure(covariance_figure(result), "Covariance", _COVARIANCE_NOTE * is_judged, "Covariance"),
+            _figure(
+                residuals_figure(result.residuals), "Residuals by elevation and C/N0", _RESIDUALS_NOTE, "Residuals"
+            ),
+        ]
+    )
+
+
+def _tiles(result: Result) -> list[tuple[str, str]]:
+    scores = result.scores
+    tiles = [("Solutions", f"{scores['solutions']} of {scores['epochs']}")]
+    if 0 < scores["checked"] < scores["solutions"]:
+        tiles.append(("With a reference", str(scores["checked"])))
+    for name, key, form, scale, unit in (
+        ("3D RMS of fixes", "fixed_rms_3d_m", ".1f", 100, "cm"),
+        ("Mean height error", "mean_up_m", "+.1f", 100, "cm"),
+        ("Worst error", "worst_3d_m", ".1f", 100, "cm"),
+        ("Last error", "last_3d_m", ".1f", 100, "cm"),
+        ("Fixes in their ellipsoid", "fixed_in_ellipsoid_percent", ".1f", 1, "%"),
+        ("Median ADOP", "adop_cycles", ".3f", 1, "cycles"),
+    ):
+        if scores[key] is not None:
+            tiles.append((name, f"{cell(scores[key], form, scale)} {unit}"))
+    return tiles
+
+
+def _events(comparison: Comparison) -> str:
+    owners = {id(result.activity): result for result in comparison.results if result.activity}
+    events = [(r.label, event) for r in owners.values() if r.activity for event in r.activity.events]
+    named = len(owners) > 1
+    rows = [
+        _cells([label] * named + [event["start"].replace("T", " "), event["end"].replace("T", " "), event["severity"]])
+        + _cells(cell(event[f"peak_{name}"], ".2f") for name in ("s4", "sigma_phi_rad", "roti_tecu_min"))
+        + f'<td class="list">{_text(" ".join(event["satellites"]))}</td>'
+        for label, event in events[:_MOST_EVENTS]
+    ]
+    names = ["Station"] * named + ["Start", "End", "Severity", "Peak S4", "Sigma-phi, rad", "ROTI, TECU/min"]
+    head = "".join(f"<th>{name}</th>" for name in names) + '<th class="left">Satellites</th>'
+    more = f"The JSON file lists all {len(events)}." * (len(events) > _MOST_EVENTS)
+    return _section("events", "Scintillation events", _table(head, rows) if rows else "", _note(more))
+
+
+def _warnings(comparison: Comparison) -> str:
+    items = "".join(f"<li>{_text(warning)}</li>" for warning in comparison.warnings)
+    return _section("warnings", "Warnings", items and f"<ul>{items}</ul>")
