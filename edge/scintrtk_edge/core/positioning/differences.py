@@ -35,6 +35,7 @@ class SingleDifferences:
         at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
         self.code_m = at_rover[misfits.CODE_M] - at_base[misfits.CODE_M]
         self.phase_m = at_rover[misfits.PHASE_M] - at_base[misfits.PHASE_M]
+        self.rover_phase_m = at_rover[misfits.PHASE_M]
         self.ages_s = at_rover[misfits.TIME_S] - at_base[misfits.TIME_S]
         self.arcs = at_rover[misfits.ARC_START_S] + at_base[misfits.ARC_START_S]
         self.half_cycle_open = at_rover[misfits.HALF_CYCLE_OPEN] + at_base[misfits.HALF_CYCLE_OPEN]

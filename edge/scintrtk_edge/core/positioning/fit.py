@@ -1,33 +1,35 @@
 """One epoch's estimate, with what a weighting model may learn from it."""
 
-from ..arrays import NAN, Array, column_sums, diagonal, np, take, total
+from ..arrays import NAN, Array, column_sums, diagonal, np, take
 from .differences import DoubleDifferences, SingleDifferences
 from .kalman import States
 from .layout import Layout
+from .screening import Evidence
 from .solution import UsedSignals
 
 
 class Fit:
     """mean, variance: of the states, given the fixed integers if there are any.
 
-    phase_score, phase_information: the innovations along each signal, as in `screening.Evidence`.
-    tec_score, tec_information: the same along each satellite's dispersive direction.
-    surges: (satellite, variance) of ionospheric steps that the model had not allowed for.
+    evidence: the phase innovations, after slips are taken out.
+    tec_parts: the shares of calm gradient, steady slope and irregularities in each satellite's ionospheric variance.
+    turbulence_m2: the variance that the troposphere added to each satellite in this step.
+    jumps, surges: (row, variance) of steps in one signal, and (satellite, variance) of steps in TEC.
     """
 
     def __init__(self, differences: SingleDifferences, layout: Layout, step_s: float) -> None:
         self.differences, self.layout, self.step_s = differences, layout, step_s
         self.code_chi2 = self.code_freedom = self.phase_chi2 = self.phase_freedom = 0.0
-        self.phase_score: Array | None = None
-        self.phase_information: Array | None = None
-        self.tec_score: Array | None = None
-        self.tec_information: Array | None = None
+        self.evidence: Evidence | None = None
+        self.jumps: list[tuple[int, float]] = []
         self.surges: list[tuple[int, float]] = []
         self.slipped: list[int] = []
         self.code_differences: DoubleDifferences | None = None
         self.phase_differences: DoubleDifferences | None = None
         self.code_m2 = self.phase_m2 = self.mean = self.variance = np.zeros(0)
-        self.staleness_squares = (0.0, 0.0)
+        self.staleness_squares: tuple[Array, Array] | None = None
+        self.tec_parts: list[Array] = []
+        self.turbulence_m2: Array | None = None
         self.is_fixed = False
 
     def take_float(self, states: States) -> None:
@@ -47,17 +49,16 @@ class Fit:
         freedom = self.code_freedom + self.phase_freedom
         return (self.code_chi2 + self.phase_chi2) / freedom if freedom > 0.5 else NAN
 
-    def multipath_squares(self) -> tuple[float, float]:
+    def multipath_squares(self) -> tuple[Array, Array]:
         return self._squares(self.layout.multipath_start, self.layout.ambiguity_start)
 
-    def tec_squares(self) -> tuple[float, float]:
-        return self._squares(self.layout.tec_start, self.layout.multipath_start)
+    def tec_squares(self) -> tuple[Array, Array]:
+        return self._squares(self.layout.tec_start, self.layout.slant_start)
 
-    def _squares(self, start: int, end: int) -> tuple[float, float]:
+    def _squares(self, start: int, end: int) -> tuple[Array, Array]:
         """Observed and expected squares of some estimates, in units of their stationary variance."""
         spread, mean = self._spread[start:end], self.mean[start:end]
-        observed = total(np.minimum(mean * mean / spread, 16.0))
-        return observed, total(np.maximum(1.0 - self.variance[start:end] / spread, 0.0))
+        return mean * mean / spread, np.maximum(1.0 - self.variance[start:end] / spread, 0.0)
 
     def used_signals(self) -> UsedSignals:
         """Phase residuals include the estimated multipath, as a model without that state would show them."""
@@ -66,9 +67,12 @@ class Fit:
         start, end = layout.multipath_start, layout.ambiguity_start
         code_m = phase_m = np.full(end - start, NAN)
         if self.code_differences:
-            code_m = differences.code_m - np.dot(code_design, self.mean[:start])
+            code_m = differences.code_m - np.dot(code_design, self.mean[: layout.slant_start])
             code_m = self.code_differences.centred(code_m, self.code_m2)
-        tec_m2 = take(self._spread[layout.tec_start : start], layout.pairing.sat_of_row) * layout.pairing.dispersion**2
+        tec_m2 = (
+            take(self._spread[layout.tec_start : layout.slant_start], layout.pairing.sat_of_row)
+            * layout.pairing.dispersion**2
+        )
         phase_m2 = self.phase_m2 + self._spread[start:end]
         if self.phase_differences:
             phase_m = differences.phase_m - np.dot(phase_design, self.mean) + self.mean[start:end]

@@ -26,6 +26,7 @@ from .search import Candidates, search
 TO_REPORT = (0.99, 12.0)
 TO_HOLD = (0.9999, 25.0)
 MIN_RATIO = 1.3
+_HIGHEST_RATIO = 999.9
 _MIN_INTEGERS = 4
 _MOST_TRIES = 5
 _BIAS_ALARM = 4.5**2
@@ -93,7 +94,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
 def _describe(fix: Fix, found: Candidates, factor: Array, whitener: Array) -> None:
     fix.count, fix.chi2 = len(found.best), found.best_chi2
     fix.success_rate = bootstrap_success(diagonal(factor).tolist())[-1]
-    fix.ratio = found.second_chi2 / max(found.best_chi2, 1e-9)
+    fix.ratio = min(found.second_chi2 / max(found.best_chi2, 1e-9), _HIGHEST_RATIO)
     apart = np.dot(whitener, found.second - found.best)
     fix.w_ratio = (found.second_chi2 - found.best_chi2) / (2 * math.sqrt(float(np.dot(apart, apart))))
 

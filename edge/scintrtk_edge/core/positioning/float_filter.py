@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, median, np, total, true_rows
+from ..arrays import Array, column_sums, diagonal, index, median, np, put, take, total, true_rows
 from ..weighting.model import Noise
 from . import separation
 from .differences import DoubleDifferences, SingleDifferences
@@ -16,6 +16,9 @@ _AMBIGUITY_M2 = 10.0**2
 _CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
 _CODE_MULTIPATH_TIME_S = 15.0
 _CODE_MULTIPATH_SHARE = 0.7
+_LARGEST_LASTING_CYCLES = 0.33
+_SETTLING_EPOCHS, _SETTLING_S = 10, 40.0
+_SAME_AIR_M = 300.0
 _KEEP_UNSEEN_S = 20.0
 _STEEPEST_TEC_GRADIENT = 5e-4
 _PHASE_ALONE_SATELLITES = 5
@@ -29,7 +32,7 @@ class FloatFilter:
         self.origin_m = np.zeros(3)
         self._static = static
         self._layout: Layout | None = None
-        self._time_s = math.nan
+        self._time_s, self._running_s, self._epochs = math.nan, 0.0, 0
         self._unseen_since_s: dict[str, float] = {}
         self._code_differences: DoubleDifferences | None = None
         self._phase_differences: DoubleDifferences | None = None
@@ -38,12 +41,15 @@ class FloatFilter:
     def update(self, differences: SingleDifferences, noise: Noise, near_m: Array, use_phase: bool) -> Fit | None:
         """`near_m` is a rough position. None if there are too few measurements for one."""
         step_s = abs(differences.time_s - self._time_s) if self._layout else 0.0
-        layout = self._predict(differences, noise, near_m, step_s)
-        fit = Fit(differences, layout, step_s)
+        fit = self._predict(differences, noise, near_m, step_s)
+        layout = fit.layout
         fit.code_m2, fit.phase_m2 = _variances(noise.code_m2), _variances(noise.phase_m2)
         code_design, phase_design = layout.designs(differences)
         has_phase = np.isfinite(differences.phase_m)
         broken = has_phase & ~(abs(self.states.tag[layout.ambiguity_start : layout.size] - differences.arcs) < 1e-4)
+        # No lasting error gets this large: the phase has slipped slowly, or was held at a wrong integer.
+        lasting_m = abs(self.states.mean[layout.multipath_start : layout.ambiguity_start])
+        broken = broken | (has_phase & (lasting_m > layout.pairing.wavelength_m * _LARGEST_LASTING_CYCLES))
         continuing = true_rows(has_phase & ~broken) if use_phase else []
         # Code errors last. While phase carries the estimate forward they must not be counted anew each epoch.
         carried = len({layout.pairing.sat_numbers[row] for row in continuing}) >= _PHASE_ALONE_SATELLITES
@@ -57,42 +63,60 @@ class FloatFilter:
         fit.take_float(self.states)
         return fit
 
-    def _predict(self, differences: SingleDifferences, noise: Noise, near_m: Array, step_s: float) -> Layout:
+    def _predict(self, differences: SingleDifferences, noise: Noise, near_m: Array, step_s: float) -> Fit:
         states, first, fresh = self.states, self._layout is None, []
         if self._layout is None or self._layout.pairing is not differences.pairing:
-            self._layout = Layout(differences.pairing)
+            self._layout = Layout(differences.pairing, differences.reach_m > _SAME_AIR_M)
             fresh = states.arrange(self._layout.keys + self._unseen(self._layout, differences.time_s))
         layout, spread, rate = self._layout, states.spread, states.rate_per_s
-        tec, multipath, ambiguity = layout.tec_start, layout.multipath_start, layout.ambiguity_start
-        spread[ZENITH], spread[ZENITH_BOTH] = separation.zenith_m2(differences), separation.ZENITH_BOTH_M2
+        tec, slant, multipath, ambiguity = (
+            layout.tec_start,
+            layout.slant_start,
+            layout.multipath_start,
+            layout.ambiguity_start,
+        )
+        spread[ZENITH], spread[ZENITH_BOTH] = separation.zenith_m2(differences, noise), separation.ZENITH_BOTH_M2
         rate[ZENITH:CHANNEL_BIAS] = 1 / separation.ZENITH_TIME_S
         spread[CHANNEL_BIAS:tec] = _CHANNEL_BIAS_M2
-        spread[tec:multipath], rate[tec:multipath] = separation.ionosphere(differences, noise)
+        fit = Fit(differences, layout, step_s)
+        fit.tec_parts, spread[tec:slant], rate[tec:slant] = separation.ionosphere(differences, noise)
+        if layout.with_slant:
+            walk_m2_s, spread[slant:multipath], rate[slant:multipath] = separation.slant_errors(differences, noise)
+            fit.turbulence_m2 = walk_m2_s * step_s
         spread[multipath:ambiguity] = 1e-10 if noise.multipath_m2 is None else noise.multipath_m2
-        rate[multipath:ambiguity] = 1 / noise.multipath_time_s
+        rate[multipath:ambiguity] = noise.multipath_rate_per_s
         states.predict(step_s)
         for position in fresh:
             states.covariance[position, position] = spread[position] + 1e-12
-        if differences.reach_m > 3e3:
-            self._add_slant_errors(differences, step_s / noise.multipath_time_s, fresh)
+            if position < ambiguity:
+                states.tag[position] = spread[position]
+        self._epochs += 1
+        self._running_s += step_s
+        if self._epochs < _SETTLING_EPOCHS or self._running_s < _SETTLING_S:
+            self._tighten_first_guesses(tec, ambiguity)
         states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m)
         self.origin_m, self._time_s = differences.position_m, differences.time_s
         if first or not self._static:
             for axis, offset_m in enumerate((near_m - self.origin_m).tolist()):
                 states.restart(axis, offset_m, _POSITION_M2)
-        return layout
+        return fit
 
-    def _add_slant_errors(self, differences: SingleDifferences, decay: float, fresh: list[int]) -> None:
-        """They last about as long as multipath, so they share its states."""
-        assert self._layout
-        start, end = self._layout.multipath_start, self._layout.ambiguity_start
-        sigma_m = separation.slant_sigma_m(differences)
-        share = np.full(end - start, math.sqrt(1 - math.exp(-2 * decay)))
-        for position in fresh:
-            if start <= position < end:
-                share[position - start] = 1.0
-        self.states.covariance[start:end, start:end] += separation.same_satellite(differences, sigma_m * share)
-        self.states.spread[start:end] += sigma_m * sigma_m
+    def _tighten_first_guesses(self, start: int, end: int) -> None:
+        """A model starts cautious. Once it has learnt better, swap the states' first variances (their tags) for that."""
+        states = self.states
+        spread, guess = states.spread[start:end], states.tag[start:end]
+        rows = true_rows(spread < guess * 0.5)
+        if rows:
+            spread, guess, positions = (
+                take(spread, index(rows)),
+                take(guess, index(rows)),
+                index([start + r for r in rows]),
+            )
+            design = take(np.eye(end), positions)
+            Innovation(
+                states, design, -take(states.mean, positions), np.diag(1.0 / (1.0 / spread - 1.0 / guess))
+            ).apply()
+            put(states.tag, positions, spread)
 
     def _unseen(self, layout: Layout, time_s: float) -> list[str]:
         """The states of signals that are missing now but may be back with their phase unbroken."""
@@ -131,6 +155,8 @@ class FloatFilter:
         if not rows:
             return
         differences, states, start = fit.differences, self.states, fit.layout.ambiguity_start
+        for position in (fit.layout.multipath_start + row for row in rows):
+            states.restart(position, 0.0, states.spread[position])
         pairing, tags, arcs = differences.pairing, states.tag[start:].tolist(), differences.arcs.tolist()
         misfits_m = (differences.phase_m - np.dot(design, states.mean[: fit.layout.size])).tolist()
         code_m = (differences.code_m - np.dot(differences.geometry, states.mean[:3])).tolist()
@@ -168,23 +194,25 @@ class FloatFilter:
             misfit_m = double.of(differences.phase_m - np.dot(design, states.mean[: layout.size]))
             innovation = Innovation(states, double_design, misfit_m, noise_m2)
             evidence = Evidence(innovation, double)
-            fit.tec_score, fit.tec_information = evidence.along(layout.ionosphere)
-            if last_look or not evidence.is_alarming(fit.tec_score, fit.tec_information, self._alarm_scale["phase"]):
+            evidence.look_along(layout.ionosphere)
+            if last_look or not evidence.is_alarming(self._alarm_scale["phase"]):
                 break
             faults = phase_faults(evidence, double, layout.ionosphere, largest_surge_m, self._alarm_scale["phase"])
             for start, steps in ((layout.multipath_start, faults.jumps), (layout.tec_start, faults.surges)):
                 for offset, variance_m2 in steps:
                     states.covariance[start + offset, start + offset] += variance_m2
             self._restart_ambiguities(fit, design, faults.slipped)
-            fit.surges += faults.surges
+            fit.surges += faults.surges + faults.possible_surges
+            fit.jumps += faults.jumps
             fit.slipped += faults.slipped
         innovation.apply()
         fit.phase_differences, fit.phase_chi2 = double, innovation.chi2
         fit.phase_freedom = max(double.count - len(fit.slipped) - (0 if self._static else 3), 0)
-        fit.phase_score, fit.phase_information = evidence.score, diagonal(evidence.information)
+        fit.evidence = evidence
         if stale_m2 is not None:
-            observed = float(np.dot(evidence.score, np.dot(stale_m2, evidence.score)))
-            fit.staleness_squares = (observed, total(column_sums(evidence.information * stale_m2)))
+            membership = layout.pairing.membership
+            squares = np.dot(evidence.score * np.dot(stale_m2, evidence.score), membership)
+            fit.staleness_squares = (squares, np.dot(column_sums(evidence.information * stale_m2), membership))
         self._follow_scale("phase", fit.phase_chi2, fit.phase_freedom)
 
     def _follow_scale(self, kind: str, chi2: float, freedom: float) -> None:

@@ -10,15 +10,17 @@ ZENITH, ZENITH_BOTH, CHANNEL_BIAS = 3, 4, 5
 
 
 class Layout:
-    """After the common states come an L1 ionospheric delay for each satellite, then for each signal its lasting
+    """After the common states come an L1 ionospheric delay for each satellite, if `with_slant` a range error for each, then for each signal its lasting
     phase error (multipath) and its ambiguity in cycles. All are differences between the receivers, so a change of
     reference satellite costs nothing.
     """
 
-    def __init__(self, pairing: Pairing) -> None:
-        self.pairing = pairing
+    def __init__(self, pairing: Pairing, with_slant: bool) -> None:
+        self.pairing, self.with_slant = pairing, with_slant
         signals, first = len(pairing.keys), len(COMMON_KEYS)
         self.keys = COMMON_KEYS + ["I" + sat for sat in pairing.sats]
+        self.slant_start = len(self.keys)
+        self.keys += ["S" + sat for sat in pairing.sats] if with_slant else []
         self.keys += ["M" + key for key in pairing.keys] + ["N" + key for key in pairing.keys]
         self.size = len(self.keys)
         # MicroPython cannot make slice objects, so these are bounds.
@@ -27,10 +29,12 @@ class Layout:
         self._phase = np.zeros((signals, self.size))
         self._phase[:, CHANNEL_BIAS] = pairing.glonass_channels("1")
         self._phase[:, CHANNEL_BIAS + 1] = pairing.glonass_channels("2")
-        self._phase[:, first : self.multipath_start] = self.ionosphere
+        self._phase[:, first : self.slant_start] = self.ionosphere
+        if with_slant:
+            self._phase[:, self.slant_start : self.multipath_start] = pairing.membership
         self._phase[:, self.multipath_start : self.ambiguity_start] = np.eye(signals)
         self._phase[:, self.ambiguity_start :] = np.diag(pairing.wavelength_m)
-        self._code = np.zeros((signals, self.multipath_start))
+        self._code = np.zeros((signals, self.slant_start))
         self._code[:, first:] = -self.ionosphere
 
     def designs(self, differences: SingleDifferences) -> tuple[Array, Array]:

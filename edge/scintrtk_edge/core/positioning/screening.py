@@ -22,6 +22,7 @@ _ALARM = 4.2**2
 _EXPLAINED = 5.0  # what a lesser cause may leave of a satellite's test statistic
 _SMALLEST_SLIP_CYCLES = 0.3
 _NO_INFORMATION = 1e-7
+_DOUBT_M = 0.2
 _FREE_M2 = 1e4
 
 
@@ -33,20 +34,35 @@ class Evidence:
 
     def __init__(self, innovation: Innovation, differences: DoubleDifferences) -> None:
         whitened_rows = np.dot(innovation.whitener, differences.matrix)
+        self._pairing = differences.pairing
         self.score = np.dot(innovation.whitened, whitened_rows)
         self.information = np.dot(whitened_rows.T, whitened_rows)
 
     def tests(self) -> Array:
         return self.score * self.score / (diagonal(self.information) + _NO_INFORMATION)
 
-    def along(self, directions: Array) -> tuple[Array, Array]:
-        """Score and information for each column."""
-        information = column_sums(np.dot(self.information, directions) * directions)
-        return np.dot(self.score, directions), information + _NO_INFORMATION
+    def look_along(self, ionosphere: Array) -> None:
+        """Work out score and information for each satellite's dispersive direction, a column of `ionosphere`."""
+        self._tec_coupling = np.dot(self.information, ionosphere)
+        self.tec_score = np.dot(self.score, ionosphere)
+        self.tec_information = column_sums(self._tec_coupling * ionosphere) + _NO_INFORMATION
 
-    def is_alarming(self, tec_score: Array, tec_information: Array, scale: float) -> bool:
+    def along_ranges(self) -> tuple[Array, Array]:
+        """Score and information for an error that is the same on all of a satellite's bands."""
+        membership = self._pairing.membership
+        return np.dot(self.score, membership), column_sums(np.dot(self.information, membership) * membership)
+
+    def is_alarming(self, scale: float) -> bool:
         limit = _ALARM * scale
-        return any_true(self.tests() >= limit) or any_true(tec_score * tec_score >= tec_information * limit)
+        return any_true(self.tests() >= limit) or any_true(self.tec_score**2 >= self.tec_information * limit)
+
+    def doubting_tec(self, variance_m2: Array) -> tuple[Array, Array]:
+        """Each row's score and information, had its own satellite's ionosphere been this much less certain."""
+        pairing = self._pairing
+        coupling = np.dot(self._tec_coupling * pairing.membership, np.ones(len(variance_m2)))
+        share = coupling / take(self.tec_information + 1.0 / variance_m2, pairing.sat_of_row)
+        information = np.maximum(diagonal(self.information) - share * coupling, 0.0)
+        return self.score - share * take(self.tec_score, pairing.sat_of_row), information
 
     def joint_test(self, rows: list[int]) -> float:
         block, score = submatrix(self.information, index(rows)), take(self.score, index(rows))
@@ -83,12 +99,16 @@ def code_outliers(evidence: Evidence, scale: float) -> list[tuple[int, float]]:
 
 
 class PhaseFaults:
-    """slipped: rows. jumps: (row, variance) of steps too small to be slips. surges: (satellite, variance) of TEC."""
+    """slipped: rows. jumps: (row, variance) of steps too small to be slips. surges: (satellite, variance) of TEC.
+
+    possible_surges: slips on one band, which cannot be told from TEC.
+    """
 
     def __init__(self) -> None:
         self.slipped: list[int] = []
         self.jumps: list[tuple[int, float]] = []
         self.surges: list[tuple[int, float]] = []
+        self.possible_surges: list[tuple[int, float]] = []
 
 
 def phase_faults(
@@ -102,7 +122,8 @@ def phase_faults(
     pairing, faults = differences.pairing, PhaseFaults()
     for _ in range(2 * len(pairing.sats)):
         tests = evidence.tests()
-        score, information = evidence.along(ionosphere)
+        evidence.look_along(ionosphere)
+        score, information = evidence.tec_score, evidence.tec_information
         surge_tests = score * score / information
         row, sat = largest(tests), largest(surge_tests)
         if max(tests[row], surge_tests[sat]) < _ALARM * scale:
@@ -124,6 +145,8 @@ def phase_faults(
             evidence.allow_row(row, step_m**2)
         else:
             faults.slipped += rows
+            if len(rows) == 1:
+                faults.possible_surges.append((sat, min(abs(surge_m), largest_surge_m, _DOUBT_M) ** 2))
             for r in rows:
                 evidence.allow_row(r, math.inf)
     return faults

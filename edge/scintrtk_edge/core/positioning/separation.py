@@ -11,36 +11,55 @@ ZENITH_TIME_S = 7200.0
 ZENITH_BOTH_M2 = 0.08**2
 _CALM_TEC_GRADIENT = 1.5e-6  # metres of vertical L1 delay per metre
 _CALM_TEC_TIME_S = 1800.0
-_DRIFT_M_S = 50.0  # of irregularities past the line of sight; on the slow side, which overstates their size
+_DRIFT_M_S = 25.0  # of irregularities past the line of sight; on the slow side, which overstates their size
 _ORBIT_ERROR_PER_M = 1.0 / 2e7
+_TURBULENCE_M2 = 0.002**2
+_EDDY_M, _EDDY_TIME_S = 1500.0, 400.0
+_ORBIT_TIME_S = 3600.0
 _SATELLITE_CLOCK_M2_S = 0.002**2
 _TEC_TREND_M_S = 0.0007
 
 
-def zenith_m2(differences: SingleDifferences) -> float:
+def zenith_m2(differences: SingleDifferences, noise: Noise) -> float:
     """Variance of the difference in wet zenith delay."""
     by_distance_m2 = 0.04**2 * (1 - math.exp(-((differences.reach_m / 150e3) ** 1.2)))
-    return by_distance_m2 + (3e-5 * differences.height_difference_m) ** 2
+    return by_distance_m2 + _turbulence_m2(differences, noise) + (3e-5 * differences.height_difference_m) ** 2
 
 
-def ionosphere(differences: SingleDifferences, noise: Noise) -> tuple[Array, Array]:
-    """Stationary variance and inverse correlation time of each satellite's delay: a slow gradient, and
-    irregularities that pass one receiver after the other.
+def ionosphere(differences: SingleDifferences, noise: Noise) -> tuple[list[Array], Array, Array]:
+    """Each satellite's delay is a calm gradient, a steady slope, and irregularities that pass one receiver after the other.
+
+    Returns their shares of the variance, the variance of the sum, and the sum's inverse correlation time.
     """
     slant = slant_factor(take(differences.rover.sin_elevation, differences.pairing.first_rows))
-    spread_m2 = slant * slant * ((_CALM_TEC_GRADIENT * differences.reach_m) ** 2 * noise.tec_spread_scale) + 1e-10
+    calm_m2 = slant * slant * ((_CALM_TEC_GRADIENT * differences.reach_m) ** 2 * noise.tec_spread_scale) + 1e-10
     if noise.tec_walk_m2_s is None:
-        return spread_m2, np.full(len(slant), 1 / _CALM_TEC_TIME_S)
-    passage_s = min(max(differences.reach_m / _DRIFT_M_S, 5.0), _CALM_TEC_TIME_S)
-    walk_m2_s = spread_m2 * (2 / _CALM_TEC_TIME_S) + noise.tec_walk_m2_s
-    spread_m2 = spread_m2 + noise.tec_walk_m2_s * (passage_s / 2)
-    return spread_m2, walk_m2_s / (spread_m2 * 2.0)
+        return [], calm_m2, np.full(len(slant), 1 / _CALM_TEC_TIME_S)
+    passage_s = min(max(noise.passage_scale * differences.reach_m / _DRIFT_M_S, 5.0), _CALM_TEC_TIME_S)
+    steady_m2 = calm_m2 + noise.tec_slope_m2
+    spread_m2 = steady_m2 + noise.tec_walk_m2_s * (passage_s / 2)
+    parts = [calm_m2 / spread_m2, noise.tec_slope_m2 / spread_m2, 1.0 - steady_m2 / spread_m2]
+    return parts, spread_m2, (steady_m2 * (2 / _CALM_TEC_TIME_S) + noise.tec_walk_m2_s) / (spread_m2 * 2.0)
 
 
-def slant_sigma_m(differences: SingleDifferences) -> Array:
-    """Lasting errors that a satellite's bands share: its orbit, and troposphere that one zenith delay misses."""
-    orbit_m = (differences.pairing.is_glonass + 1.0) * (_ORBIT_ERROR_PER_M * differences.reach_m)
-    return np.sqrt(orbit_m * orbit_m + differences.wet_mapping**2 * (0.01 * zenith_m2(differences)))
+def slant_errors(differences: SingleDifferences, noise: Noise) -> tuple[Array, Array, Array]:
+    """What all of a satellite's bands share: troposphere that one zenith delay misses, and the orbit's error.
+
+    Returns the first's random-walk rate, the variance of the sum, and the sum's inverse correlation time.
+    """
+    first_rows = differences.pairing.first_rows
+    air_m2 = take(differences.wet_mapping, first_rows) ** 2 * _turbulence_m2(differences, noise)
+    orbit_m2 = (
+        (take(differences.pairing.is_glonass, first_rows) + 1.0) * (_ORBIT_ERROR_PER_M * differences.reach_m)
+    ) ** 2
+    walk_m2_s, spread_m2 = air_m2 * (2 / _EDDY_TIME_S), air_m2 + orbit_m2
+    return walk_m2_s, spread_m2, (walk_m2_s + orbit_m2 * (2 / _ORBIT_TIME_S)) / (spread_m2 * 2.0)
+
+
+def _turbulence_m2(differences: SingleDifferences, noise: Noise) -> float:
+    """In the zenith. It grows by Kolmogorov's 5/3 law up to the depth of the wet layer."""
+    growth = (differences.reach_m / _EDDY_M) ** (5 / 3)
+    return _TURBULENCE_M2 * noise.turbulence_scale * growth / (1 + growth)
 
 
 def same_satellite(differences: SingleDifferences, sigma_m: Array) -> Array:

@@ -2,7 +2,10 @@
 
 import math
 
-from ..arrays import Array, carried, np
+from ..arrays import Array, carried, np, total
+
+_OVERLAP = 2.0  # innovations are correlated, so they say more about a scale than their shares alone suggest
+_WILDEST = 12.0
 
 
 class Level:
@@ -15,14 +18,22 @@ class Level:
         self.scale = 1.0
         self._weight, self._memory, self._lowest, self._highest = prior, memory, lowest, highest
 
-    def learn(self, observed: float, expected: float, independence: float) -> None:
-        """`independence` is the share of these squares that is news, given those of earlier epochs."""
-        if expected < 1e-3:
-            return
-        weight = expected * min(independence, 1.0)
-        self._weight = min(self._weight, self._memory) + weight
-        change = weight / self._weight * (min(observed / expected, 5.0) - 1)
+    def learn(self, squares: Array, shares: Array, independence: float) -> None:
+        """One step of recursive maximum likelihood.
+
+        `shares` is the part that this component has in each squared innovation, and so what `squares` should average.
+        `independence` is how much of them is news, given those of earlier epochs.
+        """
+        independence = min(independence, 1.0)
+        self._weight = min(self._weight, self._memory) + independence * _OVERLAP * float(np.dot(shares, shares))
+        excess = total(np.minimum(squares, shares * _WILDEST) - shares)
+        change = min(max(independence * excess / self._weight, -0.3), 0.5)
         self.scale = min(max(self.scale * (1 + change), self._lowest), self._highest)
+
+    def learn_walk(self, drift: "Drift", step_m2: Array, step_s: float) -> None:
+        """For a component that adds `step_m2` of lasting error along each of the drift's directions in one step."""
+        shares = np.minimum(drift.information * step_m2, 1.0)
+        self.learn(drift.score * drift.score * shares / (drift.information + 1e-9), shares, step_s / Drift.SPAN_S)
 
 
 class Drift:

@@ -4,9 +4,10 @@ import math
 
 from ..arrays import Array, filled, floats, np, total
 from ..scintillation.tracking import pll_variance_rad2
-from .disturbance import Disturbance
+from .disturbance import SignalWalks, TecWalks
 from .level import Drift, Level
 from .model import Links, Noise, WeightingModel
+from .tec_slopes import TecSlopes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,19 +26,27 @@ _CODE_PER_TRACKING = 300.0**2
 _GLONASS_CODE_M2 = 1.0  # channel delays differ between receivers
 _SEMI_CODELESS_GAIN_DB = 10.0  # P(Y) is reported weak, but tracked in a much narrower loop
 _DIFFRACTION_RAD_PER_S4 = 0.7
+_WORST_LASTING_RAD = 1.0
+_ELEVATION_POWER = 2.3
+_UNTYPICAL = 10.0
+_TEC_DOUBT = 10.0
 _MULTIPATH_S4 = 0.15
 
 
 class Scint(WeightingModel):
     def __init__(self) -> None:
-        self._disturbance = Disturbance()
+        self._tec_walks, self._signal_walks = TecWalks(), SignalWalks()
+        self._tec_slopes = TecSlopes()
         self._white = Level(20.0, 500.0, 0.02, 30.0)
         self._code = Level(20.0, 200.0, 0.05, 100.0)
-        self._wander = Level(20.0, 300.0, 0.02, 300.0)
-        self._persistence = Level(10.0, 100.0, 0.01, 10.0)
+        self._wander = Level(10.0, 300.0, 0.02, 300.0)
+        self._persistence = Level(10.0, 100.0, 0.1, 10.0)
         self._tec_spread = Level(5.0, 30.0, 0.05, 100.0)
         self._staleness = Level(20.0, 500.0, 0.1, 30.0)
-        self._drift = Drift()
+        self._turbulence, self._turbulence_drift = Level(10.0, 50.0, 0.1, 30.0), Drift()
+        self._steepness = Level(5.0, 30.0, 0.03, 10.0)
+        self._passage = Level(10.0, 100.0, 0.1, 10.0)
+        self._diffraction = Level(10.0, 300.0, 0.01, 10.0)
         self._pairing: Pairing | None = None
 
     def noise(self, differences: "SingleDifferences") -> Noise:
@@ -46,46 +55,73 @@ class Scint(WeightingModel):
             self._pairing = pairing
             self._rover_gain_db = floats([_semi_codeless_gain_db(key[0], key[5]) for key in pairing.keys])
             self._base_gain_db = floats([_semi_codeless_gain_db(key[0], key[8]) for key in pairing.keys])
+            self._one_band = floats([float(len(pairing.rows_of[sat]) == 1) for sat in pairing.sats])
             self._m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
         rover_loop, rover_bent = _link_errors_rad2(differences.rover, self._rover_gain_db)
         base_loop, base_bent = _link_errors_rad2(differences.base, self._base_gain_db)
         tracking_m2 = (rover_loop + base_loop) * self._m2_per_rad2
-        low = differences.rover.sin_elevation**-2.0 + 1.0
-        self._shape_m2 = low * _MULTIPATH_M2 + tracking_m2 * _MULTIPATH_PER_TRACKING
-        multipath_scale = min(self._wander.scale * self._persistence.scale, _WORST_MULTIPATH)
-        noise = Noise(
-            (low * _WHITE_M2 + tracking_m2) * self._white.scale + (rover_bent + base_bent) * self._m2_per_rad2,
-            (low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING) * self._code.scale
-            + pairing.is_glonass * _GLONASS_CODE_M2,
-            self._shape_m2 * multipath_scale,
-            self._disturbance.walk_m2_s(pairing.sats, differences.reach_m, differences.time_s),
+        low = differences.rover.sin_elevation**-_ELEVATION_POWER + 0.5
+        self._thermal_m2 = (low * _WHITE_M2 + tracking_m2) * self._white.scale
+        self._bent_m2 = (rover_bent + base_bent) * self._m2_per_rad2 * self._diffraction.scale
+        code_m2 = (low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING) * self._code.scale
+        shape_m2 = low * _MULTIPATH_M2 + tracking_m2 * _MULTIPATH_PER_TRACKING
+        self._calm_m2_s = shape_m2 * (self._wander.scale * 2 / _MULTIPATH_TIME_S)
+        self._own_m2_s = self._signal_walks.rates_m2_s(pairing.keys, self._calm_m2_s, differences.time_s)
+        lasting_m2 = shape_m2 * min(self._wander.scale * self._persistence.scale, _WORST_MULTIPATH)
+        lasting_m2 = np.minimum(
+            lasting_m2 * (self._own_m2_s / self._calm_m2_s + 1.0), self._m2_per_rad2 * _WORST_LASTING_RAD**2
         )
+        self._tec_m2_s = self._tec_walks.rates_m2_s(
+            pairing.sats, self._one_band, differences.reach_m, differences.time_s
+        )
+        noise = Noise(
+            self._thermal_m2 + self._bent_m2,
+            code_m2 + pairing.is_glonass * _GLONASS_CODE_M2,
+            lasting_m2,
+            self._tec_m2_s,
+        )
+        noise.multipath_rate_per_s = (self._calm_m2_s + self._own_m2_s) / (lasting_m2 * 2.0)
         noise.tec_spread_scale, noise.staleness_scale = self._tec_spread.scale, self._staleness.scale
-        noise.multipath_time_s = self._time_s = _MULTIPATH_TIME_S * multipath_scale / self._wander.scale
+        noise.turbulence_scale, noise.passage_scale = self._turbulence.scale, self._passage.scale
+        noise.tec_slope_m2 = self._tec_slopes.variance_m2(differences) * self._steepness.scale
         return noise
 
     def learn(self, fit: "Fit") -> None:
-        self._disturbance.learn(fit)
-        self._code.learn(fit.code_chi2, fit.code_freedom, fit.step_s / 30 if fit.step_s else 1.0)
-        if fit.phase_score is None or fit.phase_information is None or not fit.step_s:
+        step_s, freedom, evidence = fit.step_s, max(int(fit.code_freedom), 1), fit.evidence
+        if fit.code_freedom:
+            squares = np.full(freedom, fit.code_chi2 / fit.code_freedom)
+            self._code.learn(squares, np.ones(freedom), step_s / 30 if step_s else 1.0)
+        if evidence is None or not step_s:
             return
-        self._white.learn(*_squares(fit.phase_score, fit.phase_information, fit.phase_m2), fit.step_s)
-        self._staleness.learn(*fit.staleness_squares, fit.step_s)
-        drift, step_s = self._drift, fit.step_s
-        drift.add(fit.layout.pairing.keys, fit.phase_score, fit.phase_information, step_s)
-        walk_m2 = self._shape_m2 * (self._wander.scale * 2 * max(step_s, Drift.SPAN_S) / _MULTIPATH_TIME_S)
-        observed, expected = _squares(drift.score, drift.information, walk_m2)
-        self._wander.learn(observed, expected, min(step_s / Drift.SPAN_S, 1.0) ** 2)
+        self._tec_walks.learn(evidence.tec_score, evidence.tec_information, step_s)
+        self._tec_walks.allow_for(fit.surges, step_s)
+        squares, shares = fit.tec_squares()
+        for level, part, lasts_s in zip(
+            (self._tec_spread, self._steepness, self._passage), fit.tec_parts, (600, 300, 100)
+        ):
+            level.learn(squares * part, shares * part, step_s / lasts_s)
+        if fit.staleness_squares:
+            self._staleness.learn(*fit.staleness_squares, step_s)
+        # A disturbed ionosphere has heavy tails, which must not be blamed on the signals.
+        score, information = evidence.doubting_tec(self._tec_m2_s * (_TEC_DOUBT * step_s))
+        # Nor may the few signals that misbehave set the level of all the others.
+        typical = 1.0 / (self._own_m2_s / (self._calm_m2_s * _UNTYPICAL) + 1.0)
+        squares = score * score
+        thermal_m2 = self._thermal_m2 * typical
+        self._white.learn(squares * thermal_m2, information * thermal_m2, step_s)
+        self._diffraction.learn(squares * self._bent_m2, information * self._bent_m2, step_s)
+        self._signal_walks.learn(score, information, step_s)
+        self._signal_walks.allow_for(fit.jumps, step_s)
+        self._wander.learn_walk(self._signal_walks.drift, self._calm_m2_s * typical * step_s, step_s)
+        if fit.turbulence_m2 is not None:
+            pairing = fit.layout.pairing
+            untypical = np.minimum(np.dot(1.0 - typical, pairing.membership), 1.0)
+            self._turbulence_drift.add(pairing.sats, *evidence.along_ranges(), step_s)
+            self._turbulence.learn_walk(self._turbulence_drift, fit.turbulence_m2 * (1.0 - untypical), step_s)
         if fit.is_fixed:  # real-valued ambiguities absorb lasting errors, and hide their size
-            observed, expected = fit.multipath_squares()
-            if observed < expected or self._wander.scale * self._persistence.scale < _WORST_MULTIPATH:
-                self._persistence.learn(observed, expected, step_s / self._time_s)
-        self._tec_spread.learn(*fit.tec_squares(), step_s / 600)
-
-
-def _squares(score: Array, information: Array, variance_m2: Array) -> tuple[float, float]:
-    """Observed and expected squares of the innovations, weighted by the part that this variance plays in each."""
-    return total(score * score * variance_m2), total(information * variance_m2)
+            squares, shares = fit.multipath_squares()
+            if total(squares - shares) < 0 or self._wander.scale * self._persistence.scale < _WORST_MULTIPATH:
+                self._persistence.learn(squares, shares, step_s / (_MULTIPATH_TIME_S * self._persistence.scale))
 
 
 def _semi_codeless_gain_db(system: str, attribute: str) -> float:
