@@ -37,7 +37,7 @@ class Arcs:
         self._drop_short(has_phase)
 
     def disturbance_m2(self) -> np.ndarray:
-        """Half the running mean square of each satellite's ionospheric change in a minute, beyond what noise gives."""
+        """From the running mean square of each satellite's ionospheric change in a minute, beyond what noise gives."""
         from scipy.ndimage import uniform_filter1d
 
         table = self._table
@@ -46,12 +46,17 @@ class Arcs:
         delay_m, member = np.cumsum(self.tec_steps_m, axis=0), table.pairing.membership
         seen = np.isfinite(table.phase_m)
         gain = np.where(seen, table.pairing.dispersion**2, 0.0)
-        noise_m2 = (np.where(seen, table.phase_m2, 0.0) * gain) @ member / np.maximum(gain @ member, 1.0) ** 2
+        noise_m2 = (
+            (np.where(seen, np.hsplit(table.default_m2, 2)[1], 0.0) * gain)
+            @ member
+            / np.maximum(gain @ member, 1.0) ** 2
+        )
         excess_m2, known = np.zeros(seen.shape), np.zeros(seen.shape)
         known[lag:] = seen[lag:] & seen[:-lag]
         excess_m2[lag:] = (delay_m[lag:] - delay_m[:-lag]) ** 2 / 2 - (noise_m2 @ member.T)[lag:]
         sums = [uniform_filter1d(part @ member, span, axis=0, mode="constant") for part in (excess_m2 * known, known)]
-        return np.maximum(sums[0] / np.maximum(sums[1], 1 / span), 0.0) @ member.T
+        mean_m2 = np.maximum(sums[0] / np.maximum(sums[1], 1 / span), 0.0) @ member.T
+        return mean_m2 * (table.disturbance_time_s / _DISTURBANCE_LAG_S)
 
     def _drop_short(self, has_phase: np.ndarray) -> None:
         """Each arc costs an unknown, and the short ones are too often those of a signal that is barely tracked."""

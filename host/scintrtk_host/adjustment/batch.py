@@ -11,16 +11,15 @@ from scintrtk_edge.core.weighting import make_model
 from . import components
 from .arcs import Arcs
 from .esto import esto
-from .integers import Integers, adop_cycles, ratios_of_all, resolve
+from .integers import Integers, adop_cycles, ratios, resolve
 from .least_squares import Estimate, Weights, centred_m, residuals_m
 from .problem import Problem
 from .table import Table, tabulate
+from .uncertainty import Uncertainty
 from .window import Window
 
 ESTIMATED = ("outer", "minque", "esto")
 
-_PHASE_LASTS_S = 300.0  # a window has no more independent epochs than it has stretches of this length
-_CODE_LASTS_S = 120.0
 _OUTLIER_SIGMAS = 5.0
 _SCREENINGS = 2
 _LEAST_FIXED_SATELLITES = 5
@@ -35,9 +34,14 @@ class Adjustment:
     weights: Weights
     floating: Estimate
 
-    def ratios_of_all(self) -> tuple[float, float]:
-        """F- and W-ratio for all ambiguities at once; the solution has them for those that were accepted."""
-        return ratios_of_all(self.weights.problem, self.floating)
+    def textbook_statistics(self) -> tuple[float, float, float]:
+        """F-ratio, W-ratio and ADOP as Darmawan and Kimata have them (eqs. 8 and 9): of all ambiguities, with epochs
+        taken as independent. The solution's are those on which its integers were accepted.
+        """
+        problem, floating = self.weights.problem, self.floating
+        ratio, w_ratio, chi2 = ratios(problem, floating, list(range(len(problem.families))))
+        variance_factor = (floating.chi2 + chi2) / (floating.freedom + problem.integers)
+        return ratio, w_ratio / np.sqrt(variance_factor), adop_cycles(problem, floating.cofactor)
 
 
 def adjust_window(
@@ -48,41 +52,48 @@ def adjust_window(
     weights: one of ESTIMATED, or an a priori model as the engine takes it. `esto` always uses code only.
     bands: RINEX band digits to keep, such as "1".
     """
-    adapts = weights in ("scint", *ESTIMATED)
-    table = tabulate(window, make_model("scint" if adapts else weights), code_only or weights == "esto", bands)
+    model = None if weights in ("scint", *ESTIMATED) else make_model(weights)
+    table = tabulate(window, model, code_only or weights == "esto", bands)
     try:
-        return _adjust(window, table, weights if adapts else None)
+        return _adjust(window, table, "chosen" if model else str(weights))
     except np.linalg.LinAlgError:
         return None
 
 
-def _adjust(window: Window, table: Table, method: object) -> Adjustment | None:
+def _adjust(window: Window, table: Table, method: str) -> Adjustment | None:
+    """A first adjustment under the default model finds the outliers and the size of the errors, for every method."""
     arcs = Arcs(table)
-    if method:
-        table.tec_m2 += arcs.disturbance_m2()
-    weights = Weights(Problem(table, np.isfinite(table.code_m), arcs.numbers))
-    if weights.problem.freedom < 0:
+    table.disturbance_m2 = arcs.disturbance_m2()
+    problem = Problem(table, np.isfinite(table.code_m), arcs.numbers)
+    if problem.freedom < 0:
         return None
-    weights, floating = _screened(weights, levelled=bool(method))
-    integers = _resolved(weights, floating)
-    if method and integers.constraints:  # real-valued ambiguities hide the lasting errors
-        weights = components.levelled(weights, floating.given(integers.constraints))
-        floating = weights.solve()
-    if method == "esto":
-        floating = esto(weights, floating)
+    actual, first = _screened(Weights(problem))
+    if not np.trace(first.cofactor[:3, :3]) < _LOOSEST_POSITION_M2:
+        return None
+    uncertainty = Uncertainty(actual, actual, is_floating=True)
+    integers = _resolved(actual.problem, first, uncertainty)
+    weights, floating, is_floating = actual, first, integers.constraints is None
+    if not is_floating:
+        weights = actual = components.levelled(actual, first.given(integers.constraints))
+    if method == "chosen":
+        weights = Weights(actual.problem, as_chosen=True)
     elif method == "outer":
-        weights = components.outer_product(weights, floating.given(integers.constraints))
+        weights = components.outer_product(actual, actual.solve().given(integers.constraints))
     elif method == "minque":
-        weights = components.minque(weights, integers.constraints)
-    if method in ("outer", "minque"):
-        floating = weights.solve()
-        integers = _resolved(weights, floating, lasting_errors_seen=integers.constraints is not None)
-    if not np.trace(floating.cofactor[:3, :3]) < _LOOSEST_POSITION_M2:
-        return None
-    return Adjustment(_solution(window, weights, floating, integers, method == "esto"), weights, floating)
+        weights = components.minque(actual, integers.constraints)
+    if method == "esto":
+        floating = esto(actual, first)
+        apart_m = floating.mean[:3] - first.mean[:3]  # weights fitted to one realisation flatter their own result
+        covariance_m2 = uncertainty.covariance(first, 3) + np.outer(apart_m, apart_m)
+    else:
+        floating, uncertainty = weights.solve(), Uncertainty(weights, actual, is_floating)
+        if method != "scint":
+            integers = _resolved(weights.problem, floating, uncertainty)
+        covariance_m2 = uncertainty.covariance(floating.given(integers.constraints), 3)
+    return Adjustment(_solution(window, weights, floating, integers, covariance_m2), weights, floating)
 
 
-def _screened(weights: Weights, levelled: bool) -> tuple[Weights, Estimate]:
+def _screened(weights: Weights) -> tuple[Weights, Estimate]:
     """Adjusts, leaves out each epoch's worst code and worst phase if they stand out from the rest, and repeats."""
     estimate = weights.solve()
     for _ in range(_SCREENINGS):
@@ -92,66 +103,46 @@ def _screened(weights: Weights, levelled: bool) -> tuple[Weights, Estimate]:
             sigmas = np.sqrt(np.diagonal(scores.weights, axis1=1, axis2=2))
             tests[scores.block.epochs, scores.block.rows] = abs(scores.residuals) / sigmas
         bad_code, bad_phase = (_worst_of_each_epoch(part) for part in np.hsplit(tests, 2))
-        if levelled:
-            weights = components.levelled(weights, estimate)
-        elif not (bad_code.any() or bad_phase.any()):
-            break
-        problem = Problem(problem.table, problem.has_code & ~bad_code, np.where(bad_phase, -1, problem.arcs))
-        weights = Weights(problem, weights.levels)
+        levels = components.levelled(weights, estimate).levels
+        if bad_code.any() or bad_phase.any():
+            problem = Problem(problem.table, problem.has_code & ~bad_code, np.where(bad_phase, -1, problem.arcs))
+        weights = Weights(problem, levels)
         estimate = weights.solve()
     return weights, estimate
 
 
 def _worst_of_each_epoch(tests: np.ndarray) -> np.ndarray:
-    """The model's own limit holds too, so that a model that is merely too flat does not lose its low satellites."""
     limit = _OUTLIER_SIGMAS * max(1.48 * np.median(tests[tests > 0]), 1.0) if tests.any() else np.inf
     return (tests > limit) & (tests == tests.max(axis=1, keepdims=True))
 
 
-def _repetition(problem: Problem) -> float:
-    """How many epochs count as one. The weights treat epochs as independent, and multipath is not."""
-    lasts_s = _PHASE_LASTS_S if problem.integers else _CODE_LASTS_S
-    return float(np.clip(lasts_s / problem.table.step_s, 1.0, len(problem.arcs)))
-
-
-def _float_scale(weights: Weights, floating: Estimate, lasting_errors_seen: bool = False) -> float:
-    """Covariance over cofactor. The ambiguities take up the errors' mean, so that part is taken from the prior."""
-    problem = weights.problem
-    repetition = _repetition(problem)
-    unseen = 0.0 if lasting_errors_seen else repetition / len(problem.arcs) * max(1 / weights.levels[1] - 1, 0.0)
-    return repetition * (np.fmax(floating.variance_factor, 1.0) + unseen)
-
-
-def _resolved(weights: Weights, floating: Estimate, lasting_errors_seen: bool = False) -> Integers:
+def _resolved(problem: Problem, floating: Estimate, uncertainty: Uncertainty) -> Integers:
     """Without constraints unless the accepted integers pin the position down nearly as well as all would."""
-    problem, scale = weights.problem, _float_scale(weights, floating, lasting_errors_seen)
-    integers = resolve(problem, floating, scale)
+    integers = resolve(problem, floating.mean, uncertainty.covariance(floating))
     if integers.constraints:
         known, cofactor = slice(problem.first_ambiguity, None), floating.cofactor
         at_best = cofactor[:3, :3] - cofactor[:3, known] @ np.linalg.solve(cofactor[known, known], cofactor[known, :3])
-        spread = np.trace(floating.given(integers.constraints).cofactor[:3, :3])
-        is_tight = spread < min(MAX_FIXED_SIGMA_M**2 / scale, 4 * np.trace(at_best))
-        if not is_tight or integers.satellites < _LEAST_FIXED_SATELLITES:
+        fixed = floating.given(integers.constraints)
+        is_tight = np.trace(uncertainty.covariance(fixed, 3)) < MAX_FIXED_SIGMA_M**2
+        is_near_best = np.trace(fixed.cofactor[:3, :3]) < 4 * np.trace(at_best)
+        if not (is_tight and is_near_best and integers.satellites >= _LEAST_FIXED_SATELLITES):
             integers.constraints = None
     return integers
 
 
-def _solution(window: Window, weights: Weights, floating: Estimate, integers: Integers, has_lags: bool) -> Solution:
+def _solution(
+    window: Window, weights: Weights, floating: Estimate, integers: Integers, covariance_m2: np.ndarray
+) -> Solution:
     problem, pairing = weights.problem, weights.problem.table.pairing
     final = floating.given(integers.constraints)
     quality = FIXED if integers.constraints else FLOAT if problem.integers else DGNSS
-    if quality == FLOAT:
-        scale = _float_scale(weights, floating)
-    else:
-        measured = final.variance_factor if final.freedom >= 10 else np.fmax(final.variance_factor, 1.0)
-        scale = measured * (1.0 if has_lags else _repetition(problem))
     position_m = window.origin_m + final.mean[:3] - window.marker_to_antenna_m
     satellites = ((problem.has_code | (problem.arcs >= 0)) @ pairing.membership > 0).sum(axis=1)
-    solution = Solution(window.last_s, quality, position_m, final.cofactor[:3, :3] * scale, int(np.median(satellites)))
+    solution = Solution(window.last_s, quality, position_m, covariance_m2, int(np.median(satellites)))
     solution.age_s = float(np.median([each.age_s for each in window.differences]))
-    solution.variance_factor, solution.adop_cycles = final.variance_factor, adop_cycles(problem, floating)
-    solution.ratio, solution.success_rate = integers.ratio, integers.success_rate
-    solution.w_ratio = integers.w_ratio / np.sqrt(np.maximum(final.variance_factor, 1e-12))
+    solution.variance_factor, solution.adop_cycles = final.variance_factor, integers.adop_cycles
+    solution.ratio, solution.w_ratio = integers.ratio, integers.w_ratio
+    solution.success_rate = integers.success_rate
     solution.fixed_ambiguities = len(integers.constraints.integers) if integers.constraints else 0
     _describe_middle_epoch(solution, window, weights, final)
     return solution

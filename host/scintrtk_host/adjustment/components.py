@@ -5,11 +5,10 @@ import numpy as np
 from .least_squares import Constraints, Estimate, Pattern, Weights
 from .problem import Problem
 
-_LEVEL_LIMITS = (0.01, 1000.0)
+_LEVEL_LIMITS = (0.05, 1000.0)
 _PRIOR_EPOCHS = 2.0  # the a priori model counts as this many epochs, so that a short arc keeps a sane variance
-_LEAST_EIGENVALUE = 0.01
-_MOST_ITERATIONS = 6
-_SETTLED = 0.05
+_LARGEST_CUT = 0.7
+_MOST_ITERATIONS = 8
 
 
 def levelled(weights: Weights, estimate: Estimate) -> Weights:
@@ -41,10 +40,11 @@ def outer_product(weights: Weights, estimate: Estimate) -> Weights:
         is_phase = pattern.rows >= problem.signals
         prior_epochs = max(_PRIOR_EPOCHS, max(is_phase.sum(), (~is_phase).sum()) / 2)
         pattern.matrix += sums[segment] * (is_phase[:, None] == is_phase) / (epochs[segment] + prior_epochs)
+        pattern.joins_satellites = True
     return Weights(problem, weights.levels, patterns)
 
 
-def minque(weights: Weights, constraints: Constraints | None, iterations: int = _MOST_ITERATIONS) -> Weights:
+def minque(weights: Weights, constraints: Constraints | None, settled: float = 0.1) -> Weights:
     """Model C: in each segment a variance for every measurement, and a covariance for every two bands of a satellite.
 
     Since S theta = tr(R T), iterated MINQUE has converged when q = tr(R T), which needs only each epoch's own block
@@ -52,7 +52,7 @@ def minque(weights: Weights, constraints: Constraints | None, iterations: int = 
     """
     problem = weights.problem
     weights = Weights(problem, weights.levels, _unit_patterns(problem))
-    for _ in range(iterations):
+    for _ in range(_MOST_ITERATIONS):
         equations = {segment: _Equations(problem, pattern) for segment, pattern in weights.patterns.items()}
         for scores in weights.scores(weights.solve().given(constraints)):
             excess = scores.residuals.T @ scores.residuals - scores.expected_products()
@@ -61,7 +61,7 @@ def minque(weights: Weights, constraints: Constraints | None, iterations: int = 
         patterns = {segment: each.solved() for segment, each in equations.items()}
         changes = [np.diag(patterns[key].matrix) / np.diag(old.matrix) - 1 for key, old in weights.patterns.items()]
         weights = Weights(problem, weights.levels, patterns)
-        if iterations == _MOST_ITERATIONS and np.percentile(abs(np.concatenate(changes)), 90) < _SETTLED:
+        if np.percentile(abs(np.concatenate(changes)), 90) < settled:
             break
     return weights
 
@@ -80,7 +80,8 @@ class _Equations:
         self.pattern = pattern
         kinds, columns = np.divmod(pattern.rows, problem.signals)
         owners = problem.table.pairing.sat_of_row[columns] * 2 + kinds
-        self._first, self._second = np.nonzero(np.triu(owners[:, None] == owners))
+        self._related = owners[:, None] == owners
+        self._first, self._second = np.nonzero(np.triu(self._related))
         inverse = np.linalg.inv(pattern.matrix)
         self._excess = _PRIOR_EPOCHS * (inverse @ inverse - inverse)
         self._traces = _PRIOR_EPOCHS * self._traces_of(inverse)
@@ -92,11 +93,14 @@ class _Equations:
         self._traces += epochs * self._traces_of(padded)
 
     def solved(self) -> Pattern:
-        """An estimate may come out indefinite; it is then lifted to the nearest one that is not."""
+        """A full step may lead to an indefinite matrix, so no variance is cut by more than a share at a time."""
         step = np.zeros_like(self._excess)
         step[self._first, self._second] = np.linalg.solve(self._traces, self._excess[self._first, self._second])
-        values, vectors = np.linalg.eigh(self.pattern.matrix + step + step.T)
-        return Pattern(self.pattern.rows, (vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T)
+        factor = np.linalg.cholesky(self.pattern.matrix)
+        whitener = np.linalg.inv(factor)
+        changes, directions = np.linalg.eigh(whitener @ (step + step.T) @ whitener.T)
+        root = factor @ directions * np.sqrt(1 + np.maximum(changes, -_LARGEST_CUT))
+        return Pattern(self.pattern.rows, root @ root.T * self._related)
 
     def _traces_of(self, weight: np.ndarray) -> np.ndarray:
         """tr(P Ti P Tj) / 2."""

@@ -17,78 +17,80 @@ _MOST_SUSPECTS = 8
 
 @dataclass
 class Integers:
-    """ratio, w_ratio: of the batch of accepted integers that stood out least. The W-ratio is for the cofactors."""
+    """ratio, w_ratio: of the accepted batch that stood out least; if there is none, of all ambiguities of a batch."""
 
     constraints: Constraints | None = None
     satellites: int = 0
     ratio: float = np.nan
     w_ratio: float = np.nan
     success_rate: float = np.nan
+    adop_cycles: float = np.nan
 
 
-def resolve(problem: Problem, estimate: Estimate, scale: float) -> Integers:
-    """Fixes one batch of satellite passes after another, each given those before. `scale` x cofactor = covariance."""
-    rows, integers, fixes = [], [], []
+def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integers:
+    """Fixes one batch of satellite passes after another, each given those before."""
+    estimate, adop = Estimate(mean, covariance, 0.0, 0), adop_cycles(problem, covariance)
+    accepted: list[tuple[Constraints, Fix]] = []
     anchors: dict[int, int] = {}  # for each family, the arc that ties the next batch to the last
-    fixed_arcs: set[int] = set()
+    refused = Integers()
     for batch in _batches(problem):
         linked = [anchors[family] for family in np.unique(problem.families[batch]) if family in anchors]
-        fix, arcs = _fix_batch(problem, estimate, scale, linked + batch)
+        fix, arcs = _fix_batch(problem, estimate, linked + batch)
         longest_last = sorted(set(arcs) - set(linked), key=lambda arc: (problem.arc_lengths[arc], arc))
         anchors.update({problem.families[arc]: arc for arc in longest_last})
-        fixes.append(fix)
         if fix.accepted:
-            rows.append(np.zeros((len(fix.rows), problem.size)))
-            rows[-1][:, problem.first_ambiguity + np.array(arcs)] = fix.rows
-            integers.append(np.round(rows[-1] @ estimate.mean - fix.misfit_cycles))
-            estimate = estimate.given(Constraints(rows[-1], integers[-1]))
-            fixed_arcs.update(np.array(arcs)[fix.rows.any(axis=0)].tolist())
-    accepted = [fix for fix in fixes if fix.accepted]
-    if not fixes:
-        return Integers()
-    weakest = min(accepted or fixes, key=lambda fix: fix.ratio)
-    return Integers(
-        Constraints(np.vstack(rows), np.concatenate(integers)) if accepted else None,
-        len(set(problem.table.pairing.sat_of_row[np.isin(problem.arcs, list(fixed_arcs)).any(axis=0)].tolist())),
-        weakest.ratio,
-        weakest.w_ratio * np.sqrt(scale),
-        float(np.prod([fix.success_rate for fix in accepted or fixes])),
-    )
+            rows = np.zeros((len(fix.rows), problem.size))
+            rows[:, problem.first_ambiguity + np.array(arcs)] = fix.rows
+            accepted.append((Constraints(rows, np.round(rows @ estimate.mean - fix.misfit_cycles)), fix))
+            estimate = estimate.given(accepted[-1][0])
+        elif not accepted and np.isnan(refused.ratio):
+            refused = Integers(None, 0, *ratios(problem, estimate, arcs)[:2], fix.success_rate, adop)
+    if not accepted:
+        return refused
+    each, fixes = zip(*accepted, strict=True)
+    constraints = Constraints(np.vstack([c.rows for c in each]), np.concatenate([c.integers for c in each]))
+    fixed_arcs = np.flatnonzero(constraints.rows.any(axis=0)) - problem.first_ambiguity
+    satellites = np.unique(problem.table.pairing.sat_of_row[np.isin(problem.arcs, fixed_arcs).any(axis=0)])
+    weakest, success_rate = min(fixes, key=lambda fix: fix.ratio), float(np.prod([fix.success_rate for fix in fixes]))
+    return Integers(constraints, len(satellites), weakest.ratio, weakest.w_ratio, success_rate, adop)
 
 
-def ratios_of_all(problem: Problem, estimate: Estimate) -> tuple[float, float]:
-    """The F- and W-ratio with no ambiguity left out, as Darmawan and Kimata's eqs. 8 and 9 have them."""
-    lattice, ambiguities = Lattice(), slice(problem.first_ambiguity, None)
-    lattice.follow([str(arc) for arc in range(len(problem.families))], list(map(str, problem.families)), [])
+def ratios(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[float, float, float]:
+    """With none of these arcs left out: the F-ratio, the W-ratio for a variance factor of 1, and the best chi-square."""
+    lattice, unknowns = _lattice_of(problem, arcs, Lattice()), problem.first_ambiguity + np.array(arcs, int)
     if not len(lattice):
-        return np.nan, np.nan
-    _, factor = lattice.reduce(estimate.cofactor[ambiguities, ambiguities])
+        return np.nan, np.nan, np.nan
+    _, factor = lattice.reduce(estimate.cofactor[np.ix_(unknowns, unknowns)])
     whitener = np.linalg.inv(factor)
-    found = search(lattice.basis @ estimate.mean[ambiguities], factor, whitener)
-    sigma = np.sqrt((estimate.chi2 + found.best_chi2) / (estimate.freedom + len(lattice)))
-    apart = np.linalg.norm(whitener @ (found.second - found.best))
-    return found.second_chi2 / found.best_chi2, (found.second_chi2 - found.best_chi2) / (2 * sigma * apart)
+    found = search(lattice.basis @ estimate.mean[unknowns], factor, whitener)
+    apart = float(np.linalg.norm(whitener @ (found.second - found.best)))
+    best, second = max(found.best_chi2, 1e-9), found.second_chi2
+    return second / best, (second - best) / (2 * apart), best
 
 
-def adop_cycles(problem: Problem, estimate: Estimate) -> float:
+def adop_cycles(problem: Problem, covariance: np.ndarray) -> float:
     """The geometric mean of the conditional sigmas of all double-difference ambiguities."""
     if not problem.integers:
         return np.nan
     free = problem.first_ambiguity + np.flatnonzero(np.diag(problem.prior)[problem.first_ambiguity :] < 1)
-    return float(np.exp(np.linalg.slogdet(estimate.cofactor[np.ix_(free, free)])[1] / (2 * len(free))))
+    return float(np.exp(np.linalg.slogdet(covariance[np.ix_(free, free)])[1] / (2 * len(free))))
 
 
-def _fix_batch(problem: Problem, estimate: Estimate, scale: float, arcs: list[int]) -> tuple[Fix, list[int]]:
+def _fix_batch(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[Fix, list[int]]:
     """Also gives the arcs that remain when those that sit off their integers are left out."""
     lattice, arcs, fewest = Lattice(), arcs[:], len(arcs) - _MOST_SUSPECTS
     while True:
-        lattice.follow([str(arc) for arc in arcs], list(map(str, problem.families[arcs])), [])
         unknowns = problem.first_ambiguity + np.array(arcs)
-        covariance = estimate.cofactor[np.ix_(unknowns, unknowns)] * scale
-        fix = fix_integers(lattice, estimate.mean[unknowns], covariance, TO_REPORT)
+        covariance = estimate.cofactor[np.ix_(unknowns, unknowns)]
+        fix = fix_integers(_lattice_of(problem, arcs, lattice), estimate.mean[unknowns], covariance, TO_REPORT)
         if fix.suspect is None or len(arcs) == fewest:
             return fix, arcs
         arcs.pop(fix.suspect)
+
+
+def _lattice_of(problem: Problem, arcs: list[int], lattice: Lattice) -> Lattice:
+    lattice.follow([str(arc) for arc in arcs], [str(family) for family in problem.families[arcs]], [])
+    return lattice
 
 
 def _batches(problem: Problem) -> list[list[int]]:

@@ -58,6 +58,7 @@ class Pattern:
 
     rows: np.ndarray
     matrix: np.ndarray
+    joins_satellites: bool = False
 
     def cells(self, block: Block) -> tuple[np.ndarray, ...]:
         where = np.searchsorted(self.rows, block.rows)
@@ -70,24 +71,30 @@ class Weights:
 
     levels: factors on the model's code and phase variances.
     patterns: by segment; without one the noise is uncorrelated.
+    as_chosen: the chosen a priori model as published, with a calm ionosphere, in place of the default model.
     """
 
     def __init__(
-        self, problem: Problem, levels: tuple[float, float] = (1.0, 1.0), patterns: dict[int, Pattern] | None = None
+        self,
+        problem: Problem,
+        levels: tuple[float, float] = (1.0, 1.0),
+        patterns: dict[int, Pattern] | None = None,
+        as_chosen: bool = False,
     ) -> None:
         self.problem, self.levels, self.patterns = problem, levels, patterns or {}
-        table = problem.table
-        self._sigma_m = np.sqrt(np.hstack((table.code_m2 * levels[0], table.phase_m2 * levels[1])))
+        self._as_chosen, self._row_levels = as_chosen, np.repeat(levels, problem.signals)
         self._cache: dict[Block, np.ndarray] = {}
         self._cached_numbers = 0
 
     def sigma_m(self, block: Block) -> np.ndarray:
-        return self._sigma_m[block.epochs, block.rows]
+        variance_m2 = self.problem.table.chosen_m2 if self._as_chosen else self.problem.table.default_m2
+        return np.sqrt(variance_m2[block.epochs, block.rows] * self._row_levels[block.rows])
 
     def shared_m2(self, block: Block) -> np.ndarray:
         table, columns = self.problem.table, block.rows % self.problem.signals
         sats, sign = table.pairing.sat_of_row[columns], np.where(block.rows == columns, 1.0, -1.0)
-        tec_m = np.sqrt(table.tec_m2[block.epochs, columns]) * (sign * table.pairing.dispersion[columns])
+        storm_m2 = 0.0 if self._as_chosen else table.disturbance_m2[block.epochs, columns]
+        tec_m = np.sqrt(table.tec_m2[block.epochs, columns] + storm_m2) * (sign * table.pairing.dispersion[columns])
         errors_m = np.stack((tec_m, table.slant_m[block.epochs, columns]), axis=-1)
         return (errors_m @ errors_m.swapaxes(1, 2)) * (sats[:, None] == sats)
 
@@ -101,12 +108,22 @@ class Weights:
         """D' (D C D')^-1 D for each epoch."""
         weight = self._cache.get(block)
         if weight is None:
-            weight = np.linalg.inv(self.covariance_m2(block))
+            weight = self._inverse(block)
             with_clocks = weight @ block.clocks
             weight -= with_clocks @ np.linalg.inv(block.clocks.T @ with_clocks) @ with_clocks.swapaxes(1, 2)
             if self._cached_numbers < _MOST_CACHED_NUMBERS:
                 self._cache[block], self._cached_numbers = weight, self._cached_numbers + weight.size
         return weight
+
+    def _inverse(self, block: Block) -> np.ndarray:
+        """Satellite by satellite, where nothing correlates them."""
+        covariance_m2, pattern = self.covariance_m2(block), self.patterns.get(block.segment)
+        if pattern and pattern.joins_satellites:
+            return np.linalg.inv(covariance_m2)
+        for rows in block.satellites:
+            cells = (slice(None), rows[:, :, None], rows[:, None, :])
+            covariance_m2[cells] = np.linalg.inv(covariance_m2[cells])
+        return covariance_m2
 
     def solve(self) -> Estimate:
         """With real-valued ambiguities."""

@@ -23,6 +23,7 @@ class Block:
 
     rows: column s of the table is row s for its code, and row s + signals for its phase.
     clocks: rows x groups, 1 where the row has that group's receiver clock.
+    satellites: for each number of rows that a satellite has, satellites x their positions among the rows.
     design: epochs x rows x `unknowns`.
     segment: the stretch of the window within which an estimated covariance is constant.
     """
@@ -30,6 +31,7 @@ class Block:
     epochs: slice
     rows: np.ndarray
     clocks: np.ndarray
+    satellites: list[np.ndarray]
     unknowns: np.ndarray
     observed_m: np.ndarray
     design: np.ndarray
@@ -107,7 +109,8 @@ class Problem:
         groups = self.row_groups[rows]
         clocks = (groups[:, None] == np.unique(groups)).astype(float)
         design = np.concatenate(parts, axis=2)
-        return Block(epochs, rows, clocks, np.concatenate(unknowns), observed_m[epochs, rows], design, segment)
+        sats = _by_satellite(table.pairing.sat_of_row[columns])
+        return Block(epochs, rows, clocks, sats, np.concatenate(unknowns), observed_m[epochs, rows], design, segment)
 
     def _families(self) -> np.ndarray:
         """Arcs of one group belong together if a chain of overlaps links them."""
@@ -130,6 +133,12 @@ class Problem:
             datum = self.first_ambiguity + np.argmax(self.arc_lengths * (self.families == family))
             prior[datum, datum] = 1 / _DATUM_CYCLES2
         return prior
+
+
+def _by_satellite(sats: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(sats, kind="stable")
+    sizes = np.bincount(sats)[sats[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
 
 
 def _differenced(present: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -1,25 +1,30 @@
 """A window as arrays of epochs x signals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from scintrtk_edge.core.positioning import separation
 from scintrtk_edge.core.positioning.differences import SingleDifferences
 from scintrtk_edge.core.positioning.pairing import Pairing
+from scintrtk_edge.core.weighting import make_model
 from scintrtk_edge.core.weighting.model import Noise, WeightingModel
 
 from .window import Window
 
 _GROSS_CODE_ERROR_M = 100.0
+_DRIFT_M_S = 50.0  # of irregularities from one receiver's line of sight to the other's
+_DISTURBANCE_TIMES_S = (60.0, 1800.0)
+_CALM = Noise(np.zeros(0), np.zeros(0))  # a disturbance is measured over the whole window instead
 
 
 @dataclass
 class Table:
     """Between-receiver misfits about the window's origin, less a rough clock. NaN where nothing was measured.
 
-    code_m2, phase_m2: the model's variances.
-    tec_m2: variance of the satellite's ionospheric delay on L1.
+    default_m2, chosen_m2: the variances of the default and of the chosen model, code and phase side by side.
+    tec_m2, disturbance_m2: variance of the satellite's delay on L1 in a calm ionosphere, and what a storm adds.
     slant_m: sigma of the errors that all bands of the satellite share.
     flagged_arcs: changes where a receiver says that the phase may have slipped.
     wet_mapping: of the zenith delay between the receivers, and of the one common to both.
@@ -29,16 +34,19 @@ class Table:
     times_s: np.ndarray
     code_m: np.ndarray
     phase_m: np.ndarray
-    code_m2: np.ndarray
-    phase_m2: np.ndarray
+    default_m2: np.ndarray
+    chosen_m2: np.ndarray
     tec_m2: np.ndarray
+    disturbance_m2: np.ndarray
     slant_m: np.ndarray
     flagged_arcs: np.ndarray
     geometry: np.ndarray
     wet_mapping: np.ndarray
     zenith_m2: float
+    slant_time_s: float
+    disturbance_time_s: float
 
-    @property
+    @cached_property
     def step_s(self) -> float:
         return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 1.0
 
@@ -48,31 +56,33 @@ class Table:
         return [np.flatnonzero(letters == letter) for letter in np.unique(letters)]
 
 
-def tabulate(window: Window, model: WeightingModel, code_only: bool = False, bands: str | None = None) -> Table:
-    """`bands` are the RINEX band digits to keep; None keeps all."""
+def tabulate(window: Window, model: WeightingModel | None, code_only: bool = False, bands: str | None = None) -> Table:
+    """Without a `model` the chosen variances are the default ones. `bands` are the RINEX band digits to keep."""
     pairings = dict.fromkeys(each.pairing for each in window.differences)
     hz = {key: hz for each in pairings for key, hz in zip(each.keys, each.frequency_hz.tolist(), strict=True)}
     keys = sorted(hz)
     column_of = {key: column for column, key in enumerate(keys)}
     columns = {pairing: np.array([column_of[key] for key in pairing.keys]) for pairing in pairings}
-    origin_m = window.origin_m
-    values = np.full((12, len(window.differences), len(keys)), np.nan)
+    origin_m, default = window.origin_m, make_model("scint")
+    values = np.full((14, len(window.differences), len(keys)), np.nan)
     for epoch, differences in enumerate(window.differences):
-        values[:, epoch, columns[differences.pairing]] = _rows(differences, model.noise(differences), origin_m)
-    code_m, phase_m, code_m2, phase_m2, tec_m2, slant_m, flagged_arcs = values[:7]
+        values[:, epoch, columns[differences.pairing]] = _rows(differences, default, model, origin_m)
+    code_m, phase_m, tec_m2, slant_m, flagged_arcs = values[:5]
+    default_m2, chosen_m2 = np.hstack(tuple(values[5:7])), np.hstack(tuple(values[7:9]))
+    middle = window.differences[len(window.differences) // 2]
     table = Table(
         Pairing([(key, 0, 0) for key in keys], [hz[key] for key in keys]),
         np.array([each.time_s for each in window.differences]),
-        *(code_m, phase_m, code_m2, phase_m2, tec_m2, slant_m, flagged_arcs),
-        np.moveaxis(values[7:10], 0, -1),
-        np.moveaxis(values[10:], 0, -1),
-        float(np.median([separation.zenith_m2(each) for each in window.differences])),
+        *(code_m, phase_m, default_m2, chosen_m2, tec_m2, np.zeros_like(tec_m2), slant_m, flagged_arcs),
+        np.moveaxis(values[9:12], 0, -1),
+        np.moveaxis(values[12:], 0, -1),
+        separation.zenith_m2(middle, _CALM),
+        float(1 / np.median(separation.slant_errors(middle, _CALM)[2])),
+        float(np.clip(middle.reach_m / _DRIFT_M_S, *_DISTURBANCE_TIMES_S)),
     )
-    if bands:
-        unwanted = [key[4] not in bands for key in keys]
-        code_m[:, unwanted] = phase_m[:, unwanted] = np.nan
-    code_m[~(code_m2 > 0) | np.isinf(code_m2)] = np.nan
-    phase_m[~(phase_m2 > 0) | np.isinf(phase_m2) | code_only] = np.nan
+    unwanted = ~((chosen_m2 > 0) & np.isfinite(chosen_m2)) | [bool(bands and key[4] not in bands) for key in keys * 2]
+    code_m[unwanted[:, : len(keys)]] = np.nan
+    phase_m[unwanted[:, len(keys) :] | code_only] = np.nan
     _remove_clocks(table)
     return table
 
@@ -84,21 +94,21 @@ def row_medians(values: np.ndarray) -> np.ndarray:
     return (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
 
 
-def _rows(differences: SingleDifferences, noise: Noise, origin_m: np.ndarray) -> np.ndarray:
+def _rows(
+    differences: SingleDifferences, default: WeightingModel, model: WeightingModel | None, origin_m: np.ndarray
+) -> np.ndarray:
     moved_m = differences.geometry @ (origin_m - differences.position_m)
-    phase_m2 = _variances(noise.phase_m2) + (0.0 if noise.multipath_m2 is None else noise.multipath_m2)
-    calm = Noise(noise.phase_m2, noise.code_m2)  # a disturbance is measured over the whole window instead
-    stale_m2 = separation.staleness_m2(differences, calm)
-    slant_m2 = separation.slant_sigma_m(differences) ** 2 + (0.0 if stale_m2 is None else np.diag(stale_m2))
+    noise = default.noise(differences)
+    stale_m2 = separation.staleness_m2(differences, _CALM)
     return np.array(
         [
             differences.code_m - moved_m,
             np.where(differences.half_cycle_open > 0, np.nan, differences.phase_m - moved_m),
-            _variances(noise.code_m2),
-            phase_m2,
-            separation.ionosphere(differences, calm)[0][differences.pairing.sat_of_row],
-            np.sqrt(slant_m2),
+            separation.ionosphere(differences, _CALM)[1][differences.pairing.sat_of_row],
+            np.sqrt(separation.slant_errors(differences, _CALM)[1][differences.pairing.sat_of_row]),
             differences.arcs,
+            *_variances_m2(noise, stale_m2),
+            *_variances_m2(model.noise(differences) if model else noise, stale_m2),
             *differences.geometry.T,
             differences.wet_mapping,
             differences.wet_mapping - differences.base_wet_mapping,
@@ -106,8 +116,11 @@ def _rows(differences: SingleDifferences, noise: Noise, origin_m: np.ndarray) ->
     )
 
 
-def _variances(noise_m2: np.ndarray) -> np.ndarray:
-    return noise_m2 if noise_m2.ndim == 1 else np.diag(noise_m2)
+def _variances_m2(noise: Noise, stale_m2: np.ndarray | None) -> list[np.ndarray]:
+    """Of code and of phase; a model's correlations between signals are not used."""
+    parts = [noise.code_m2, noise.phase_m2, noise.multipath_m2, stale_m2]
+    code_m2, *phase_m2 = (part if part.ndim == 1 else np.diag(part) for part in parts if part is not None)
+    return [code_m2, np.sum(phase_m2, axis=0)]
 
 
 def _remove_clocks(table: Table) -> None:

@@ -12,7 +12,8 @@ from scintrtk_edge.core.positioning.solution import SINGLE, Solution
 
 LONGEST_WINDOW_S = float(DAY_S)
 MOST_EPOCHS = 3000
-_MOST_SIGNAL_EPOCHS = 200_000
+_MOST_SIGNAL_EPOCHS = 150_000
+_MOST_FAST_EPOCHS, _FAST_STEP_S = 256, 14.0
 _TAG_SLACK_S = 0.024  # time tags wander this far off the nominal instants
 _STILL_M = 5.0
 _STILL_SIGMAS = 5.0
@@ -41,7 +42,9 @@ class Window:
         self.differences.append(differences)
         self._rough.append([*rough.position_m, np.sqrt(np.trace(rough.covariance_m2))])
         self._signal_epochs += len(differences.code_m)
-        if len(self.differences) > MOST_EPOCHS or self._signal_epochs > _MOST_SIGNAL_EPOCHS:
+        count = len(self.differences)
+        is_fast = self.last_s - self.first_s < count * _FAST_STEP_S
+        if count > (_MOST_FAST_EPOCHS if is_fast else MOST_EPOCHS) or self._signal_epochs > _MOST_SIGNAL_EPOCHS:
             self.differences, self._rough, self._stride = self.differences[::2], self._rough[::2], self._stride * 2
             self._signal_epochs = sum(len(each.code_m) for each in self.differences)
 
