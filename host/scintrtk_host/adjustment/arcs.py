@@ -13,6 +13,7 @@ _LEAST_DISPERSIVE_M = 0.04
 _ONE_BAND_M = 0.12
 _DISTURBANCE_LAG_S = 60.0
 _DISTURBANCE_SPAN_S = 600.0
+_STORM_GRADIENT, _STORM_SCALE_M = 3e-5, 5e3
 
 
 class Arcs:
@@ -37,7 +38,10 @@ class Arcs:
         self._drop_short(has_phase)
 
     def disturbance_m2(self) -> np.ndarray:
-        """From the running mean square of each satellite's ionospheric change in a minute, beyond what noise gives."""
+        """From the running mean square of each satellite's ionospheric change in a minute, beyond what noise gives.
+
+        A window too short to show that is not taken to be calm.
+        """
         from scipy.ndimage import uniform_filter1d
 
         table = self._table
@@ -56,7 +60,9 @@ class Arcs:
         excess_m2[lag:] = (delay_m[lag:] - delay_m[:-lag]) ** 2 / 2 - (noise_m2 @ member.T)[lag:]
         sums = [uniform_filter1d(part @ member, span, axis=0, mode="constant") for part in (excess_m2 * known, known)]
         mean_m2 = np.maximum(sums[0] / np.maximum(sums[1], 1 / span), 0.0) @ member.T
-        return mean_m2 * (table.disturbance_time_s / _DISTURBANCE_LAG_S)
+        unknown = max(1 - (table.times_s[-1] - table.times_s[0]) / (1.5 * _DISTURBANCE_LAG_S), 0.0)
+        mean_m2 *= table.disturbance_time_s / _DISTURBANCE_LAG_S
+        return mean_m2 + unknown * (_STORM_GRADIENT * min(table.reach_m, _STORM_SCALE_M)) ** 2
 
     def _drop_short(self, has_phase: np.ndarray) -> None:
         """Each arc costs an unknown, and the short ones are too often those of a signal that is barely tracked."""

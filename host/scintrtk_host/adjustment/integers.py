@@ -41,7 +41,7 @@ def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integ
         if fix.accepted:
             rows = np.zeros((len(fix.rows), problem.size))
             rows[:, problem.first_ambiguity + np.array(arcs)] = fix.rows
-            accepted.append((Constraints(rows, np.round(rows @ estimate.mean - fix.misfit_cycles)), fix))
+            accepted.append((Constraints(rows, fix.integers), fix))
             estimate = estimate.given(accepted[-1][0])
         elif not accepted and np.isnan(refused.ratio):
             refused = Integers(None, 0, *ratios(problem, estimate, arcs)[:2], fix.success_rate, adop)
@@ -56,7 +56,7 @@ def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integ
 
 
 def ratios(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[float, float, float]:
-    """With none of these arcs left out: the F-ratio, the W-ratio for a variance factor of 1, and the best chi-square."""
+    """With none of these arcs left out: F-ratio, W-ratio for a variance factor of 1, and the best chi-square."""
     lattice, unknowns = _lattice_of(problem, arcs, Lattice()), problem.first_ambiguity + np.array(arcs, int)
     if not len(lattice):
         return np.nan, np.nan, np.nan

@@ -44,11 +44,15 @@ class Table:
     wet_mapping: np.ndarray
     zenith_m2: float
     slant_time_s: float
-    disturbance_time_s: float
+    reach_m: float
 
     @cached_property
     def step_s(self) -> float:
         return float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 1.0
+
+    @property
+    def disturbance_time_s(self) -> float:
+        return float(np.clip(self.reach_m / _DRIFT_M_S, *_DISTURBANCE_TIMES_S))
 
     def systems(self) -> list[np.ndarray]:
         """The columns of each constellation. Each has its own clock, since its base epochs may be older."""
@@ -78,7 +82,7 @@ def tabulate(window: Window, model: WeightingModel | None, code_only: bool = Fal
         np.moveaxis(values[12:], 0, -1),
         separation.zenith_m2(middle, _CALM),
         float(1 / np.median(separation.slant_errors(middle, _CALM)[2])),
-        float(np.clip(middle.reach_m / _DRIFT_M_S, *_DISTURBANCE_TIMES_S)),
+        middle.reach_m,
     )
     unwanted = ~((chosen_m2 > 0) & np.isfinite(chosen_m2)) | [bool(bands and key[4] not in bands) for key in keys * 2]
     code_m[unwanted[:, : len(keys)]] = np.nan

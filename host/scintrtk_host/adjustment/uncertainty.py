@@ -28,7 +28,7 @@ class Uncertainty:
         signals, sats = problem.signals, len(table.pairing.sats)
         code_shares = np.where(table.pairing.is_glonass[:, None] > 0, _GLONASS_CODE_SHARES, _CODE_SHARES)
         span_s = len(table.times_s) * table.step_s
-        phase_gain = 1.0 + _hidden_share(span_s) * max(1 / actual.levels[1], 1.0) if is_floating else 1.0
+        phase_gain = _hidden_gain(actual.levels[1], span_s) if is_floating else 1.0
         shares = np.vstack((code_shares, np.tile(_PHASE_SHARES, (signals, 1)) * phase_gain))
         self._weights, self._actual, self._share_roots = weights, actual, np.sqrt(shares)
         times_s = [_CODE_TIMES_S] * signals + [_PHASE_TIMES_S] * signals
@@ -83,7 +83,8 @@ class Uncertainty:
         self._carried[sources], self._carried_s[sources] = carried, times_s[-1]
 
 
-def _hidden_share(span_s: float) -> float:
-    """The variance of the phase noise's mean over a span, as a share of the whole."""
+def _hidden_gain(level: float, span_s: float) -> float:
+    """Puts back the variance of the noise's mean over a span. The shorter that is, the less a low level is believed."""
     spans = span_s / np.array(_PHASE_TIMES_S)
-    return float(np.dot(_PHASE_SHARES, 2 * (spans + np.expm1(-spans)) / spans**2))
+    hidden = float(np.dot(_PHASE_SHARES, 2 * (spans + np.expm1(-spans)) / spans**2))
+    return 1.0 + hidden * min(level, 1.0) ** (-hidden / sum(_PHASE_SHARES[1:]))
