@@ -1,12 +1,16 @@
 """Rover epoch + latest base epoch -> solution + indices. Live, replay, files and MicroPython all drive this."""
 
+from .arrays import Array, np
 from .gnss.epoch import Epoch
 from .gnss.navigation import Item, Navigation
 from .gnss.orbits import Orbits
 from .gnss.site import Site, Vector
 from .gnss.view import View
 from .positioning.base_station import PAIRING_SLACK_S, BaseStation
+from .positioning.corrections import Corrections
 from .positioning.differences import Differencer, SingleDifferences
+from .positioning.misfits import Misfits
+from .positioning.network import Network
 from .positioning.receiver import Receiver
 from .positioning.rtk import Rtk
 from .positioning.solution import Solution
@@ -21,6 +25,26 @@ if TYPE_CHECKING:
 __all__ = ["PAIRING_SLACK_S", "Engine"]
 
 _PLACE_EVERY_S = 5.0  # while epochs are only monitored
+_MASTER_FAVOUR = 0.7
+
+
+class Step:
+    """All that the filter was given for one epoch, so that a host can run the epochs again backward.
+
+    run: changes when the filter was restarted. offset_m: from the rover's marker to its antenna.
+    """
+
+    def __init__(
+        self, run: int, differences: SingleDifferences, near_m: Array, time_s: float, corrections: Corrections | None
+    ) -> None:
+        self.run, self.differences, self.near_m, self.time_s, self.corrections = (
+            run,
+            differences,
+            near_m,
+            time_s,
+            corrections,
+        )
+        self.offset_m: Array | float = 0.0
 
 
 class Engine:
@@ -40,13 +64,15 @@ class Engine:
         self.base_indices: Indices | None = None
         self.view: View | None = None
         self.differences: SingleDifferences | None = None
+        self.step: Step | None = None
         self._warnings: list[str] = []
         self._orbits = Orbits(self.navigation)
         self._rover = Receiver(self.navigation, self.settings, record_indices)
         self._bases: dict[int, BaseStation] = {}
         self._differencer = Differencer(self.navigation, self.settings)
-        self._rtk = Rtk(self.settings)
-        self._base_in_use: tuple[int, int] | None = None
+        self._restarts = 0
+        self._restart()
+        self._master: tuple[int, int] | None = None
         self._epoch: Epoch | None = None
         self._placed_s = float("nan")
 
@@ -61,7 +87,7 @@ class Engine:
 
     @property
     def base_position_m(self) -> Vector | None:
-        station = self._base_in_use[0] if self._base_in_use else 0
+        station = self._master[0] if self._master else 0
         return self._bases[station].marker_m if station in self._bases else self.settings.base_position_m
 
     def add_base(self, item: Item, station: int = 0) -> None:
@@ -100,7 +126,7 @@ class Engine:
 
     def _process(self, epoch: Epoch, solve: bool) -> Solution | None:
         rover, table = self._rover, self._orbits.table(epoch.time_s)
-        single, self._epoch, self.differences = None, epoch, None
+        single, self._epoch, self.differences, self.step = None, epoch, None, None
         if solve or not abs(epoch.time_s - self._placed_s) < _PLACE_EVERY_S:
             single, self._placed_s = rover.single_point.solve(epoch, table), epoch.time_s
         else:
@@ -113,27 +139,53 @@ class Engine:
             return None
         solution = (self._differential(view, single) if self.settings.mode != "single" else None) or single
         if rover.site.antenna_offset_m != (0.0, 0.0, 0.0):
-            solution.position_m = solution.position_m - rover.antenna_offset_m(view.place.axes)
+            offset_m = rover.antenna_offset_m(view.place.axes)
+            solution.position_m = solution.position_m - offset_m
+            if self.step:
+                self.step.offset_m = offset_m
         return solution
 
     def _differential(self, view: View, single: Solution) -> Solution | None:
         time_s = view.epoch.time_s
-        base = self._bases.get(0)
-        base_view = base.view(time_s, view.table) if base else None
-        if base is None or base_view is None:
+        bases = {}
+        for number in sorted(self._bases):
+            base_view = self._bases[number].view(time_s, view.table)
+            if base_view:
+                bases[number] = self._bases[number].misfits(base_view, self.antennas, self.base_indices, time_s)
+        if not bases:
             return None
-        if self._base_in_use not in (None, (0, base.generation)):
-            self._rtk = Rtk(self.settings)
-        self._base_in_use = (0, base.generation)
-        self.differences = self._differencer.difference(
-            self._rover.misfits(view, self.antennas, self.rover_indices, time_s),
-            base.misfits(base_view, self.antennas, self.base_indices, time_s),
-        )
+        master = bases.pop(self._choose_master(bases, single.position_m))
+        rover = self._rover.misfits(view, self.antennas, self.rover_indices, time_s)
+        self.differences = self._differencer.difference(rover, master)
         if self.differences is None:
             return None
         try:
-            return self._rtk.update(self.differences, single.position_m, single.time_s)
-        except ValueError:  # measurements so wild that the covariance is no longer positive definite
+            corrections = self._network_corrections(rover, master, bases) if bases else None
+            self.step = Step(self._restarts, self.differences, single.position_m, single.time_s, corrections)
+            return self._rtk.update(self.differences, single.position_m, single.time_s, corrections)
+        except ValueError:  # measurements so wild that a covariance is no longer positive definite
             self._warnings.append("the filter was restarted after inconsistent measurements")
-            self._rtk = Rtk(self.settings)
+            self._restart()
             return None
+
+    def _choose_master(self, bases: dict[int, Misfits], rover_m: Array) -> int:
+        """The nearest base; a change restarts the filter, so the one in use is favoured."""
+        master = self._master[0] if self._master else -1
+        if len(bases) > 1 or master not in bases:
+            distances_m = {n: np.linalg.norm(base.view.place.position_m - rover_m) for n, base in bases.items()}
+            master = min((d * (_MASTER_FAVOUR if n == master else 1.0), n) for n, d in distances_m.items())[1]
+        if self._master not in (None, (master, self._bases[master].generation)):
+            self._restart()
+        self._master = (master, self._bases[master].generation)
+        return master
+
+    def _network_corrections(self, rover: Misfits, master: Misfits, others: dict[int, Misfits]) -> Corrections | None:
+        for number, station in others.items():
+            self._network.observe(number, self._bases[number].generation, station, master)
+        stations_m = [station.view.place.position_m for station in [master] + list(others.values())]
+        return self._network.corrections(rover, master, stations_m)
+
+    def _restart(self) -> None:
+        self._restarts += 1
+        self._rtk = Rtk(self.settings)
+        self._network = Network(self.navigation, self.settings, self._warnings)

@@ -1,5 +1,6 @@
 """`scintrtk solve`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -13,15 +14,16 @@ from ._output import open_output, progress_bar, warn
 
 @click.command()
 @job_options
+@click.option("--smooth", is_flag=True, help="Run the filter forward and backward, and combine the two.")
 @format_option
 @output_option
-def solve(job: Job, format_name: str, output: Path | None) -> None:
+def solve(job: Job, smooth: bool, format_name: str, output: Path | None) -> None:
     """Compute positions from a rover's log and a base's.
 
     Logs may be UBX, RTCM 3 or RINEX, packed or not. Without --base the positions are single-point.
     """
     with open_output(output, job.files()) as stream, progress_bar("Solving", output) as show_progress:
-        run = Run(job, warn)
+        run = Run(replace(job, smooth=smooth), warn)
         writer = FORMATS[format_name](stream)
         for solution in run:
             writer.write(solution)

@@ -44,6 +44,7 @@ class Job:
     indices: Path | None = None
     base_indices: Path | None = None
     with_single: bool = False
+    smooth: bool = False
 
     def wants(self, solution: Solution) -> bool:
         """Metre-level rows among centimetre-level ones mislead, so a differential job leaves them out unless asked."""

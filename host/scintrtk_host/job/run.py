@@ -13,6 +13,7 @@ from scintrtk_edge.errors import InputError
 
 from .inputs import Job, Warn, prepare
 from .merge import MergedItems, Track
+from .smoothing import smoothed
 
 _FAR_BASE_M = 500e3
 
@@ -47,7 +48,8 @@ class Run:
 
     def __iter__(self) -> Iterator[Solution]:
         last = None
-        for last in drive(self.engine, self.items, self._warn):
+        solutions = drive(self.engine, self.items, self._warn)
+        for last in smoothed(self.engine, solutions) if self.inputs.job.smooth else solutions:
             self.counts[last.quality] += 1
             if self.inputs.job.wants(last):
                 yield last

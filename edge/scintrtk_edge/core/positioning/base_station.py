@@ -45,15 +45,15 @@ class BaseStation(Receiver):
             if isinstance(oldest, Site):
                 self._move(oldest)
 
-    def advance(self, time_s: float, table: OrbitTable, backward: bool = False) -> None:
+    def advance(self, time_s: float, table: OrbitTable) -> None:
         """Take in the epochs up to the rover's time."""
         while self._waiting:
             item = self._waiting[0]
             if isinstance(item, Site):
                 self._move(item)
             else:
-                ahead_s = time_s - item.time_s if backward else item.time_s - time_s
-                if ahead_s > PAIRING_SLACK_S and not self._is_stray(item, backward):
+                ahead_s = item.time_s - time_s
+                if ahead_s > PAIRING_SLACK_S and not self._is_stray(item):
                     break
                 if ahead_s <= PAIRING_SLACK_S and item.signals and table.covers(item.time_s):
                     self._observe(item, table)
@@ -68,10 +68,10 @@ class BaseStation(Receiver):
             self._view = View(epoch, table, self._place)
         return self._view
 
-    def _is_stray(self, epoch: Epoch, backward: bool) -> bool:
+    def _is_stray(self, epoch: Epoch) -> bool:
         """A misdated epoch must not hold up those behind it."""
         following = self._waiting[1] if len(self._waiting) > 1 else None
-        return isinstance(following, Epoch) and (following.time_s < epoch.time_s) != backward
+        return isinstance(following, Epoch) and following.time_s < epoch.time_s
 
     def _move(self, site: Site) -> None:
         before = self.site

@@ -2,7 +2,7 @@
 
 from ..arrays import NAN, Array, column_sums, diagonal, np, take
 from .differences import DoubleDifferences, SingleDifferences
-from .kalman import States
+from .kalman import Innovation, States
 from .layout import Layout
 from .screening import Evidence
 from .solution import UsedSignals
@@ -13,6 +13,7 @@ class Fit:
 
     evidence: the phase innovations, after slips are taken out.
     tec_parts: the shares of calm gradient, steady slope and irregularities in each satellite's ionospheric variance.
+    local_share: of each atmospheric state's variance, the part too small in size for a network to see.
     turbulence_m2: the variance that the troposphere added to each satellite in this step.
     jumps, surges: (row, variance) of steps in one signal, and (satellite, variance) of steps in TEC.
     """
@@ -30,11 +31,14 @@ class Fit:
         self.staleness_squares: tuple[Array, Array] | None = None
         self.tec_parts: list[Array] = []
         self.turbulence_m2: Array | None = None
+        self.local_share = np.zeros(layout.multipath_start)
+        self.code_innovation: Innovation | None = None
+        self.code_repetition = 1.0
         self.is_fixed = False
 
     def take_float(self, states: States) -> None:
         size = self.layout.size
-        self.mean, self._spread = states.mean[:size], states.spread[:size].copy()
+        self.mean, self.spread = states.mean[:size], states.spread[:size].copy()
         self.variance = diagonal(states.covariance)[:size].copy()
         self.position_m2 = states.covariance[:3, :3].copy()
 
@@ -44,6 +48,10 @@ class Fit:
         self.variance = self.variance - column_sums(whitened_cross * whitened_cross)
         self.position_m2 = self.position_m2 - np.dot(whitened_cross[:, :3].T, whitened_cross[:, :3])
         self.is_fixed = True
+
+    def code_evidence(self) -> Evidence:
+        assert self.code_innovation and self.code_differences
+        return Evidence(self.code_innovation, self.code_differences)
 
     def variance_factor(self) -> float:
         freedom = self.code_freedom + self.phase_freedom
@@ -57,7 +65,7 @@ class Fit:
 
     def _squares(self, start: int, end: int) -> tuple[Array, Array]:
         """Observed and expected squares of some estimates, in units of their stationary variance."""
-        spread, mean = self._spread[start:end], self.mean[start:end]
+        spread, mean = self.spread[start:end], self.mean[start:end]
         return mean * mean / spread, np.maximum(1.0 - self.variance[start:end] / spread, 0.0)
 
     def used_signals(self) -> UsedSignals:
@@ -70,10 +78,10 @@ class Fit:
             code_m = differences.code_m - np.dot(code_design, self.mean[: layout.slant_start])
             code_m = self.code_differences.centred(code_m, self.code_m2)
         tec_m2 = (
-            take(self._spread[layout.tec_start : layout.slant_start], layout.pairing.sat_of_row)
+            take(self.spread[layout.tec_start : layout.slant_start], layout.pairing.sat_of_row)
             * layout.pairing.dispersion**2
         )
-        phase_m2 = self.phase_m2 + self._spread[start:end]
+        phase_m2 = self.phase_m2 + self.spread[start:end]
         if self.phase_differences:
             phase_m = differences.phase_m - np.dot(phase_design, self.mean) + self.mean[start:end]
             phase_m = self.phase_differences.centred(phase_m, phase_m2)

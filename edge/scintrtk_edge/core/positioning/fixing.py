@@ -44,7 +44,7 @@ class Fix:
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
-        self.rows = self.misfit_cycles = self.whitened_rows = self.whitened_misfit = np.zeros(0)
+        self.rows = self.integers = self.whitened_rows = self.whitened_misfit = np.zeros(0)
 
 
 def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
@@ -85,7 +85,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
             fix.accepted, fix.rows = True, take(lattice.basis, chosen)
-            fix.misfit_cycles = take(estimate, chosen) - found.best
+            fix.integers = found.best + np.dot(fix.rows, rounded(ambiguities))
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]
     return fix

@@ -11,7 +11,7 @@ from .kalman import Innovation, States
 from .layout import CHANNEL_BIAS, COMMON_KEYS, ZENITH, ZENITH_BOTH, Layout
 from .screening import Evidence, code_outliers, phase_faults
 
-_POSITION_M2 = 50.0**2
+UNKNOWN_POSITION_M2 = 50.0**2
 _AMBIGUITY_M2 = 10.0**2
 _CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
 _CODE_MULTIPATH_TIME_S = 15.0
@@ -27,10 +27,10 @@ _PHASE_ALONE_SATELLITES = 5
 class FloatFilter:
     """The position states are offsets from `origin_m`, the place from which the rover's ranges were predicted."""
 
-    def __init__(self, static: bool) -> None:
+    def __init__(self, static: bool, position_m2: float = UNKNOWN_POSITION_M2) -> None:
         self.states = States()
         self.origin_m = np.zeros(3)
-        self._static = static
+        self._static, self._position_m2 = static, position_m2
         self._layout: Layout | None = None
         self._time_s, self._running_s, self._epochs = math.nan, 0.0, 0
         self._unseen_since_s: dict[str, float] = {}
@@ -58,9 +58,8 @@ class FloatFilter:
             fit.slipped = true_rows(broken)
             self._restart_ambiguities(fit, phase_design, fit.slipped)
             self._update_phase(fit, phase_design, noise, has_phase)
-        if not fit.code_differences or not total(diagonal(self.states.covariance)[:3]) < 0.3 * _POSITION_M2:
+        if not fit.code_differences or not total(diagonal(self.states.covariance)[:3]) < 0.3 * UNKNOWN_POSITION_M2:
             return None
-        fit.take_float(self.states)
         return fit
 
     def _predict(self, differences: SingleDifferences, noise: Noise, near_m: Array, step_s: float) -> Fit:
@@ -83,6 +82,9 @@ class FloatFilter:
         if layout.with_slant:
             walk_m2_s, spread[slant:multipath], rate[slant:multipath] = separation.slant_errors(differences, noise)
             fit.turbulence_m2 = walk_m2_s * step_s
+            fit.local_share[slant:] = walk_m2_s * (separation.EDDY_TIME_S / 2) / spread[slant:multipath]
+        if fit.tec_parts:
+            fit.local_share[tec:slant] = fit.tec_parts[2]
         spread[multipath:ambiguity] = 1e-10 if noise.multipath_m2 is None else noise.multipath_m2
         rate[multipath:ambiguity] = noise.multipath_rate_per_s
         states.predict(step_s)
@@ -98,11 +100,11 @@ class FloatFilter:
         self.origin_m, self._time_s = differences.position_m, differences.time_s
         if first or not self._static:
             for axis, offset_m in enumerate((near_m - self.origin_m).tolist()):
-                states.restart(axis, offset_m, _POSITION_M2)
+                states.restart(axis, offset_m, self._position_m2)
         return fit
 
     def _tighten_first_guesses(self, start: int, end: int) -> None:
-        """A model starts cautious. Once it has learnt better, swap the states' first variances (their tags) for that."""
+        """A model starts cautious. Once it knows better, swap the states' first variances (their tags) for that."""
         states = self.states
         spread, guess = states.spread[start:end], states.tag[start:end]
         rows = true_rows(spread < guess * 0.5)
@@ -146,6 +148,7 @@ class FloatFilter:
                 _add_variance(noise_m2, row, variance_m2 * repetition)
             innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
         innovation.apply()
+        fit.code_innovation, fit.code_repetition = innovation, repetition
         fit.code_differences, fit.code_chi2 = double, innovation.chi2 * repetition
         fit.code_freedom = max(double.count - len(outliers) - (0 if self._static and fit.step_s else 3), 0)
         self._follow_scale("code", fit.code_chi2, fit.code_freedom)

@@ -43,6 +43,12 @@ class States:
         self.keys = keys
         return [position for position, source in enumerate(sources) if source == size]
 
+    def copy(self) -> "States":
+        other = States()
+        other.keys, other.rate_per_s, other.spread, other.tag = self.keys, self.rate_per_s, self.spread, self.tag
+        other.mean, other.covariance = self.mean.copy(), self.covariance.copy()
+        return other
+
     def predict(self, step_s: float) -> None:
         kept = np.exp(self.rate_per_s * -step_s)
         self.mean = self.mean * kept

@@ -10,9 +10,9 @@ ZENITH, ZENITH_BOTH, CHANNEL_BIAS = 3, 4, 5
 
 
 class Layout:
-    """After the common states come an L1 ionospheric delay for each satellite, if `with_slant` a range error for each, then for each signal its lasting
-    phase error (multipath) and its ambiguity in cycles. All are differences between the receivers, so a change of
-    reference satellite costs nothing.
+    """After the common states come, for each satellite, an L1 ionospheric delay and (`with_slant`) a range error;
+    then, for each signal, its lasting phase error and its ambiguity in cycles. All are differences between the
+    receivers, so a change of reference satellite costs nothing.
     """
 
     def __init__(self, pairing: Pairing, with_slant: bool) -> None:

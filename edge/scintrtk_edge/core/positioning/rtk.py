@@ -3,11 +3,12 @@
 from ..arrays import Array, Index, diagonal, index, np, submatrix, take, total, true_rows
 from ..settings import EngineSettings
 from ..weighting import make_model
+from .corrections import Corrections
 from .differences import SingleDifferences
 from .fit import Fit
 from .fixing import TO_HOLD, TO_REPORT, Fix, fix_integers
-from .float_filter import FloatFilter
-from .kalman import Innovation
+from .float_filter import UNKNOWN_POSITION_M2, FloatFilter
+from .kalman import Innovation, States
 from .lattice import Lattice
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
@@ -23,26 +24,33 @@ _HOLD_CYCLES = 0.003
 class Rtk:
     """One baseline."""
 
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, position_m2: float = UNKNOWN_POSITION_M2) -> None:
         self.fit: Fit | None = None
         self.fix = Fix()
-        self.filter = FloatFilter(static=settings.mode == "static")
+        self.filter = FloatFilter(settings.mode == "static", position_m2)
         self.model = make_model(settings.weights)
         self._use_phase = settings.mode != "dgnss"
         self._lattice = Lattice()
         self._fixed_epochs, self._held_s = 0, 0.0
         self._suspect_since_s: dict[str, float] = {}
 
-    def update(self, differences: SingleDifferences, near_m: Array, time_s: float) -> Solution | None:
+    def update(
+        self, differences: SingleDifferences, near_m: Array, time_s: float, corrections: Corrections | None = None
+    ) -> Solution | None:
         """The antenna's position. `near_m` is a rough one, and `time_s` the true time of the epoch."""
         self.fit = fit = self.filter.update(differences, self.model.noise(differences), near_m, self._use_phase)
         if fit is None:
             return None
         assert fit.code_differences
+        states = self.filter.states
+        fit.take_float(states)
+        if corrections:
+            states = corrections.applied_to(states, fit)
+            fit.take_float(states)
         quality, double, self.fix = DGNSS, fit.code_differences, Fix()
         if fit.phase_differences and fit.phase_differences.count >= 3:
             quality, double = FLOAT, fit.phase_differences
-            self._resolve(fit)
+            self._resolve(fit, states)
         if fit.is_fixed and total(diagonal(fit.position_m2)) < MAX_FIXED_SIGMA_M**2:
             quality = FIXED
         self.model.learn(fit)
@@ -55,9 +63,9 @@ class Rtk:
         solution.describe_used = fit.used_signals
         return solution
 
-    def _resolve(self, fit: Fit) -> None:
+    def _resolve(self, fit: Fit, states: States) -> None:
         assert fit.phase_differences
-        pairing, states, time_s = fit.layout.pairing, self.filter.states, fit.differences.time_s
+        pairing, time_s = fit.layout.pairing, fit.differences.time_s
         suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
         self._suspect_since_s = suspects
         half_open = fit.differences.half_cycle_open.tolist()
@@ -86,14 +94,15 @@ class Rtk:
 
     def _hold(self, positions: Index, ambiguities: Array, covariance: Array) -> None:
         """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
-        if not true_rows(_variances(self.fix.rows, covariance) > 2 * _HOLD_CYCLES**2):
+        states = self.filter.states
+        own = submatrix(states.covariance, positions)
+        if not true_rows(_variances(self.fix.rows, own) > 2 * _HOLD_CYCLES**2):
             return
         sure = fix_integers(self._lattice, ambiguities, covariance, TO_HOLD)
-        loose = true_rows(_variances(sure.rows, covariance) > 2 * _HOLD_CYCLES**2) if sure.accepted else []
+        loose = true_rows(_variances(sure.rows, own) > 2 * _HOLD_CYCLES**2) if sure.accepted else []
         if loose:
-            states = self.filter.states
             design = np.dot(take(sure.rows, index(loose)), take(np.eye(len(states.keys)), positions))
-            misfit_cycles = -take(sure.misfit_cycles, index(loose))
+            misfit_cycles = take(sure.integers, index(loose)) - np.dot(design, states.mean)
             Innovation(states, design, misfit_cycles, np.eye(len(loose)) * _HOLD_CYCLES**2).apply()
 
 

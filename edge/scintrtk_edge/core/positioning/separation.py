@@ -14,7 +14,7 @@ _CALM_TEC_TIME_S = 1800.0
 _DRIFT_M_S = 25.0  # of irregularities past the line of sight; on the slow side, which overstates their size
 _ORBIT_ERROR_PER_M = 1.0 / 2e7
 _TURBULENCE_M2 = 0.002**2
-_EDDY_M, _EDDY_TIME_S = 1500.0, 400.0
+_EDDY_M, EDDY_TIME_S = 1500.0, 400.0
 _ORBIT_TIME_S = 3600.0
 _SATELLITE_CLOCK_M2_S = 0.002**2
 _TEC_TREND_M_S = 0.0007
@@ -27,7 +27,7 @@ def zenith_m2(differences: SingleDifferences, noise: Noise) -> float:
 
 
 def ionosphere(differences: SingleDifferences, noise: Noise) -> tuple[list[Array], Array, Array]:
-    """Each satellite's delay is a calm gradient, a steady slope, and irregularities that pass one receiver after the other.
+    """Each satellite's delay: a calm gradient, a steady slope, and irregularities that pass the receivers in turn.
 
     Returns their shares of the variance, the variance of the sum, and the sum's inverse correlation time.
     """
@@ -52,7 +52,7 @@ def slant_errors(differences: SingleDifferences, noise: Noise) -> tuple[Array, A
     orbit_m2 = (
         (take(differences.pairing.is_glonass, first_rows) + 1.0) * (_ORBIT_ERROR_PER_M * differences.reach_m)
     ) ** 2
-    walk_m2_s, spread_m2 = air_m2 * (2 / _EDDY_TIME_S), air_m2 + orbit_m2
+    walk_m2_s, spread_m2 = air_m2 * (2 / EDDY_TIME_S), air_m2 + orbit_m2
     return walk_m2_s, spread_m2, (walk_m2_s + orbit_m2 * (2 / _ORBIT_TIME_S)) / (spread_m2 * 2.0)
 
 

@@ -1,5 +1,6 @@
 """Stochastic models, one small class each."""
 
+from .adaptive import Adaptive
 from .geometric import Baseline, Cosine, Equal, Secant, Sine
 from .model import WeightingModel
 from .scint import Scint
@@ -14,6 +15,7 @@ MODELS: dict[str, type[WeightingModel]] = {
     "cosine": Cosine,
     "cn0": SignalToNoise,
     "pll": TrackingError,
+    "adaptive": Adaptive,
 }
 
 

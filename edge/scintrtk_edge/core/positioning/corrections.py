@@ -1,0 +1,87 @@
+"""Kriging of the reference stations' delays to the rover, with the variance of the result."""
+
+from ..arrays import Array, add_to_diagonal, column, floats, index, np, take
+from .fit import Fit
+from .kalman import Innovation, States
+from .layout import ZENITH
+
+_STRUCTURE_POWER = 1.8  # the variance of a difference grows as this power of distance; 2 would be a perfect plane
+_LEAST_M2 = 0.002**2
+
+
+class StationDelays:
+    """One fixed baseline's delays against the master, by state name: mean, own variance and shared variance."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.time_s, self.position_m = fit.differences.time_s, fit.differences.position_m
+        keys, values = fit.layout.keys, (fit.mean.tolist(), fit.variance.tolist())
+        rows = _delay_positions(fit)
+        # Double differences leave open a delay common to a constellation; its variance is not this satellite's own.
+        common_m2: dict[str, float] = {}
+        for row in rows:
+            common_m2[keys[row][:2]] = min(values[1][row], common_m2.get(keys[row][:2], 1e9))
+        shared = {kind: 0.9 * variance_m2 if kind[0] == "I" else 0.0 for kind, variance_m2 in common_m2.items()}
+        self.delays = {keys[r]: (values[0][r], values[1][r] - shared[keys[r][:2]], shared[keys[r][:2]]) for r in rows}
+
+
+def _delay_positions(fit: Fit) -> list[int]:
+    return [ZENITH] + list(range(fit.layout.tec_start, fit.layout.multipath_start))
+
+
+class Corrections:
+    def __init__(self, stations: list[StationDelays], master_m: Array, rover_m: Array) -> None:
+        self._stations = stations
+        points_m = [station.position_m for station in stations] + [rover_m]
+        to_master = [_structure(point_m, master_m) for point_m in points_m]
+        self._covariance = floats(
+            [
+                [(da + db - _structure(a, b)) / 2 for b, db in zip(points_m, to_master)]
+                for a, da in zip(points_m, to_master)
+            ]
+        )
+        self._weights: dict[tuple[int, ...], tuple[list[float], float]] = {}
+
+    def weights(self, known: tuple[int, ...]) -> tuple[list[float], float]:
+        """Each station's weight when only the `known` ones count, and the share of the variance that is left."""
+        if known not in self._weights:
+            rows = take(self._covariance, index(list(known)))
+            among, to_rover = take(rows.T, index(list(known))), rows[:, -1].copy()
+            add_to_diagonal(among, np.full(len(known), 1e-2))  # two stations may stand side by side
+            found = np.dot(np.linalg.inv(among), to_rover)
+            weights = [0.0] * len(self._stations)
+            for station, weight in zip(known, found.tolist()):
+                weights[station] = weight
+            self._weights[known] = weights, 1 - float(np.dot(found, to_rover)) / (self._covariance[-1, -1] + 1e-9)
+        return self._weights[known]
+
+    def applied_to(self, states: States, fit: Fit) -> States:
+        """A copy of the rover's states that also knows what the network knows."""
+        positions, values_m, variances_m2, common_m, kinds = [], [], [], [], []
+        spreads, local_shares = fit.spread.tolist(), fit.local_share.tolist()
+        for position in _delay_positions(fit):
+            key = fit.layout.keys[position]
+            known = tuple(k for k, station in enumerate(self._stations) if key in station.delays)
+            if not known:
+                continue
+            weights, left = self.weights(known)
+            terms = [(w, s.delays.get(key, (0.0, 0.0, 0.0))) for w, s in zip(weights, self._stations)]
+            # Irregularities and eddies are smaller than the network: each station adds its own, and removes none.
+            local = local_shares[position]
+            missed = left * (1 - local) + local * (1 + sum(w * w for w in weights))
+            positions.append(position)
+            kinds.append(key[:2])
+            values_m.append(sum(w * delay[0] for w, delay in terms))
+            variances_m2.append(spreads[position] * missed + sum(w * w * delay[1] for w, delay in terms) + _LEAST_M2)
+            common_m.append([w * delay[2] ** 0.5 for w, delay in terms])
+        kind_numbers = floats([float(sorted(set(kinds)).index(kind)) for kind in kinds])
+        same_kind = np.maximum(1.0 - abs(column(kind_numbers) - kind_numbers), 0.0)
+        noise_m2 = np.dot(floats(common_m), floats(common_m).T) * same_kind
+        add_to_diagonal(noise_m2, floats(variances_m2))
+        informed, rows = states.copy(), index(positions)
+        design = take(np.eye(fit.layout.multipath_start), rows)
+        Innovation(informed, design, floats(values_m) - take(states.mean, rows), noise_m2).apply()
+        return informed
+
+
+def _structure(a_m: Array, b_m: Array) -> float:
+    return (float(np.linalg.norm(a_m - b_m)) / 1e3) ** _STRUCTURE_POWER

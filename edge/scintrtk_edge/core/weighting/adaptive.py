@@ -1,0 +1,81 @@
+"""Wang's online model (2005, eq. 4): the mean of v v' over the last ten epochs, plus H Q H'.
+
+Residuals are kept for each signal between the receivers, so a change of reference satellite does not disturb them.
+Ten epochs cannot determine a covariance of dozens of signals, so the estimate is shrunk toward the prior model,
+whose overall level is learnt too.
+"""
+
+from ..arrays import Array, add_to_diagonal, column, diagonal, index, np, submatrix, symmetric, take_columns
+from .geometric import Sine
+from .level import Level
+from .model import Noise, WeightingModel
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..positioning.differences import SingleDifferences
+    from ..positioning.fit import Fit
+    from ..positioning.screening import Evidence
+
+_WINDOW = 10
+
+
+class _Window:
+    """The estimate for one kind of measurement."""
+
+    def __init__(self) -> None:
+        self._level = Level(10.0, 300.0, 1e-3, 1e3)
+        self._keys: tuple[str, ...] = ()
+        self._residuals_m = self._present = np.zeros((_WINDOW, 1))  # the last column stands for new signals
+        self._explained_m2 = np.zeros((1, 1))
+        self._next = 0
+
+    def covariance_m2(self, keys: tuple[str, ...], prior_m2: Array) -> Array:
+        size = len(keys)
+        if keys != self._keys:
+            known = {key: position for position, key in enumerate(self._keys)}
+            sources = index([known.get(key, len(known)) for key in keys] + [len(known)])
+            self._residuals_m, self._present = (
+                take_columns(self._residuals_m, sources),
+                take_columns(self._present, sources),
+            )
+            self._explained_m2, self._keys = submatrix(self._explained_m2, sources), keys
+        residuals_m = self._residuals_m[:, :size]
+        seen = np.dot(np.ones(_WINDOW), self._present[:, :size]) / _WINDOW
+        root = np.sqrt(seen)
+        estimate_m2 = (
+            np.dot(residuals_m.T, residuals_m) / _WINDOW + self._explained_m2[:size, :size] * column(root) * root
+        )
+        trust = _WINDOW / (_WINDOW + size)
+        self._used_m2 = estimate_m2 * trust
+        add_to_diagonal(self._used_m2, prior_m2 * self._level.scale * (1.0 - seen * trust))
+        return self._used_m2
+
+    def learn(self, evidence: "Evidence", inflation: float, chi2: float, freedom: float) -> None:
+        """`inflation` is the factor by which the filter multiplied this covariance."""
+        size, used_m2 = len(self._keys), self._used_m2
+        present = np.zeros(size)
+        present[diagonal(evidence.information) * diagonal(used_m2) * inflation > 1e-3] = 1.0
+        self._residuals_m[self._next, :size] = np.dot(used_m2, evidence.score) * inflation * present
+        self._present[self._next, :size] = present
+        self._next = (self._next + 1) % _WINDOW
+        # H Q H' is what the residuals' own covariance, R M R, lacks of R.
+        self._explained_m2[:size, :size] = symmetric(
+            used_m2 - np.dot(used_m2, np.dot(evidence.information, used_m2)) * inflation
+        )
+        if freedom >= 1:
+            self._level.learn(np.full(int(freedom), chi2 / freedom), np.ones(int(freedom)), 1.0)
+
+
+class Adaptive(WeightingModel):
+    def __init__(self, prior: WeightingModel | None = None) -> None:
+        self._prior = prior or Sine()
+        self._phase, self._code = _Window(), _Window()
+
+    def noise(self, differences: "SingleDifferences") -> Noise:
+        keys, prior = differences.pairing.keys, self._prior.noise(differences)
+        return Noise(self._phase.covariance_m2(keys, prior.phase_m2), self._code.covariance_m2(keys, prior.code_m2))
+
+    def learn(self, fit: "Fit") -> None:
+        self._code.learn(fit.code_evidence(), fit.code_repetition, fit.code_chi2, fit.code_freedom)
+        if fit.evidence:
+            self._phase.learn(fit.evidence, 1.0, fit.phase_chi2, fit.phase_freedom)
