@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from scintrtk_edge.core.engine import Engine
-from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import DAY_S
 from scintrtk_edge.core.positioning.differences import SingleDifferences
 from scintrtk_edge.core.positioning.solution import SINGLE, Solution
@@ -26,8 +25,8 @@ class Window:
     origin_m: the median of the code solutions, for the antenna. It comes from the data alone.
     """
 
-    def __init__(self, antenna_offset_m: Vector) -> None:
-        self.antenna_offset_m = antenna_offset_m
+    def __init__(self, marker_to_antenna_m: np.ndarray) -> None:
+        self.marker_to_antenna_m = marker_to_antenna_m
         self.differences: list[SingleDifferences] = []
         self.first_s = self.last_s = np.nan
         self._rough: list[list[float]] = []
@@ -49,10 +48,6 @@ class Window:
             self._signal_epochs = sum(len(each.code_m) for each in self.differences)
 
     @property
-    def marker_to_antenna_m(self) -> np.ndarray:
-        return np.array(self.antenna_offset_m) @ self.differences[0].place.axes
-
-    @property
     def origin_m(self) -> np.ndarray:
         return np.median(np.array(self._rough)[:, :3], axis=0) + self.marker_to_antenna_m
 
@@ -66,21 +61,20 @@ class Window:
 def cut(engine: Engine, solutions: Iterable[Solution], window_s: float | None) -> Iterator[Window]:
     """`solutions` are those of `engine`, as it gives them. Windows count from the first epoch that has a base."""
     length_s = window_s or LONGEST_WINDOW_S
-    window, start_s, last_base_s, key = None, None, None, None
+    window, start_s, last_base_s, last_number = None, None, None, -1.0
     for rough in solutions:
-        differences = engine.differences
-        if differences is None or rough.quality == SINGLE:
+        if engine.step is None or rough.quality == SINGLE:
             continue
+        differences, offset_m = engine.step.differences, np.zeros(3) + engine.step.offset_m
         base_s = differences.time_s - differences.age_s
         if last_base_s is not None and base_s < last_base_s + 1e-3:
             continue  # a base epoch that is used again brings its errors again, and the satellite clocks' besides
         last_base_s, start_s = base_s, rough.time_s if start_s is None else start_s
-        offset_m = engine._rover.site.antenna_offset_m
-        now = ((rough.time_s - start_s + _TAG_SLACK_S) // length_s, offset_m)
-        if window is None or now != key:
+        number = (rough.time_s - start_s + _TAG_SLACK_S) // length_s
+        if window is None or number != last_number or abs(offset_m - window.marker_to_antenna_m).max() > 5e-4:
             if window:
                 yield window
-            window, key = Window(offset_m), now
+            window, last_number = Window(offset_m), number
         window.add(differences, rough)
     if window:
         yield window

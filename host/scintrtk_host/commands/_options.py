@@ -48,8 +48,8 @@ format_option = click.option(
 output_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of to standard output."
 )
-_WEIGHTS_OPTION = click.option(
-    "--weights", type=click.Choice(list(MODELS)), default=_DEFAULTS.weights, show_default=True, help="Stochastic model."
+window_option = click.option(
+    "--window", "window_s", type=float, metavar="SECONDS", help="One batch adjustment for each stretch this long."
 )
 _JOB_OPTIONS = (
     click.argument("rover", type=FILE),
@@ -87,20 +87,24 @@ _JOB_OPTIONS = (
 )
 
 
-def job_options(command: Command | None = None, *, weights: bool = True) -> Any:
+def job_options(command: Command | None = None, *, weights: bool = True, more_weights: tuple[str, ...] = ()) -> Any:
     """Adds ROVER and solve's input options to a command, which receives them as one argument, `job`.
 
     Use `@job_options(weights=False)` for a command that has its own way to choose models.
     """
     if command is None:
-        return functools.partial(job_options, weights=weights)
+        return functools.partial(job_options, weights=weights, more_weights=more_weights)
 
     @functools.wraps(command)
     def with_job(**options: Any) -> Any:
         model = options.pop("weights") if weights else _DEFAULTS.weights
         return command(job=_take_job(options, model), **options)
 
-    decorated: Command = _WEIGHTS_OPTION(with_job) if weights else with_job
+    names = click.Choice([*MODELS, *more_weights])
+    choice = click.option(
+        "--weights", type=names, default=_DEFAULTS.weights, show_default=True, help="Stochastic model."
+    )
+    decorated: Command = choice(with_job) if weights else with_job
     for option in reversed(_JOB_OPTIONS):
         decorated = option(decorated)
     return decorated

@@ -9,7 +9,7 @@ from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_host.adjustment import ESTIMATED, AdjustmentRun
 from scintrtk_host.job import Job
 
-from ._options import format_option, job_options, output_option
+from ._options import format_option, job_options, output_option, window_option
 from ._output import open_output, progress_bar, warn
 
 
@@ -22,7 +22,7 @@ from ._output import open_output, progress_bar, warn
     show_default=True,
     help="Stochastic model; outer, minque and esto are estimated from the data, esto from code only.",
 )
-@click.option("--window", "window_s", type=float, metavar="SECONDS", help="One position for each stretch this long.")
+@window_option
 @click.option("--code-only", is_flag=True, help="Leave the carrier phase out.")
 @format_option
 @output_option
@@ -33,6 +33,12 @@ def adjust(
 
     It gives one position for the whole log, or one for each --window.
     """
+    write_adjustments(job, weights, window_s, code_only, format_name, output)
+
+
+def write_adjustments(
+    job: Job, weights: object, window_s: float | None, code_only: bool, format_name: str, output: Path | None
+) -> None:
     with open_output(output, job.files()) as stream, progress_bar("Adjusting", output) as show_progress:
         run = AdjustmentRun(job, weights, window_s, code_only, warn, show_progress)
         writer = FORMATS[format_name](stream)
