@@ -1,6 +1,6 @@
 """The monitor's indices from simulated UBX beside those of the clean signal, and its CPU time an epoch.
 
-Usage: python benchmarks/monitor_accuracy.py [SEEDS]
+Usage: python benchmarks/monitor_accuracy.py [NUMBER_OF_SEEDS]
 """
 
 import dataclasses
@@ -19,6 +19,14 @@ from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 
 PLACE_ERROR_M = 3.0
+FIRST_SEED = 101  # the monitor was designed on lower ones
+CASES = [  # scenario, rate, and noise added to the Doppler, in Hz
+    ("equatorial", 10, 0.0),
+    ("equatorial", 20, 0.0),
+    ("auroral", 10, 0.0),
+    ("auroral", 20, 0.0),
+    ("equatorial", 10, 0.5),
+]
 
 
 def views_of(synthesis: Synthesis) -> list[View]:
@@ -43,12 +51,14 @@ def run(monitor: Monitor, views: list[View]) -> list[float]:
     return spent_ms
 
 
-def errors(synthesis: Synthesis) -> list[tuple[float, ...]]:
+def errors(synthesis: Synthesis, doppler_noise_hz: float) -> list[tuple[float, ...]]:
     """For each signal and minute after the first: the clean S4 and sigma-phi, lock losses, and the four errors."""
-    monitor = Monitor(record=True)
-    run(monitor, views_of(synthesis))
+    monitor, views, rng = Monitor(record=True), views_of(synthesis), np.random.default_rng(synthesis.seed)
+    for epoch in (view.epoch for view in views):
+        epoch.doppler_hz = epoch.doppler_hz + rng.normal(0, doppler_noise_hz, len(epoch.signals))
+    run(monitor, views)
     records = {(record.time_s, record.signal): record for record in monitor.take_records()}
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for clean in synthesis.clean_indices():
         ours = records.get((clean.time_s, clean.signal))
         if ours and clean.time_s > synthesis.scenario.start_s + 60:
@@ -59,23 +69,26 @@ def errors(synthesis: Synthesis) -> list[tuple[float, ...]]:
 
 
 def cell(values: np.ndarray, limit: float) -> str:
-    """An index that is empty counts as a miss."""
-    return f"{np.mean(abs(values) <= limit):.0%} of {len(values)} ({np.nanmedian(values):+.2f})"
+    """Per cent within the limit, beyond it and empty; the count; and the median error."""
+    shares = (abs(values) <= limit, abs(values) > limit, np.isnan(values))
+    return (
+        f"{' / '.join(f'{100 * share.mean():.0f}' for share in shares)} of {len(values)}, {np.nanmedian(values):+.2f}"
+    )
 
 
 def print_accuracy(seeds: int) -> None:
     print("| Scenario | Lock | S4 within 0.05 | Sigma-phi within 10 % | p within 0.3 | T within 2 (log2) |")
     print("|---|---|---|---|---|---|")
-    for name in ("equatorial", "auroral"):
-        for rate_hz in (10, 20):
-            scenario = dataclasses.replace(load_scenario(name), rate_hz=rate_hz)
-            rows = [row for seed in range(1, seeds + 1) for row in errors(Synthesis(scenario, seed))]
-            s4, sigma_phi_rad, losses, s4_error, *phase_errors = np.array(rows).T
-            for label, chosen in (("held", losses == 0), ("lost", losses > 0)):
-                cells = [cell(s4_error[chosen & (s4 >= 0.2) & (s4 <= 1)], 0.05)]
-                strong = chosen & (sigma_phi_rad > 0.1)
-                cells += [cell(e[strong], limit) for e, limit in zip(phase_errors, (0.1, 0.3, 1), strict=True)]
-                print(f"| {name}, {rate_hz} Hz | {label} | {' | '.join(cells)} |", flush=True)
+    for name, rate_hz, noise_hz in CASES:
+        scenario = dataclasses.replace(load_scenario(name), rate_hz=rate_hz)
+        rows = [row for n in range(seeds) for row in errors(Synthesis(scenario, FIRST_SEED + n), noise_hz)]
+        s4, sigma_phi_rad, losses, s4_error, *phase_errors = np.array(rows).T
+        title = f"{name}, {rate_hz} Hz" + (", noisy Doppler" if noise_hz else "")
+        for label, chosen in (("held", losses == 0), ("lost", losses > 0)):
+            cells = [cell(s4_error[chosen & (s4 >= 0.2) & (s4 <= 1)], 0.05)]
+            strong = chosen & (sigma_phi_rad > 0.1)
+            cells += [cell(e[strong], limit) for e, limit in zip(phase_errors, (0.1, 0.3, 1), strict=True)]
+            print(f"| {title} | {label} | {' | '.join(cells)} |", flush=True)
 
 
 def print_speed() -> None:
@@ -87,5 +100,5 @@ def print_speed() -> None:
 
 
 if __name__ == "__main__":
-    print_accuracy(int(sys.argv[1]) if sys.argv[1:] else 2)
+    print_accuracy(int(sys.argv[1]) if sys.argv[1:] else 5)
     print_speed()

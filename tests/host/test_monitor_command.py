@@ -67,9 +67,11 @@ def test_simulated_storm_gives_the_indices_of_its_clean_signal(tmp_path):
     s4_errors = [abs(ours.s4 - clean.s4) for clean, ours in pairs if 0.2 < clean.s4 < 1]
     locked = [(clean, ours) for clean, ours in pairs if clean.sigma_phi_rad > 0.1 and not ours.lock_losses]
     assert min(len(s4_errors), len(locked)) > 5
-    assert np.percentile(s4_errors, 90) < 0.05
+    assert np.mean(np.array(s4_errors) < 0.05) >= 0.9  # an empty one counts as a miss
     assert np.percentile([abs(ours.sigma_phi_rad / clean.sigma_phi_rad - 1) for clean, ours in locked], 90) < 0.1
-    assert np.median([abs(ours.p - clean.p) for clean, ours in locked]) < 0.3
+    assert np.percentile([abs(ours.p - clean.p) for clean, ours in locked], 80) < 0.3
+    lost = [ours.sigma_phi_rad / clean.sigma_phi_rad - 1 for clean, ours in pairs if ours.lock_losses]
+    assert abs(np.nanmedian(lost)) < 0.1
     assert np.percentile([abs(np.log2(ours.t_rad2_hz / clean.t_rad2_hz)) for clean, ours in locked], 80) < 1
     assert len(run.events) == 1
 

@@ -20,13 +20,13 @@ from scintrtk_sim.synthesis import Synthesis
 
 
 class Sky:
-    """Edit `cn0_dbhz`, `phase_m` and `arc_start_s` (epochs x signals), then `run`."""
+    """Edit `cn0_dbhz`, `phase_m`, `doppler_hz` and `arc_start_s` (epochs x signals), then `run`."""
 
     def __init__(self, rate_hz=10.0, duration_s=180, **rover):
         self._epochs, self.navigation, self.position_m = _calm(rate_hz, duration_s, tuple(rover.items()))
         self.rate_hz, self.signals = rate_hz, self._epochs[0].signals
         self.elapsed_s = np.arange(len(self._epochs)) / rate_hz
-        for name in ("cn0_dbhz", "phase_m", "arc_start_s"):
+        for name in ("cn0_dbhz", "phase_m", "doppler_hz", "arc_start_s"):
             setattr(self, name, np.array([getattr(epoch, name) for epoch in self._epochs]))
         self.frequency_hz = self._epochs[0].frequency_hz
         first = self._epochs[0]
@@ -58,7 +58,16 @@ class Sky:
         phase_rad = (phase_rad - phase_rad[int(start_s * self.rate_hz)]) * (self.elapsed_s >= start_s)
         scale_m = [name[:3] == sat for name in self.signals] * (L1_HZ / self.frequency_hz) ** 2 * LIGHT_M_S / L1_HZ
         self.phase_m += np.outer(phase_rad / math.tau, scale_m)
+        self.doppler_hz -= (
+            np.outer(np.diff(phase_rad, prepend=0.0) * self.rate_hz / math.tau, scale_m) * self.frequency_hz / LIGHT_M_S
+        )
         return dsp.sosfilt(dsp.butter(6, 0.1, "highpass", fs=self.rate_hz, output="sos"), phase_rad)
+
+    def lose_lock(self, name, from_s, to_s):
+        column = self.column(name)
+        self.phase_m[(self.elapsed_s >= from_s) & (self.elapsed_s < to_s), column] = np.nan
+        self.phase_m[self.elapsed_s >= to_s, column] += 77 * LIGHT_M_S / self.frequency_hz[column]
+        self.arc_start_s[self.elapsed_s >= from_s, column] += 1.0
 
     def in_minute(self, minute):
         return self.elapsed_s // 60 == minute
@@ -68,6 +77,7 @@ class Sky:
             epoch = copy.copy(original)
             epoch.cn0_dbhz, epoch.cn0_step_db = np.round(self.cn0_dbhz[number]), 1.0
             epoch.phase_m, epoch.arc_start_s = self.phase_m[number], self.arc_start_s[number]
+            epoch.doppler_hz = self.doppler_hz[number]
             yield epoch
 
     def views(self, epochs=None):

@@ -54,6 +54,39 @@ def test_sigma_phi_and_spectrum_are_right_with_the_whole_sky_disturbed():
     assert record.pll_sigma_mm > 3.2
 
 
+def broken_by_fades():
+    sky = Sky()
+    name = sky.high[0]
+    sky.fade(name, 0.7)
+    phase_rad = sky.refract(name[:3], 0.03, 2.5)
+    for start_s in range(62, 118, 4):
+        sky.lose_lock(name, start_s, start_s + 1.5)
+    return sky, name, phase_rad[sky.in_minute(1)].std()
+
+
+def test_losses_of_lock_do_not_make_the_phase_indices_read_low():
+    sky, name, sigma_phi_rad = broken_by_fades()
+    record = sky.run()[0][1][name]
+    assert (record.lock_losses, "slip" in record.flags) == (14, True)
+    assert record.sigma_phi_rad == pytest.approx(sigma_phi_rad, rel=0.05)
+    assert record.p == pytest.approx(2.5, abs=0.3)
+    assert 0.015 < record.t_rad2_hz < 0.06
+
+
+@pytest.mark.parametrize("fault", ["no Doppler", "noisy Doppler", "no signal"])
+def test_fades_that_nothing_bridges_leave_the_phase_indices_empty(fault):
+    sky, name, _ = broken_by_fades()
+    if fault == "no signal":
+        sky.cn0_dbhz[np.isnan(sky.phase_m)] = 18.0
+    else:
+        sky.doppler_hz += np.random.default_rng(0).normal(0, 3, sky.doppler_hz.shape)
+        sky.doppler_hz *= np.nan if fault == "no Doppler" else 1.0
+    _, broken, whole = (minute[name] for minute in sky.run()[0])
+    assert "deep_fades" in broken.flags
+    assert np.isnan([broken.sigma_phi_rad, *broken.sigma_phi_parts_rad, broken.t_rad2_hz, broken.p]).all()
+    assert np.isfinite([broken.s4, broken.pll_sigma_mm, whole.sigma_phi_rad, whole.p]).all()
+
+
 @pytest.mark.parametrize("rate_hz", [1 / 30, 1 / 15, 1.0])
 def test_roti_is_the_same_at_every_rate(rate_hz):
     sky = Sky(rate_hz, 420)

@@ -65,6 +65,14 @@ def test_slips_are_counted_and_are_not_scintillation(rate_hz):
     assert minutes[1][sky.high[0]].roti_1s_tecu_min < 2 * minutes[2][sky.high[0]].roti_1s_tecu_min
 
 
+def test_a_noisy_doppler_does_not_turn_a_loss_of_lock_into_scintillation():
+    sky = Sky()
+    sky.doppler_hz += np.random.default_rng(0).normal(0, 0.5, sky.doppler_hz.shape)
+    for start_s in (70, 95, 130):
+        sky.lose_lock(sky.high[0], start_s, start_s + 1)
+    assert_calm(*sky.run())
+
+
 def test_an_unflagged_slip_does_not_raise_roti_at_30_s():
     sky = Sky(1 / 30, 900)
     sky.phase_m[12:, sky.column(sky.high[0])] += 0.19
@@ -99,7 +107,8 @@ def test_slow_multipath_and_a_passer_by_raise_no_event(rate_hz):
     minutes, events = sky.run()
     assert not events
     assert "multipath" in minutes[1][reflected].flags
-    assert minutes[1][reflected].s4 < 0.15
+    assert math.isnan(minutes[1][reflected].s4)
+    assert minutes[1][reflected].s4_total > 0.2
     assert "brief" in minutes[1][shadowed].flags
 
 

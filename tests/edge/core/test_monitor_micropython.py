@@ -48,6 +48,7 @@ def test_micropython_gives_the_same_indices(tmp_path, capsys):
     sky = Sky(5.0, 130)
     sky.fade(sky.high[0], 0.6)
     sky.refract(sky.high[1][:3], 0.03, 2.8)
+    sky.lose_lock(sky.high[1], 90, 91)
     sky.phase_m[400:, 2] += 0.19
     sky.phase_m[350:353, 0] = sky.cn0_dbhz[350:353, 0] = sky.arc_start_s[350:353, 0] = np.nan
     sky.cn0_dbhz[200:230] -= 8

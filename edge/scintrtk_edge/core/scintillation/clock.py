@@ -1,6 +1,6 @@
 """What is left of the receiver's clock in the detrended phases."""
 
-from ..arrays import Array, floats, index, np, take
+from ..arrays import Array, floats, index, np, take, total
 from ..gnss.signals import carrier_hz
 from .slots import is_upper_band, rearranged
 
@@ -17,7 +17,7 @@ class ResidualClock:
     """
 
     def __init__(self) -> None:
-        self._variance_m2 = self._own_share = self._paired = np.zeros(0)
+        self._variance_m2 = self._shares = self._own_share = self._paired = np.zeros(0)
         self._partners = index([])
 
     def rearrange(self, names: list[str], sources: list[int]) -> None:
@@ -34,14 +34,22 @@ class ResidualClock:
 
     def estimate_m(self, phase_m: Array, trust: Array, step_s: float) -> float:
         """`trust` is 1 for a settled phase, a little for one that is settling and 0 for one that is missing."""
-        partner_m = take(phase_m, self._partners)
-        values_m = np.concatenate((phase_m, partner_m + (phase_m - partner_m) * self._own_share))
+        values_m = self._with_combinations_m(phase_m)
         trust = np.concatenate((trust, trust * take(trust, self._partners) * self._paired))
         candidates_m2 = self._variance_m2[trust > 0.5]
         # Without a floor, the weight would run to one signal, which would then look ever quieter.
         floor_m2 = float(np.sort(candidates_m2)[min(len(candidates_m2) // 2, 4)]) if len(candidates_m2) else 0.0
         weight = trust / np.maximum(self._variance_m2, max(floor_m2, _LEAST_VARIANCE_M2))
-        clock_m = float(np.dot(weight, values_m)) / (float(np.sum(weight)) + 1e-30)
+        self._shares = weight * (1.0 / (total(weight) + 1e-30))
+        clock_m = float(np.dot(self._shares, values_m))
         gain = (trust > 0.0) * min(step_s / _WINDOW_S, _HIGHEST_GAIN)
         self._variance_m2 = self._variance_m2 + ((values_m - clock_m) ** 2 - self._variance_m2) * gain
         return clock_m
+
+    def mean_m(self, steps_m: Array) -> float:
+        """The clock in other values of the same epoch, by the weights of the last estimate."""
+        return float(np.dot(self._shares, self._with_combinations_m(steps_m)))
+
+    def _with_combinations_m(self, phase_m: Array) -> Array:
+        partner_m = take(phase_m, self._partners)
+        return np.concatenate((phase_m, partner_m + (phase_m - partner_m) * self._own_share))

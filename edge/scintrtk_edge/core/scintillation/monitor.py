@@ -11,6 +11,7 @@ from .quality import LinkQuality, unknown_quality
 from .recorder import Recorder
 from .records import Event, IndexRecord
 from .slots import Slots
+from .trace import Trace
 
 _SHORTEST_STEP_S = 0.002
 _STRAGGLER_S = 60.0  # further back than this, time has started anew, as in two logs joined
@@ -22,6 +23,7 @@ class Monitor:
     def __init__(self, record: bool = False) -> None:
         self._slots, self._cadence, self._fading = Slots(), Cadence(), Fading()
         self._phase: Phase | None = None
+        self._trace: Trace | None = None
         self._recorder = Recorder() if record else None
         self._epoch: Epoch | None = None
         self._time_s = NAN
@@ -52,13 +54,15 @@ class Monitor:
             skipped = max(round(step_s / interval_s) - 1, 0) if 0 < step_s <= 60 else 0
             current.add_epoch(second, epoch, view, slots)
             current.add_amplitude(second, cn0_dbhz, self._fading.shared_db, interval_s, skipped)
-            if phase:
-                current.add_phase(second, phase, detrended)
+            if self._trace:
+                if detrended:
+                    self._trace.update(epoch, cn0_dbhz, slots, step_s)
+                current.add_phase(second, self._trace, detrended)
 
     def _follow(self, epoch: Epoch) -> None:
         sources = self._slots.follow(epoch.signals)
         if sources is not None:
-            for part in (self._fading, self._phase, self._recorder):
+            for part in (self._fading, self._phase, self._trace, self._recorder):
                 if part:
                     part.rearrange(self._slots.names, sources)
 
@@ -66,8 +70,10 @@ class Monitor:
         interval_s, names = self._cadence.interval_s, self._slots.names
         slowest_s = minute.SLOWEST_INTERVAL_S if self._recorder else spectrum.SLOWEST_INTERVAL_S
         self._phase = Phase(interval_s) if interval_s < slowest_s else None
-        if self._phase:
-            self._phase.rearrange(names, [-1] * len(names))
+        self._trace = Trace(self._phase) if self._phase and self._recorder else None
+        for part in (self._phase, self._trace):
+            if part:
+                part.rearrange(names, [-1] * len(names))
 
     def quality(self) -> LinkQuality:
         """One row for each signal of the last epoch. Below 4 Hz only S4 is given."""

@@ -1,4 +1,4 @@
-"""Detrended carrier phase at one measurement rate, and its indices on a short window."""
+"""Mended steps of the carrier phase at one measurement rate, and its indices on a short window."""
 
 import math
 
@@ -11,7 +11,7 @@ from .clock import ResidualClock
 from .filters import FilterBank, detrending_sections
 from .motion import Motion
 from .slots import PerSignal, Slots
-from .spectrum import SLOWEST_INTERVAL_S, SpectrumModel
+from .spectrum import SLOWEST_INTERVAL_S, window_model
 from .steps import PhaseSteps
 
 _SETTLING_S = 20.0
@@ -24,29 +24,32 @@ _LEAST_WEIGHT = 0.3
 
 
 class Phase(PerSignal):
-    """After `update`, by slot: `phase_rad`, whether it is `usable`, whether it `slipped`, and `band_power_rad2`."""
+    """After `update`, by slot: `steps_m`, which span `samples` intervals, and which are `measured`, `slipped` and
+    `settled`.
+    """
 
-    ZEROED = ("_age_s", "_away_s", "_weight", "_square_rad2", "_bands_rad2", "_wavelength_m")
+    ZEROED = ("_age_s", "_away_s", "_weight", "_square_rad2", "_bands_rad2", "wavelength_m")
     MISSING = ("_t_rad2_hz", "_p")
 
     def __init__(self, interval_s: float) -> None:
         self.interval_s = interval_s
-        self.spectrum = SpectrumModel(interval_s) if interval_s < SLOWEST_INTERVAL_S else None
+        self.spectrum = window_model(interval_s) if interval_s < SLOWEST_INTERVAL_S else None
         self.steps, self.motion = PhaseSteps(), Motion()
-        self._clock = ResidualClock()
+        self.clock = ResidualClock()
         self._high_pass = FilterBank([detrending_sections(interval_s, "summed")])
         self._bank = FilterBank(self.spectrum.cascades) if self.spectrum else None
-        self.band_count = len(self.spectrum.cascades) if self.spectrum else 1
         self._bridge_s = min(_LONGEST_BRIDGE_S, _MOST_BRIDGED_SAMPLES * interval_s)
-        self._age_s = self._away_s = self._weight = self._square_rad2 = self._wavelength_m = np.zeros(0)
-        self._t_rad2_hz = self._p = self.phase_rad = self.usable = self.slipped = np.zeros(0)
-        self._bands_rad2 = self.band_power_rad2 = np.zeros((self.band_count, 1))
+        self._age_s = self._away_s = self._weight = self._square_rad2 = self.wavelength_m = np.zeros(0)
+        self._t_rad2_hz = self._p = self.steps_m = np.zeros(0)
+        self.measured = self.slipped = self.settled = np.zeros(0) > 0.0
+        self._bands_rad2 = np.zeros((len(self.spectrum.cascades) if self.spectrum else 1, 1))
+        self.samples = 1
         self._position_m: Array | None = None
         self._since_fit_s = 0.0
 
     def rearrange(self, names: list[str], sources: list[int]) -> None:
         super().rearrange(names, sources)
-        for part in (self.steps, self.motion, self._clock, self._high_pass, self._bank):
+        for part in (self.steps, self.motion, self.clock, self._high_pass, self._bank):
             if part:
                 part.rearrange(names, sources)
 
@@ -61,18 +64,20 @@ class Phase(PerSignal):
             self.motion.judge(slots.matrix_from_rows(view.direction))
         if self._has_jumped(view) or self.motion.moving or step_s > self._bridge_s:
             return self._start_over()
-        samples = max(1, round(step_s / self.interval_s))
+        self.samples = samples = max(1, round(step_s / self.interval_s))
         wavelength_m = LIGHT_M_S / slots.from_rows(epoch.frequency_hz)
         known = np.isfinite(wavelength_m)
-        self._wavelength_m[known] = wavelength_m[known]
-        steps_m, measured, self.slipped = self.steps.mend(steps_m, self._wavelength_m, step_s, samples)
+        self.wavelength_m[known] = wavelength_m[known]
+        steps_m, measured, self.slipped = self.steps.mend(steps_m, self.wavelength_m, step_s, samples)
+        self.steps_m, self.measured = steps_m, measured
         self._away_s = (self._away_s + step_s) * ~measured
         self._age_s = (self._age_s + step_s) * (self._away_s < _LONGEST_BRIDGE_S)
-        self.usable = measured & (self._age_s > _SETTLING_S)
-        trust = self.usable * 0.999 + measured * 0.001
+        self.settled = self._age_s > _SETTLING_S
+        usable = measured & self.settled
+        trust = usable * 0.999 + measured * 0.001
         for _ in range(samples):  # a skipped epoch is filled in along a straight line
-            self._filter(steps_m * (1.0 / samples), trust)
-        self._average(step_s)
+            phase_rad, bands_rad = self._filter(steps_m * (1.0 / samples), trust)
+        self._average(phase_rad, bands_rad, usable, step_s)
         return True
 
     def short_window(self) -> tuple[Array, Array, Array]:
@@ -96,21 +101,19 @@ class Phase(PerSignal):
         self._bands_rad2 = self._bands_rad2 * 0.0
         return False
 
-    def _filter(self, steps_m: Array, trust: Array) -> None:
+    def _filter(self, steps_m: Array, trust: Array) -> tuple[Array, Array]:
         phase_m = self._high_pass.step(steps_m)[0]
-        phase_m = phase_m - self._clock.estimate_m(phase_m, trust, self.interval_s)
-        self.phase_rad = phase_m * (2 * math.pi) * (self._wavelength_m > 0.0) / (self._wavelength_m + TINY)
-        if self._bank:
-            bands_rad = self._bank.step(self.phase_rad)
-            self.band_power_rad2 = bands_rad * bands_rad
+        phase_m = phase_m - self.clock.estimate_m(phase_m, trust, self.interval_s)
+        phase_rad = phase_m * (2 * math.pi) * (self.wavelength_m > 0.0) / (self.wavelength_m + TINY)
+        return phase_rad, self._bank.step(phase_rad) if self._bank else phase_rad
 
-    def _average(self, step_s: float) -> None:
+    def _average(self, phase_rad: Array, bands_rad: Array, usable: Array, step_s: float) -> None:
         gain = min(step_s / _WINDOW_S, 0.5)
-        added = self.usable * gain
+        added = usable * gain
         self._weight = self._weight * (1.0 - gain) + added
-        self._square_rad2 = self._square_rad2 * (1.0 - gain) + self.phase_rad * self.phase_rad * added
+        self._square_rad2 = self._square_rad2 * (1.0 - gain) + phase_rad * phase_rad * added
         if self.spectrum:
-            self._bands_rad2 = self._bands_rad2 * (1.0 - gain) + self.band_power_rad2 * added
+            self._bands_rad2 = self._bands_rad2 * (1.0 - gain) + bands_rad * bands_rad * added
             self._since_fit_s += step_s
             if self._since_fit_s > _FIT_EVERY_S:
                 self._since_fit_s = 0.0

@@ -18,6 +18,7 @@ INTERFERENCE = "interference"
 MULTIPATH = "multipath"
 BRIEF = "brief"
 SLIP = "slip"
+DEEP_FADES = "deep_fades"
 GAPS = "gaps"
 
 BEYOND_LOCAL_RAD = 0.5  # more sigma-phi than reflections, obstacles or satellite clocks give

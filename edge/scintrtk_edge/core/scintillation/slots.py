@@ -20,6 +20,7 @@ class Slots:
         self._seen_s: dict[str, float] = {}
         self._rows = self._columns = index([])
         self._absent = self.present = np.zeros(0)
+        self._aligned = False
 
     def follow(self, signals: tuple[str, ...]) -> list[int] | None:
         """Take on an epoch's layout. If the columns change, the old column of each, or -1 for a new one."""
@@ -35,6 +36,7 @@ class Slots:
         self._rows = index([rows.get(name, 0) for name in self.names])
         self._absent = floats([0.0 if name in rows else NAN for name in self.names])
         self.present = np.isfinite(self._absent)
+        self._aligned = list(signals) == self.names
         return sources
 
     def _admit(self, rows: dict[str, int]) -> list[int]:
@@ -46,15 +48,15 @@ class Slots:
         return [old.get(name, -1) for name in self.names]
 
     def from_rows(self, values: Array) -> Array:
-        """NaN for the signals that the epoch lacks."""
-        return take(values, self._rows) + self._absent
+        """NaN for the signals that the epoch lacks. The result may be `values` itself."""
+        return values if self._aligned else take(values, self._rows) + self._absent
 
     def matrix_from_rows(self, matrix: Array) -> Array:
         """The rows of signals that the epoch lacks mean nothing."""
         return take(matrix, self._rows)
 
     def to_rows(self, values: Array) -> Array:
-        return take(values, self._columns)
+        return values if self._aligned else take(values, self._columns)
 
 
 class PerSignal:

@@ -22,6 +22,8 @@ class PhaseSteps(PerSignal):
 
     def __init__(self) -> None:
         self._rate_m_s = self._scatter_m2 = self._weight = self._residual_m = self._arc = np.zeros(0)
+        self.range_m = self.comparable_range_m = np.zeros(0)  # by row; the second as the epoch before predicted it
+        self.change_m = np.zeros(0)  # of each measured step from the trend
         self._view: View | None = None
         self._sats: list[str] = []
         self._most_signals = 1
@@ -42,12 +44,14 @@ class PhaseSteps(PerSignal):
     def measure(self, epoch: Epoch, view: View, slots: Slots, step_s: float) -> Array:
         """NaN where a signal has no step; slips that the receiver did not flag are still in."""
         earlier, self._view = self._view, view
+        self.range_m = self.comparable_range_m = view.range_m
         residual_m = comparable_m = slots.from_rows(epoch.phase_m - view.range_m)
         if earlier is None or not earlier.table.covers(epoch.time_s):
-            comparable_m = residual_m + NAN
+            self.comparable_range_m, comparable_m = view.range_m + NAN, residual_m + NAN
         elif earlier.table is not view.table or earlier.place is not view.place:
             states = view.states if earlier.table is view.table else None
-            comparable_m = slots.from_rows(epoch.phase_m - View(epoch, earlier.table, earlier.place, states).range_m)
+            self.comparable_range_m = View(epoch, earlier.table, earlier.place, states).range_m
+            comparable_m = slots.from_rows(epoch.phase_m - self.comparable_range_m)
         arc = slots.from_rows(epoch.arc_start_s + epoch.half_cycle_open * 1e-3)
         steps_m = comparable_m - self._residual_m
         steps_m[abs(arc - self._arc) > 0.0] = NAN
@@ -80,6 +84,6 @@ class PhaseSteps(PerSignal):
         added = np.isfinite(steps_m) * min(step_s / _WINDOW_S, _HIGHEST_GAIN)
         self._scatter_m2 = self._scatter_m2 + (filled(size_m, 0.0) ** 2 - self._scatter_m2) * added
         self._weight = self._weight + (1.0 - self._weight) * added
-        change_m = filled(steps_m - expected_m, 0.0) * measured
+        self.change_m = change_m = filled(steps_m - expected_m, 0.0) * measured
         self._rate_m_s = self._rate_m_s + change_m * added / ((self._weight + 1e-9) * step_s)
         return expected_m + change_m, measured, slipped

@@ -2,13 +2,15 @@
 
 from ..arrays import NAN, Array, filled, np
 from .amplitude import HIGHEST_DBHZ, NEPERS_PER_DB, TINY
-from .phase import Phase
 from .slots import PerSignal, rearranged
+from .trace import Trace
 
 PART_LENGTHS_S = (1, 3, 10, 30)
 
 _STRETCH_S = 5
 _BUSY_S4 = 0.17
+_TILT_SIGMAS = 3.0
+_FAINTEST_HZ = 100.0  # the phase noise of a loop stops growing near 20 dB-Hz, where it spans a cycle
 
 
 class AmplitudeSums(PerSignal):
@@ -16,7 +18,7 @@ class AmplitudeSums(PerSignal):
 
     _STRETCH = ("_count", "_sum", "_square")
     _MINUTE = ("count", "_total", "_total_square", "_within", "_stretches", "_time", "_time_square", "_cross")
-    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square", "_busy")
+    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square", "_busy", "_noise_s", "_last", "_changes")
 
     def __init__(self, columns: int) -> None:
         zeros = np.zeros(columns)
@@ -24,7 +26,7 @@ class AmplitudeSums(PerSignal):
         self.count = self._total = self._total_square = self._within = self._stretches = zeros
         self._time = self._time_square = self._cross = self._received = self._shared = self._shared_square = zeros
         self._stretch = 0
-        self._busy = zeros
+        self._busy = self._noise_s = self._last = self._changes = zeros
 
     def add(self, second: int, cn0_dbhz: Array, shared_db: Array) -> None:
         if second // _STRETCH_S != self._stretch:
@@ -36,7 +38,9 @@ class AmplitudeSums(PerSignal):
         intensity = received * np.exp(-shared)
         self._count = self._count + present
         self._sum, self._square = self._sum + intensity, self._square + intensity * intensity
-        self._received = self._received + received
+        self._received, self._noise_s = self._received + received, self._noise_s + present / (received + _FAINTEST_HZ)
+        change = (intensity - self._last) * (intensity * self._last > 0.0)
+        self._changes, self._last = self._changes + change * change, intensity
         self._shared, self._shared_square = self._shared + shared, self._shared_square + shared * shared
 
     def close_stretch(self) -> None:
@@ -57,16 +61,29 @@ class AmplitudeSums(PerSignal):
         level[self.count < 1.0] = NAN
         return level
 
-    def s4_squared(self) -> tuple[Array, Array]:
-        """Relative variance about the minute's straight line, and within the stretches alone."""
+    def phase_noise_rad2_hz(self) -> Array:
+        """The two-sided density of thermal phase noise, which no design of loop changes within its band."""
+        return self._noise_s / (2 * self.count + TINY)
+
+    def change_squared(self) -> Array:
+        """The mean square of the relative change from one sample to the next."""
+        return self._changes * self.count / (self._total * self._total + TINY)
+
+    def s4_squared(self) -> tuple[Array, Array, Array]:
+        """Relative variance about the minute's straight line; within the stretches alone; and that of the line itself,
+        as far as chance would let such fading tilt it.
+        """
         count = self.count + TINY
         mean, mean_time = self._total / count, self._time / count
         cross = self._cross - self._total * mean_time
         trend = cross * cross / (abs(self._time_square - self._time * mean_time) + 1e-3)
         scale = 1.0 / (mean * mean + TINY)
-        about_line = (self._total_square - self._total * mean - trend) / np.maximum(count - 2.0, 1.0)
+        left = self._total_square - self._total * mean - trend
+        chance = np.maximum(left - self._within, 0.0) / np.maximum(self._stretches - 2.0, 1.0)
+        about_line = left / np.maximum(count - 2.0, 1.0)  # which already allows for one sample's worth of tilt
+        tilt = np.maximum(np.minimum(trend, chance * _TILT_SIGMAS**2) - about_line, 0.0) / count
         fast = self._within / np.maximum(count - self._stretches, 1.0)
-        return about_line * scale, fast * scale
+        return about_line * scale, fast * scale, tilt * scale
 
     def busy_share(self) -> Array:
         """The share of stretches in which the intensity clearly moved."""
@@ -100,12 +117,12 @@ class _Deviation:
 
 
 class PhaseSums(PerSignal):
-    ZEROED = ("count", "slips", "_bands_rad2", "_count", "_sum", "_square")
+    ZEROED = ("count", "slips", "blind", "_bands_rad2", "_count", "_sum", "_square")
 
-    def __init__(self, phase: Phase, columns: int) -> None:
-        self.phase = phase
-        self.count = self.slips = self._count = self._sum = self._square = np.zeros(columns)
-        self._bands_rad2 = np.zeros((phase.band_count, columns))
+    def __init__(self, trace: Trace, columns: int) -> None:
+        self.trace = trace
+        self.count = self.slips = self.blind = self._count = self._sum = self._square = np.zeros(columns)
+        self._bands_rad2 = np.zeros((trace.band_count, columns))
         self._deviations = [_Deviation(columns) for _ in range(len(PART_LENGTHS_S) + 1)]
         self._second = 0
 
@@ -117,14 +134,14 @@ class PhaseSums(PerSignal):
     def add(self, second: int) -> None:
         if second != self._second:
             self.close_second(second)
-        phase = self.phase
-        usable = phase.usable * 1.0
-        value_rad = phase.phase_rad * usable
+        trace = self.trace
+        usable = trace.usable * 1.0
+        value_rad = trace.phase_rad * usable
         self._count, self._sum = self._count + usable, self._sum + value_rad
         self._square = self._square + value_rad * value_rad
-        self.slips = self.slips + phase.slipped
-        if phase.spectrum:
-            self._bands_rad2 = self._bands_rad2 + phase.band_power_rad2 * usable
+        self.slips, self.blind = self.slips + trace.phase.slipped, self.blind + trace.blind
+        if trace.spectrum:
+            self._bands_rad2 = self._bands_rad2 + trace.band_power_rad2 * usable
 
     def close_second(self, next_second: int) -> None:
         sums = np.zeros((3, len(self._count)))
@@ -142,7 +159,7 @@ class PhaseSums(PerSignal):
         """Over each of `PART_LENGTHS_S`, and last over the minute."""
         return [each.mean_of_parts() for each in self._deviations[:-1]] + [self._deviations[-1].deviation()]
 
-    def spectrum(self) -> tuple[Array, Array]:
-        if not self.phase.spectrum:
+    def spectrum(self, noise_rad2_hz: Array) -> tuple[Array, Array]:
+        if not self.trace.spectrum:
             return self.count + NAN, self.count + NAN
-        return self.phase.spectrum.fit(self._bands_rad2 / (self.count + TINY), 60.0)
+        return self.trace.spectrum.fit_minute(self._bands_rad2 / (self.count + TINY), noise_rad2_hz)
