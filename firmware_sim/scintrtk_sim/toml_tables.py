@@ -11,7 +11,13 @@ from typing import Any, TypeVar
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.tomlfile import read_toml
 
-_KIND_NAMES = {float: "a number", int: "a whole number", str: "text in quotes", datetime: "like 2024-03-21T12:00:00"}
+_KIND_NAMES = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text in quotes",
+    datetime: "like 2024-03-21T12:00:00",
+}
 Table = TypeVar("Table")
 
 

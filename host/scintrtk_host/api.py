@@ -98,6 +98,7 @@ def _job(
     indices: File | None = None,
     base_indices: File | None = None,
     with_single: bool = False,
+    smooth: bool = False,
     elevation_mask_deg: float = EngineSettings().elevation_mask_deg,
     systems: str = EngineSettings().systems,
 ) -> Job:
@@ -111,7 +112,9 @@ def _job(
         raise InputError(str(error)) from None
     extras = {"antex": antex, "indices": indices, "base_indices": base_indices}
     files: dict[str, Any] = {name: _path(file) for name, file in extras.items() if file}
-    return Job(_path(rover), bases, _paths(nav), _day(date), settings=settings, with_single=with_single, **files)
+    return Job(
+        _path(rover), bases, _paths(nav), _day(date), settings=settings, with_single=with_single, smooth=smooth, **files
+    )
 
 
 def _warn(message: str) -> None:

@@ -1,7 +1,9 @@
 """Two ways to run tasks. Each gives (task, record) as they finish, and a worker's death fails only its own task."""
 
+import logging
 import multiprocessing
 import os
+import re
 import signal
 import sys
 from collections import deque
@@ -17,13 +19,14 @@ from .task import Record, Task, run_task
 Finished = Generator[tuple[Task, Record], None, None]
 
 _CONNECT_S = 10
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})", re.ASCII)
 
 
-def usable_cores() -> int:
+def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(tasks: Sequence[Task], processes: int) -> Finished:
+def run_locally(tasks: Sequence[Task], processes: int | None) -> Finished:
     """A process for each task: in a pool, one that is killed for want of memory would break all the others."""
     context = multiprocessing.get_context("spawn")
     if "forkserver" in multiprocessing.get_all_start_methods():
@@ -33,7 +36,7 @@ def run_locally(tasks: Sequence[Task], processes: int) -> Finished:
     running: dict[Any, tuple[Task, Any]] = {}
     try:
         while waiting or running:
-            while waiting and len(running) < processes:
+            while waiting and len(running) < (processes or _usable_cores()):
                 receiver, sender = context.Pipe(duplex=False)
                 process = context.Process(target=_work, args=(waiting[0], sender), daemon=True)
                 process.start()
@@ -65,15 +68,24 @@ def _collect(task: Task, process: Any, receiver: Any) -> Record:
 
 def run_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], None]) -> Finished:
     """The workers need this version of scintrtk, and the inputs and results under the same paths."""
+    if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+        raise InputError("--scheduler: the address must have the form tcp://HOST:PORT or tls://HOST:PORT")
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker, Security, as_completed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'scintrtk[cluster]'") from None
+    if address.startswith("tls:") and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError(
+            "--scheduler: tls:// needs the certificates under distributed.comm.tls in Dask's configuration"
+        )
+    for name in ("distributed", "distributed.client"):  # they log a lost connection with pages of traceback
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
-        shown = address.rpartition("@")[2]
-        raise InputError(f"--scheduler: no Dask scheduler answers at {shown}; the form is tcp://HOST:PORT") from None
+    except OSError:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}") from None
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"--scheduler: cannot use {address}: {error}") from None
     with client:
         if not client.nthreads():
             tell("The scheduler has no workers yet; waiting for them")

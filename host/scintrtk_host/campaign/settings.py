@@ -1,6 +1,6 @@
 """The campaign file. Every mistake is named by its key."""
 
-import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -15,7 +15,6 @@ from scintrtk_sim.toml_tables import read_tables
 from .patterns import check_pattern
 
 MAX_JOBS = 200_000
-_NAME = re.compile(r"\w([\w .-]{0,62}\w)?")  # a folder name on every system, and no formula in a spreadsheet
 _DEFAULTS = EngineSettings()
 _MODES = ("kinematic", "static", "dgnss")
 
@@ -26,13 +25,14 @@ class Station:
     rover: str = ""
     base: tuple[str, ...] = ()
     base_ecef: tuple[float, ...] | None = None
+    nav: tuple[str, ...] | None = None
     truth_ecef: tuple[float, ...] | None = None
     truth: str = ""
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """`rover` and `base` serve the stations that name none of their own."""
+    """`rover`, `base` and `nav` serve the stations that name none of their own."""
 
     first_day: datetime | None = None
     last_day: datetime | None = None
@@ -47,6 +47,7 @@ class Campaign:
     mode: str = _DEFAULTS.mode
     elevation_mask_deg: float = _DEFAULTS.elevation_mask_deg
     systems: str = _DEFAULTS.systems
+    smooth: bool = False
     window_s: float = WINDOW_S
     tolerance_m: tuple[float, ...] = Tolerance()
     stations: tuple[Station, ...] = ()
@@ -106,9 +107,9 @@ def _check_stations(campaign: Campaign) -> None:
     names: set[str] = set()
     for number, station in enumerate(campaign.stations, 1):
         prefix = f"stations[{number}]."
-        if not _NAME.fullmatch(station.name):
+        if not _is_plain(station.name):
             raise InputError(f"{prefix}name must be up to 64 letters and digits, with _ . - or spaces between them")
-        if station.name.casefold() in (*names, "summary.csv", "summary.json"):
+        if station.name.casefold() in (*names, "summary.csv"):
             raise InputError(f"{prefix}name: {station.name} is already in use")
         names.add(station.name.casefold())
         for key in ("rover", "base"):
@@ -118,9 +119,15 @@ def _check_stations(campaign: Campaign) -> None:
             raise InputError(f"give {prefix}truth or truth_ecef, not both")
         if station.truth_ecef is not None:
             checked_ecef(station.truth_ecef, f"{prefix}truth_ecef")
-        _check_files(station, prefix, ("rover", "base", "truth"))
+        _check_files(station, prefix, ("rover", "base", "nav", "truth"))
         if len(campaign.each_day()) > 1:
             check_pattern(station.rover or campaign.rover, f"{prefix * bool(station.rover)}rover", must_be_dated=True)
+
+
+def _is_plain(name: str) -> bool:
+    """Such a name makes a folder on every system, and no formula in a spreadsheet."""
+    is_written = all(unicodedata.category(character)[0] in "LMN" or character in "_ .-" for character in name)
+    return is_written and 0 < len(name) <= 64 and name == name.strip(" .-")
 
 
 def _check_files(table: Campaign | Station, prefix: str, keys: tuple[str, ...]) -> None:
@@ -128,5 +135,5 @@ def _check_files(table: Campaign | Station, prefix: str, keys: tuple[str, ...]) 
         checked_ecef(table.base_ecef, f"{prefix}base_ecef")
     for key in keys:
         given = getattr(table, key)
-        for pattern in [given] if isinstance(given, str) else given:
+        for pattern in [given] if isinstance(given, str) else given or ():
             check_pattern(pattern, prefix + key)

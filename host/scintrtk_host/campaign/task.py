@@ -53,6 +53,7 @@ class Recipe:
     systems: str
     tolerance_m: tuple[float, ...]
     window_s: float
+    smooth: bool
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
         model,
         name(station.rover or campaign.rover),
         [name(base) for base in station.base or campaign.base],
-        [name(nav) for nav in campaign.nav],
+        [name(nav) for nav in (campaign.nav if station.nav is None else station.nav)],
         name(campaign.antex),
         name(station.truth),
         checked_ecef(base_ecef, "base_ecef") if base_ecef else None,
@@ -122,6 +123,7 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
         campaign.systems,
         tuple(campaign.tolerance_m),
         float(campaign.window_s if model in ESTIMATED else 0),
+        campaign.smooth and model not in ESTIMATED,
     )
 
 
@@ -184,7 +186,8 @@ def _solve(recipe: Recipe, stream: TextIO) -> Record:
 def _contest(recipe: Recipe, logs: list[Path], warnings: list[str]) -> Contest:
     settings = EngineSettings(recipe.mode, "scint", recipe.base_ecef, recipe.elevation_mask_deg, recipe.systems)
     nav = [path for name in recipe.nav for path in matches(name)]
-    job = Job(logs[0], logs[1:], nav, recipe.day, _one_file(recipe.antex) if recipe.antex else None, settings)
+    antex = _one_file(recipe.antex) if recipe.antex else None
+    job = Job(logs[0], logs[1:], nav, recipe.day, antex, settings, smooth=recipe.smooth)
     truth = true_point(recipe.truth_ecef, "truth_ecef") if recipe.truth_ecef else None
     if recipe.truth:
         truth = read_truth(_one_file(recipe.truth), warnings.append)

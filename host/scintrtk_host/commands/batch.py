@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from scintrtk_edge.errors import InputError
-from scintrtk_host.campaign.runners import run_locally, run_on_cluster, usable_cores
+from scintrtk_host.campaign.runners import run_locally, run_on_cluster
 from scintrtk_host.campaign.settings import read_campaign
 from scintrtk_host.campaign.summary import pooled_table, summary_row, write_summary
 from scintrtk_host.campaign.task import Record, Task, tasks_of
@@ -28,8 +28,8 @@ def batch(campaign: Path, scheduler: str | None, processes: int | None) -> None:
 
     Run it again to resume: only jobs that are missing, failed or changed are done. The status is 1 if any job failed.
     """
-    if scheduler is not None and (processes or not scheduler.strip()):
-        raise InputError("--scheduler needs an address, and cannot go with --processes")
+    if scheduler is not None and processes:
+        raise InputError("give --scheduler or --processes, not both")
     tasks = list(tasks_of(read_campaign(campaign), campaign.absolute().parent.resolve()))
     summary = tasks[0].results / _SUMMARY
     summary.parent.mkdir(parents=True, exist_ok=True)
@@ -39,7 +39,7 @@ def batch(campaign: Path, scheduler: str | None, processes: int | None) -> None:
     if due:
         summary.unlink(missing_ok=True)
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop the jobs too, as on Ctrl-C
-        runner = run_on_cluster(due, scheduler, _tell) if scheduler else run_locally(due, processes or usable_cores())
+        runner = run_locally(due, processes) if scheduler is None else run_on_cluster(due, scheduler, _tell)
         with closing(runner):
             for number, (task, record) in enumerate(runner, 1):
                 rows[str(task)] = summary_row(record)
@@ -48,7 +48,7 @@ def batch(campaign: Path, scheduler: str | None, processes: int | None) -> None:
     write_summary(summary, ordered)
     click.echo(pooled_table(ordered))
     failed = sum(bool(row["error"]) for row in ordered)
-    _tell(f"{len(tasks) - failed} jobs done, {failed} failed; see {summary}")
+    _tell(f"{len(tasks) - failed} done, {failed} failed; see {summary}")
     if failed:
         sys.exit(1)
 

@@ -1,5 +1,6 @@
 """`scintrtk compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -26,9 +27,16 @@ from ._truth import announce, report_options
 @click.option(
     "--window", type=float, metavar="SECONDS", default=WINDOW_S, show_default=True, help="For the static batch models."
 )
+@click.option("--smooth", is_flag=True, help="Run each filter forward and backward, and combine the two.")
 @report_options
 def compare(
-    job: Job, weights: tuple[str, ...], window: float, truth: Reference | None, tolerance: Tolerance, output: Path
+    job: Job,
+    weights: tuple[str, ...],
+    window: float,
+    smooth: bool,
+    truth: Reference | None,
+    tolerance: Tolerance,
+    output: Path,
 ) -> None:
     """Solve under several weighting models, and report how each did.
 
@@ -36,7 +44,7 @@ def compare(
     """
     names = [name for given in weights for name in given.replace(",", " ").lower().split()]
     models = {name: name for name in chosen_models(names, job.settings.mode, "--weights")}
-    contest = Contest(job, models, truth, tolerance, checked_window_s(window, "--window"))
+    contest = Contest(replace(job, smooth=smooth), models, truth, tolerance, checked_window_s(window, "--window"))
     with open_report(output, job.files()) as write, progress_bar("Comparing", output) as show_progress:
         comparison = compare_models(contest, warn, show_progress)
         write(comparison)

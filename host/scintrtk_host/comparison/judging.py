@@ -3,6 +3,7 @@
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
+from scintrtk_edge.core.gnss.constants import EARTH_RADIUS_M
 from scintrtk_edge.core.positioning.solution import FIXED, FLOAT
 
 from .errors import Tolerance, local_axes, squared_distances
@@ -23,7 +24,10 @@ class Judged:
         self.rows, self.time_s = rows, rows["time_s"]
         axes = local_axes(rows["position_m"])
         self.offset_m = np.einsum("nij,nj->ni", axes, rows["position_m"] - reference.at(self.time_s))
-        self.error_m = self.offset_m * np.nan if reference.kind == NONE else self.offset_m
+        self.error_m = self.offset_m
+        if reference.kind == NONE:
+            self.error_m = self.offset_m * np.nan
+            self.offset_m[:, 2] -= (self.offset_m[:, :2] ** 2).sum(axis=1) / (2 * EARTH_RADIUS_M)  # its curvature
         self.covariance_m2 = axes @ rows["covariance_m2"] @ axes.transpose(0, 2, 1)
         self.distance_m = np.linalg.norm(self.error_m, axis=1)
         self.squared_distance = squared_distances(self.error_m, self.covariance_m2)

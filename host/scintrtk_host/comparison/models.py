@@ -71,7 +71,9 @@ def compare_models(
         race.run(contest.window_s)
         rover = race.items.rover
         for label, recording in recordings.items():
-            recording.epochs = race.windows if label in race.batch_models else rover.epochs
+            recording.epochs = rover.epochs
+            if label in race.batch_models:
+                recording.epochs, recording.window_s = race.windows, contest.window_s
             if not recording.count:
                 warnings(f"{job.rover}: {label} gave no solution")
         span_s = (rover.first_s, rover.last_s)
@@ -81,7 +83,7 @@ def compare_models(
             for recording, reference in zip(recordings.values(), references, strict=True)
         ]
     facts = {"Rover": Path(job.rover).name, "Base": ", ".join(Path(base).name for base in job.bases)}
-    facts["Mode"] = job.settings.mode
+    facts["Mode"] = job.settings.mode + ", smoothed" * job.smooth
     remark = _batch_remark(list(race.batch_models), contest.window_s)
     return Comparison(facts["Rover"], "Weights", facts, span_s, contest.tolerance, results, warnings.kept, remark)
 

@@ -8,8 +8,9 @@ from scintrtk_edge.core.gnss.navigation import Item
 from scintrtk_edge.core.positioning.solution import SINGLE, Solution
 from scintrtk_edge.outputs.indices import event_record
 from scintrtk_host.adjustment import ESTIMATED, adjust_window, windows
-from scintrtk_host.job import Job, MergedItems, Run, prepare
+from scintrtk_host.job import Job, MergedItems, Run, drive, prepare
 from scintrtk_host.job.inputs import Warn
+from scintrtk_host.job.smoothing import smoothed
 
 from .activity import Activity
 
@@ -24,7 +25,10 @@ def with_weights(job: Job, weights: object) -> Job:
 
 
 class Race:
-    """`run` gives each solution to `keep`, with its model's label. The batch models give one for each window."""
+    """`run` gives each solution to `keep`, with its model's label. The batch models give one for each window.
+
+    A job that is to be smoothed is read again for each filter, since each backward pass needs its own scratch file.
+    """
 
     def __init__(self, job: Job, models: Mapping[str, object], keep: Keep, warn: Warn, progress: Progress) -> None:
         self._job, self._keep, self._warn, self._progress = job, keep, warn, progress
@@ -34,9 +38,12 @@ class Race:
         self.batch_models = {label: weights for label, weights in models.items() if weights in ESTIMATED}
         self.windows = 0
         filters = {label: weights for label, weights in models.items() if label not in self.batch_models}
+        self._smoothed = filters if job.smooth else {}
+        self._passes_done = 0
         self._engines = {
             label: inputs.new_engine(with_weights(job, weights).settings, record_indices=not number)
             for number, (label, weights) in enumerate(filters.items())
+            if not job.smooth
         }
         self._monitor = next(iter(self._engines.values()), None) or inputs.new_engine(record_indices=True)
         self._is_differential = False
@@ -47,6 +54,8 @@ class Race:
         else:
             for _ in self._fed_items():
                 pass
+        for label, weights in self._smoothed.items():
+            self._smooth(label, weights)
         if not self._is_differential:
             for _ in Run(replace(self._job, settings=self._monitor.settings), self._warn):  # raises, with the cause
                 pass
@@ -70,7 +79,7 @@ class Race:
                 if not self._engines:
                     self._monitor.add_rover(item, solve=False)
                 self.activity.add(self._monitor.take_records())
-                self._progress(self.items.rover.log.fraction_read)
+                self._show_progress(self.items)
             yield station, item
 
     def _adjust(self, window_s: float) -> None:
@@ -84,6 +93,22 @@ class Race:
             for label, weights in self.batch_models.items():
                 if adjustment := adjust_window(window, weights):
                     self._take(label, adjustment.solution)
+
+    def _smooth(self, label: str, weights: object) -> None:
+        engine = self._inputs.new_engine(with_weights(self._job, weights).settings)
+        items = MergedItems(self._inputs, self._warn)
+        self._passes_done += 1
+
+        def forward() -> Iterator[Solution]:
+            for solution in drive(engine, items, self._warn):
+                self._show_progress(items)
+                yield solution
+
+        for solution in smoothed(engine, forward()):
+            self._take(label, solution)
+
+    def _show_progress(self, items: MergedItems) -> None:
+        self._progress((self._passes_done + items.rover.log.fraction_read) / (1 + len(self._smoothed)))
 
     def _take(self, label: str, solution: Solution) -> None:
         self._is_differential |= solution.quality != SINGLE

@@ -24,11 +24,13 @@ class Recording:
     """Add all solutions, then read them any number of times. Close it afterwards.
 
     epochs: how many solutions there could have been, if that is known to be more than there are.
+    window_s: the time before each solution that it stands for, if they are of a batch adjustment.
     """
 
     def __init__(self, label: str) -> None:
         self.label = label
         self.count = self.epochs = 0
+        self.window_s = 0.0
         self.first_s, self.last_s = math.inf, -math.inf
         self.residuals = Residuals()
         self._file = tempfile.TemporaryFile()  # noqa: SIM115

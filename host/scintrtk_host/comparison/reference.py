@@ -26,7 +26,8 @@ _STILL_M, _LONGEST_STILL_S = 0.02, 60.0
 # A still antenna's solutions of each quality stay this near their median; a storm's wrong fixes included.
 _SCATTER_M = {FIXED: 2.0, FLOAT: 5.0, DGNSS: 10.0}
 _SINGLE_SCATTER_M = 30.0
-_SURE_SCATTER_M = 0.3
+_STEADY_M = 0.3
+_STEADY, _SCATTERED, _MOVED = "steady", "scattered", "moved"
 
 
 @dataclass(frozen=True)
@@ -105,31 +106,42 @@ def doubt_about(truth: Reference, recordings: Sequence[Recording]) -> tuple[bool
 
 
 def stand_ins(recordings: Sequence[Recording], same_rover: bool) -> list[Reference]:
-    """A reference for each recording when there is no truth. One model that stays put shows the rover to be still."""
-    medians, moved = zip(*map(_median_and_motion, recordings), strict=True)
-    all_moved = same_rover and True in moved and False not in moved
-    still = [flag is False or (same_rover and flag is not None and not all_moved) for flag in moved]
-    references = [Reference(MEDIAN if flag else NONE, at_m) for at_m, flag in zip(medians, still, strict=True)]
-    if all_moved and len(recordings) > 1 and (fixes := _fixes(recordings[0])):
+    """A reference for each recording when there is no truth.
+
+    Of one rover's recordings, any steady one shows that it stood still; otherwise the first decides.
+    """
+    medians, motions = zip(*map(_median_and_motion, recordings), strict=True)
+    if same_rover:
+        agreed = _STEADY if _STEADY in motions else next(filter(None, motions), None)
+        motions = tuple(motion and agreed for motion in motions)
+    kinds = [MEDIAN if motion in (_STEADY, _SCATTERED) else NONE for motion in motions]
+    references = [Reference(kind, median_m) for kind, median_m in zip(kinds, medians, strict=True)]
+    if same_rover and motions[0] == _MOVED and len(recordings) > 1 and (fixes := _fixes(recordings[0])):
         references[1:] = [fixes] * (len(recordings) - 1)
     return references
 
 
-def _median_and_motion(recording: Recording) -> tuple[Array, bool | None]:
-    """By the best quality that a tenth of the solutions have. None if there are too few to tell."""
+def _median_and_motion(recording: Recording) -> tuple[Array, str | None]:
+    """The median is of the best quality that a tenth of the solutions have. No motion if they are too few to tell."""
     rows = recording.sample()
     if not len(rows):
         return np.full(3, np.nan), None
-    quality = next((q for q in _SCATTER_M if np.mean(rows["quality"] == q) >= 0.1), None)
-    position_m = rows["position_m"][rows["quality"] == quality] if quality else rows["position_m"]
-    median_m = np.median(position_m, axis=0)
+    masks = [rows["quality"] == quality for quality in _SCATTER_M]
+    best = next((mask for mask in masks if mask.mean() >= 0.1), slice(None))
+    median_m = np.median(rows["position_m"][best], axis=0)
     if len(rows) < 3:
         return median_m, None
-    error_m = local_errors_m(position_m, median_m)
-    across_m, up_m = percentile(np.hypot(*error_m.T[:2]), 95), percentile(abs(error_m[:, 2]), 95)
+    error_m = local_errors_m(rows["position_m"], median_m)
+    across_m = np.hypot(error_m[:, 0], error_m[:, 1])
+    if np.mean(across_m > np.select(masks, list(_SCATTER_M.values()), _SINGLE_SCATTER_M)) > 0.05:
+        return median_m, _MOVED
+    if best is not masks[0]:
+        return median_m, _SCATTERED
+    spread_m = percentile(across_m[best], 95)
+    if spread_m <= _STEADY_M:
+        return median_m, _STEADY
     # Wrong fixes scatter in height as well; a short walk does not.
-    walked = quality == FIXED and across_m > max(_SURE_SCATTER_M, 5 * up_m)
-    return median_m, walked or across_m > _SCATTER_M.get(quality or 0, _SINGLE_SCATTER_M)
+    return median_m, _MOVED if spread_m > 5 * percentile(abs(error_m[best, 2]), 95) else _SCATTERED
 
 
 def _fixes(recording: Recording) -> Reference | None:

@@ -9,7 +9,7 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.positioning.solution import Solution
 
 _EVERY_S = 0.99  # faster residuals repeat each other, and each costs a tenth of a solution
-_FEWEST = 10
+_FEWEST_IN_CLASS, _FEWEST_PAIRS = 3, 10
 _PICTURED_SIGNALS = 20
 _MOST_SIGNALS = 1024
 
@@ -32,7 +32,7 @@ class Profile:
 
     def rms_m(self) -> Array:
         """Three rows; NaN in classes with too few values."""
-        return np.sqrt(self._squares_m2 / np.where(self._counts >= _FEWEST, self._counts, np.nan)).T
+        return np.sqrt(self._squares_m2 / np.where(self._counts >= _FEWEST_IN_CLASS, self._counts, np.nan)).T
 
 
 class Residuals:
@@ -82,5 +82,5 @@ class Residuals:
         chosen.sort()
         numbers = [self._numbers[name] for name in chosen]
         scale_m2 = np.sqrt(squares_m2 * squares_m2.T)
-        correlation = products_m2 / np.where((counts >= _FEWEST) & (scale_m2 > 0), scale_m2, np.nan)
+        correlation = products_m2 / np.where((counts >= _FEWEST_PAIRS) & (scale_m2 > 0), scale_m2, np.nan)
         return chosen, correlation[np.ix_(numbers, numbers)]

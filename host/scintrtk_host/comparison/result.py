@@ -61,7 +61,7 @@ def assess(
     recording: Recording, reference: Reference, tolerance: Tolerance, span_s: tuple[float, float], start_s: float
 ) -> Result:
     """`span_s` is that of the whole report; time to first fix counts from `start_s`."""
-    tally, timeline = Tally(), Timeline(Slots.covering(*span_s, recording.interval_s()))
+    tally, timeline = Tally(), Timeline(_slots(recording, span_s))
     for rows in recording.chunks():
         judged = Judged(rows, reference, tolerance)
         tally.add(judged)
@@ -84,10 +84,18 @@ def assess(
     )
 
 
+def _slots(recording: Recording, span_s: tuple[float, float]) -> Slots:
+    if not (recording.window_s and recording.count):
+        return Slots.covering(*span_s, recording.interval_s())
+    window_s = min(recording.window_s, span_s[1] - span_s[0])
+    middle_s = recording.first_s - 0.499 * window_s  # a window's solution is stamped with its end
+    return Slots.covering(middle_s, recording.last_s, window_s)
+
+
 def _median(values: Array) -> Array:
     return np.median(values, axis=0) if len(values) else np.full(values.shape[1:], np.nan)
 
 
 def _quantiles(values: Array) -> Array:
     known = np.minimum(values[~np.isnan(values)], 1e30)
-    return np.percentile(known, PERCENTS) if len(known) else known
+    return np.percentile(known, PERCENTS, method="inverted_cdf") if len(known) else known

@@ -32,7 +32,7 @@ def read_solutions(path: Path, warn: Callable[[str], None]) -> Iterator[Solution
         yield from _read(source, _solution, warn)
     elif VERSION_LABEL in head or head.count("\ufffd") > len(head) // 10:
         raise source.error("holds a receiver's data, not positions; give it to `scintrtk solve` or `scintrtk compare`")
-    elif head.lstrip()[:1] in ("$", "<", "{"):
+    elif head.lstrip()[:1] in ("$", "<", "{", "[") or columns(source):
         raise source.error("is not a solution file of the formats pos, pos-xyz, csv or jsonl")
     else:
         for solution in read_pos(path):
@@ -69,8 +69,8 @@ def _solution(row: Row) -> Solution:
     position_m = np.array([number_in(row, name) for name in ("x_m", "y_m", "z_m")])
     if not 6e6 < np.linalg.norm(position_m) < 7.4e6:
         raise ValueError("the position is missing, or far from the Earth's surface")
-    if (quality := _QUALITIES.get(str(row["quality"]).lower())) is None:
-        raise ValueError(f"quality is {row['quality']!r:.40}")
+    if (quality := _QUALITIES.get(str(row["quality"]).strip().lower())) is None:
+        raise ValueError(f"quality is {row['quality']!r:.40}, not one of {', '.join(_QUALITIES)}")
     east, north, up = (number_in(row, f"sd_{axis}_m") ** 2 for axis in ("east", "north", "up"))
     en, eu, nu = (number_in(row, f"cov_{pair}_m2") for pair in ("east_north", "east_up", "north_up"))
     axes = enu_axes_at(position_m)

@@ -75,7 +75,7 @@ def time_in(row: Row, name: str) -> float:
 
 def _header(line: str) -> tuple[list[str], str] | None:
     separator = max(_SEPARATORS, key=line.count)
-    names = [name.strip(' "').lower() for name in line.split(separator)]
+    names = ["_".join(re.findall(r"[^\W_]+", name.lower())) for name in line.split(separator)]
     return (names, separator) if "time" in names and len(names) > 3 else None
 
 

@@ -24,10 +24,13 @@ _SCORES_NOTE = (
     "Errors cover every solution, fixed or not. Honest weights give a variance factor near 1,"
     " and about 95 % of errors inside the stated 95 % ellipsoid."
 )
-_INDICES_NOTE = f"S4 and ROTI are those of each minute, over the rover's signals near L1 above {MASK_DEG:g}\u00b0."
+_INDICES_NOTE = (
+    f"S4 and ROTI are those of each minute, over the rover's signals near L1 above {MASK_DEG:g}\u00b0;"
+    " blank if unknown."
+)
 _HISTORY_NOTE = (
     "Each mark spans the extremes of its time slot, so no outlier is hidden. The blue band is the stated 95 % interval."
-    " The error scale is linear near zero and logarithmic beyond 2 cm."
+    " The error scale is linear near zero and logarithmic beyond 1 cm."
 )
 _RESIDUALS_NOTE = (
     "Between-receiver residuals after the fit. The stated sigma includes what the model allows for the ionosphere,"
@@ -87,7 +90,7 @@ def _cells(texts: Iterable[str]) -> str:
 
 
 def _header(comparison: Comparison) -> str:
-    start, end = (iso(time_s)[:19].replace("T", " ") for time_s in comparison.span_s)
+    start, end = (iso(round(time_s))[:19].replace("T", " ") for time_s in comparison.span_s)
     facts = comparison.facts | {"GPS time": f"{start} to {end.removeprefix(start[:11])}"}
     facts.pop("Rover", None)
     kind = "Comparison of weights" if comparison.subject == "Weights" else "Report"
@@ -161,7 +164,12 @@ def _detail(comparison: Comparison, result: Result, largest_m: float) -> str:
             _pairs("tiles", _tiles(result)),
             _note(median * (result.reference.time_s is None and is_judged)),
             _figure(history, "Indices, east, north and up, ratio and variance factor against time", note),
-            _figure(covariance_figure(result), "Covariance", _COVARIANCE_NOTE * is_judged, "Covariance"),
+            _figure(
+                covariance_figure(result),
+                "Horizontal positions",
+                _COVARIANCE_NOTE * is_judged,
+                "Covariance" * is_judged,
+            ),
             _figure(
                 residuals_figure(result.residuals), "Residuals by elevation and C/N0", _RESIDUALS_NOTE, "Residuals"
             ),

@@ -83,8 +83,8 @@ def _draw_honesty(axes: Axes, numbered: Sequence[tuple[int, Result]]) -> None:
 
     axes.set(title="Inside the stated ellipsoid", xlabel="Stated probability, %", ylabel="Observed, %")
     axes.plot([0, 100], [0, 100], color=FAINT, linewidth=0.8, linestyle=":")
-    axes.text(3, 96, "cautious", color=FAINT, va="top")
-    axes.text(97, 4, "overconfident", color=FAINT, ha="right")
+    axes.text(14, 84, "cautious", color=FAINT, va="top")
+    axes.text(94, 24, "overconfident", color=FAINT, ha="right")
     for number, result in numbered:
         if len(result.squared_distances):
             axes.plot(100 * gammainc(1.5, result.squared_distances / 2), PERCENTS, **series_style(number))

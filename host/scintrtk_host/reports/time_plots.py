@@ -23,7 +23,7 @@ from .drawing import BLUE, FAINT, INK, OUTCOME_COLOURS, PALE_BLUE, WIDTH_IN, lab
 
 Panel = tuple[float, Callable[[Axes], None]]  # height in inches, and what draws it
 
-_LINEAR_M = 0.02
+_LINEAR_M = 0.01
 _STRIP_LEVELS, _LEAST_WRONG_SHARE = 20, 0.3
 _GAP_IN, _BELOW_IN = 0.16, 0.5
 _INDEX_LABELS = {"s4": "S4", "roti_tecu_min": "ROTI\nTECU/min", "roti_1s_tecu_min": "ROTI at 1 s\nTECU/min"}
@@ -58,7 +58,7 @@ def _stack(panels: list[Panel], span_s: tuple[float, float]) -> Figure:
     figure, top_in = Figure(figsize=(WIDTH_IN, height_in)), height_in
     margin_s = max(0.002 * (span_s[1] - span_s[0]), 0.5)
     limits = tuple(_days(np.array([span_s[0] - margin_s, span_s[1] + margin_s])))
-    locator = dates.AutoDateLocator(minticks=4, maxticks=11)
+    locator = dates.AutoDateLocator(minticks=4, maxticks=15)
     ticks = locator.tick_values(*dates.num2date(limits))
     for panel_height_in, draw in panels:
         top_in -= panel_height_in + _GAP_IN
@@ -137,7 +137,11 @@ def _draw_offsets(timeline: Timeline, axis: int, limit_m: float | None, axes: Ax
         axes.plot(days.repeat(3), np.column_stack(ends_m).ravel(), linewidth=1, rasterized=True, **style)  # type: ignore[arg-type]
     ticks_m = None
     if limit_m:
-        steps_m = [0.02, 0.05, 0.1] if limit_m < 0.15 else [0.05 * 10.0**n for n in range(0, 9, 1 + (limit_m > 20))]
+        steps_m = (
+            [0.01, 0.03, 0.1]
+            if limit_m < 0.15
+            else [0.03 * 10.0**n for n in range(limit_m > 20, 9, 1 + (limit_m > 20))]
+        )
         ticks_m = [0.0, *steps_m, *(-step_m for step_m in steps_m)]
         axes.set_ylim(-1.3 * limit_m, 1.3 * limit_m)
     label_axis(axes.yaxis, ticks_m)
