@@ -113,6 +113,15 @@ def column_sums(matrix: Array) -> Array:
     return np.dot(np.ones(matrix.shape[0]), matrix)
 
 
+def running_sum(vector: Array) -> Array:
+    if ON_NUMPY:
+        return vector.cumsum()
+    sums = vector.copy()
+    for k in range(1, len(sums)):
+        sums[k] += sums[k - 1]
+    return sums
+
+
 def rounded(values: Array) -> Array:
     return np.floor(values + 0.5)
 

@@ -26,6 +26,7 @@ __all__ = ["PAIRING_SLACK_S", "Engine"]
 
 _PLACE_EVERY_S = 5.0  # while epochs are only monitored
 _MASTER_FAVOUR = 0.7
+_RESTARTED = "the filter was restarted after inconsistent measurements"
 
 
 class Step:
@@ -164,7 +165,8 @@ class Engine:
             self.step = Step(self._restarts, self.differences, single.position_m, single.time_s, corrections)
             return self._rtk.update(self.differences, single.position_m, single.time_s, corrections)
         except ValueError:  # measurements so wild that a covariance is no longer positive definite
-            self._warnings.append("the filter was restarted after inconsistent measurements")
+            if _RESTARTED not in self._warnings:
+                self._warnings.append(_RESTARTED)
             self._restart()
             return None
 

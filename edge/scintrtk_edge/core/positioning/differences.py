@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, Index, column, index, np, take, take_columns, true_rows
+from ..arrays import NAN, Array, Index, column, index, median, np, take, take_columns, true_rows
 from ..gnss.navigation import Navigation
 from ..gnss.signals import carrier_hz
 from ..scintillation.quality import LinkQuality
@@ -14,6 +14,7 @@ from .pairing import Pairing, match_signals
 
 # The slant troposphere shrinks by this much for each metre that the antenna rises, times the mapping function.
 _ZENITH_DELAY_PER_HEIGHT = 3.2e-4
+_GROSS_M = 1e3
 
 
 class SingleDifferences:
@@ -35,6 +36,7 @@ class SingleDifferences:
         at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
         self.code_m = at_rover[misfits.CODE_M] - at_base[misfits.CODE_M]
         self.phase_m = at_rover[misfits.PHASE_M] - at_base[misfits.PHASE_M]
+        self._blank_gross_errors()
         self.rover_phase_m = at_rover[misfits.PHASE_M]
         self.ages_s = at_rover[misfits.TIME_S] - at_base[misfits.TIME_S]
         self.arcs = at_rover[misfits.ARC_START_S] + at_base[misfits.ARC_START_S]
@@ -43,6 +45,20 @@ class SingleDifferences:
         self.direction = take(rover.view.direction, rover_rows)
         self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
         self.rover, self.base = self._links(at_rover), self._links(at_base)
+
+    def _blank_gross_errors(self) -> None:
+        """A code that is kilometres off misdates the signal's transmission, which spoils its phase too."""
+        codes_m = self.code_m.tolist()
+        known_m = [code for code in codes_m if code == code]
+        if not known_m or max(known_m) - min(known_m) < _GROSS_M:
+            return
+        groups = self.pairing.groups
+        for group in set(groups):
+            rows = [row for row, code in enumerate(codes_m) if groups[row] == group and code == code]
+            usual_m = median([codes_m[row] for row in rows] or [0.0])
+            for row in rows:
+                if abs(codes_m[row] - usual_m) > _GROSS_M:
+                    self.code_m[row] = self.phase_m[row] = NAN
 
     def _links(self, values: Array) -> Links:
         quality = LinkQuality(

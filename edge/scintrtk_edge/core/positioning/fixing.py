@@ -11,6 +11,7 @@ from ..arrays import (
     index,
     inverse_lower,
     largest,
+    median,
     np,
     rounded,
     submatrix,
@@ -30,6 +31,7 @@ _HIGHEST_RATIO = 999.9
 _MIN_INTEGERS = 4
 _MOST_TRIES = 5
 _BIAS_ALARM = 4.5**2
+_MEDIAN_CHI2 = 0.455
 _BIAS_CYCLES = 0.15
 
 
@@ -75,7 +77,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         chosen = index(rows)
         factor = cholesky(submatrix(combined, chosen)) if attempt else factor[: len(rows), : len(rows)]
         whitener = inverse_lower(factor)
-        found = search(take(estimate, chosen), factor, whitener)
+        found = search(take(estimate, chosen), factor, whitener, 1.5 * min_difference)
         _describe(fix, found, factor, whitener)
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
@@ -108,5 +110,6 @@ def _biased_ambiguity(fix: Fix) -> int | None:
     tests = score * score / information
     tests[abs(score) < information * _BIAS_CYCLES] = 0.0
     worst = largest(tests)
-    rest = (fix.chi2 - float(tests[worst])) / (fix.count - 1)
-    return worst if tests[worst] > _BIAS_ALARM * max(1.0, rest) else None
+    # Other ambiguities may be biased too, so the noise is judged by the median test, not by what is left.
+    typical = median((score * score / information).tolist()) / _MEDIAN_CHI2
+    return worst if tests[worst] > _BIAS_ALARM * max(1.0, min(typical, fix.chi2 / fix.count / 2)) else None

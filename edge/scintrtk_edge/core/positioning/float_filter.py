@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, index, median, np, put, take, total, true_rows
+from ..arrays import NAN, Array, column_sums, diagonal, index, median, np, put, take, total, true_rows
 from ..weighting.model import Noise
 from . import separation
 from .differences import DoubleDifferences, SingleDifferences
@@ -62,6 +62,13 @@ class FloatFilter:
             return None
         return fit
 
+    def forget_ambiguities(self) -> None:
+        """The next epoch starts them all anew."""
+        assert self._layout
+        for position, key in enumerate(self.states.keys):
+            if key[0] == "N":
+                self.states.tag[position] = NAN
+
     def _predict(self, differences: SingleDifferences, noise: Noise, near_m: Array, step_s: float) -> Fit:
         states, first, fresh = self.states, self._layout is None, []
         if self._layout is None or self._layout.pairing is not differences.pairing:
@@ -95,7 +102,7 @@ class FloatFilter:
         self._epochs += 1
         self._running_s += step_s
         if self._epochs < _SETTLING_EPOCHS or self._running_s < _SETTLING_S:
-            self._tighten_first_guesses(tec, ambiguity)
+            self._tighten_first_guesses(ambiguity)
         states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m)
         self.origin_m, self._time_s = differences.position_m, differences.time_s
         if first or not self._static:
@@ -103,9 +110,9 @@ class FloatFilter:
                 states.restart(axis, offset_m, self._position_m2)
         return fit
 
-    def _tighten_first_guesses(self, start: int, end: int) -> None:
+    def _tighten_first_guesses(self, end: int) -> None:
         """A model starts cautious. Once it knows better, swap the states' first variances (their tags) for that."""
-        states = self.states
+        states, start = self.states, ZENITH
         spread, guess = states.spread[start:end], states.tag[start:end]
         rows = true_rows(spread < guess * 0.5)
         if rows:

@@ -1,6 +1,6 @@
 """From single differences to a solution: weights, float filter, integers, and the decision to call it fixed."""
 
-from ..arrays import Array, Index, diagonal, index, np, submatrix, take, total, true_rows
+from ..arrays import Array, Index, diagonal, index, median, np, submatrix, take, total, true_rows
 from ..settings import EngineSettings
 from ..weighting import make_model
 from .corrections import Corrections
@@ -12,12 +12,18 @@ from .kalman import Innovation, States
 from .lattice import Lattice
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
-MAX_FIXED_SIGMA_M = 0.06  # 3D; integers that leave the position looser than this do not make a fix
+# Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
+MAX_FIXED_SIGMA_M = 0.05
+_SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
 _MIN_FIXED_SATELLITES = 5
 _SUSPECT_REST_S = 10.0
 _MOST_SUSPECTS = 3
 _EPOCHS_BEFORE_HOLD = 3
 _HOLD_EVERY_S = 3.0
+_CHANCE_CYCLES = 0.1  # right fixes under trees reach 0.07
+_WRONG_FIX_M2 = 0.5**2
+# Atmosphere that tilts the whole sky looks like a shift of position and leaves no residual to learn from.
+_UNSEEN_ATMOSPHERE = 1.25
 _HOLD_CYCLES = 0.003
 
 
@@ -51,10 +57,11 @@ class Rtk:
         if fit.phase_differences and fit.phase_differences.count >= 3:
             quality, double = FLOAT, fit.phase_differences
             self._resolve(fit, states)
-        if fit.is_fixed and total(diagonal(fit.position_m2)) < MAX_FIXED_SIGMA_M**2:
+        if _is_precise(fit):
             quality = FIXED
         self.model.learn(fit)
-        solution = Solution(time_s, quality, self.filter.origin_m + fit.mean[:3], fit.position_m2, double.satellites)
+        covariance_m2 = fit.position_m2 * (_UNSEEN_ATMOSPHERE if fit.layout.with_slant else 1.0)
+        solution = Solution(time_s, quality, self.filter.origin_m + fit.mean[:3], covariance_m2, double.satellites)
         solution.age_s, solution.variance_factor = differences.age_s, fit.variance_factor()
         solution.ratio, solution.w_ratio = self.fix.ratio, self.fix.w_ratio
         solution.adop_cycles, solution.success_rate = self.fix.adop_cycles, self.fix.success_rate
@@ -84,13 +91,18 @@ class Rtk:
         if self.fix.accepted:
             cross = np.dot(self.fix.whitened_rows, take(states.covariance, positions)[:, : fit.layout.size])
             fit.take_fixed(cross, self.fix.whitened_misfit)
-        if not (fit.is_fixed and total(diagonal(fit.position_m2)) < MAX_FIXED_SIGMA_M**2):
+        if not _is_precise(fit):
             self._fixed_epochs, self._held_s = 0, time_s
             return
         self._fixed_epochs += 1
         if self._fixed_epochs >= _EPOCHS_BEFORE_HOLD and abs(time_s - self._held_s) >= _HOLD_EVERY_S:
             self._held_s = time_s
-            self._hold(positions, ambiguities, covariance)
+            if _fits_like_chance(fit):
+                self.filter.forget_ambiguities()
+                fit.is_fixed = False
+                fit.position_m2 = fit.position_m2 + np.eye(3) * _WRONG_FIX_M2
+            else:
+                self._hold(positions, ambiguities, covariance)
 
     def _hold(self, positions: Index, ambiguities: Array, covariance: Array) -> None:
         """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
@@ -104,6 +116,17 @@ class Rtk:
             design = np.dot(take(sure.rows, index(loose)), take(np.eye(len(states.keys)), positions))
             misfit_cycles = take(sure.integers, index(loose)) - np.dot(design, states.mean)
             Innovation(states, design, misfit_cycles, np.eye(len(loose)) * _HOLD_CYCLES**2).apply()
+
+
+def _is_precise(fit: Fit) -> bool:
+    limit_m = min(MAX_FIXED_SIGMA_M + _SIGMA_PER_BASELINE * fit.differences.baseline_m, _LOOSEST_SIGMA_M)
+    return fit.is_fixed and total(diagonal(fit.position_m2)) < limit_m**2
+
+
+def _fits_like_chance(fit: Fit) -> bool:
+    """Held integers pass every test of the search, so wrong ones show only in the residuals of most signals."""
+    cycles = (abs(fit.used_signals().phase_residual_m) / fit.layout.pairing.wavelength_m).tolist()
+    return median([value for value in cycles if value == value]) > _CHANCE_CYCLES
 
 
 def _variances(rows: Array, covariance: Array) -> Array:

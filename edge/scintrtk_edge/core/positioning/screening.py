@@ -149,6 +149,10 @@ def phase_faults(
                 faults.possible_surges.append((sat, min(abs(surge_m), largest_surge_m, _DOUBT_M) ** 2))
             for r in rows:
                 evidence.allow_row(r, math.inf)
+    # When this many slip at once, the rest agree only because those that disagreed were taken out.
+    slipped_sats = len({pairing.sat_numbers[row] for row in faults.slipped})
+    if slipped_sats >= max(3, differences.satellites / 3):
+        faults.slipped = differences.used[:]
     return faults
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, floats, largest, np, rounded
+from ..arrays import Array, column_sums, diagonal, floats, largest, np, rounded, running_sum, true_rows
 
 _MOST_STEPS = 4000
 
@@ -10,12 +10,16 @@ _MOST_STEPS = 4000
 class Candidates:
     """Two integer vectors with their squared distances from the float vector.
 
+    margin: a runner-up further than this behind the best is not looked for, so `second` may then not be the nearest.
     proven: False if the search ran out of steps, so that nearer vectors may exist.
     """
 
-    def __init__(self, best: Array, best_chi2: float, second: Array, second_chi2: float) -> None:
+    def __init__(self, best: Array, best_chi2: float, second: Array, second_chi2: float, margin: float) -> None:
         self.best, self.best_chi2, self.second, self.second_chi2 = best, best_chi2, second, second_chi2
-        self.proven = True
+        self.margin, self.proven = margin, True
+
+    def radius(self) -> float:
+        return min(self.second_chi2, self.best_chi2 + self.margin) - 1e-6
 
     def offer(self, integers: Array, chi2: float) -> None:
         if float(np.max(abs(integers - self.best))) < 0.5:
@@ -26,8 +30,11 @@ class Candidates:
             self.second, self.second_chi2 = integers, chi2
 
 
-def search(estimate: Array, factor: Array, whitener: Array) -> Candidates:
-    """`factor` is the lower Cholesky factor of the estimate's covariance and `whitener` its inverse."""
+def search(estimate: Array, factor: Array, whitener: Array, margin: float = math.inf) -> Candidates:
+    """`factor` is the lower Cholesky factor of the estimate's covariance and `whitener` its inverse.
+
+    `margin` grows with the variance factor, as the tests on the result do.
+    """
     sigma = diagonal(factor)
     start, whitened = _bootstrap(estimate, factor, whitener)
     squares = whitened * whitened
@@ -38,15 +45,17 @@ def search(estimate: Array, factor: Array, whitener: Array) -> Candidates:
     row = largest(gains)
     neighbour = start.copy()
     neighbour[row] += 1.0 if pull[row] > 0 else -1.0
-    found = Candidates(start, chi2, neighbour, math.inf)
+    found = Candidates(start, chi2, neighbour, math.inf, max(margin * max(1.0, chi2 / len(start)), 0.5 * chi2))
     found.offer(neighbour, chi2 - float(gains[row]))
     # Any other vector leaves `start` at some first level, and pays at least this much there.
-    tolls = ((1.0 / sigma - abs(whitened)) ** 2).tolist()
-    walker, spent = _Walker(estimate, factor, start, whitened, found), chi2
-    for level, square in reversed(list(enumerate(squares.tolist()))):
-        spent -= square
-        if spent + tolls[level] < found.second_chi2 - 1e-6:
-            walker.leave_at(level, spent)
+    before = running_sum(squares) - squares
+    tolls = before + (1.0 / sigma - abs(whitened)) ** 2
+    levels = true_rows(tolls < found.radius())
+    if levels:
+        walker = _Walker(estimate, factor, start, whitened, found)
+        for level in levels[::-1]:
+            if tolls[level] < found.radius() and found.proven:
+                walker.leave_at(level, float(before[level]))
     return found
 
 
@@ -77,7 +86,7 @@ class _Walker:
         centres, strides, spent = [0.0] * size, [0.0] * size, [spent_above] * size
         centres[top] = integers[top] + float(whitened[top]) * sigma[top]
         strides[top] = 1.0 if centres[top] > integers[top] else -1.0
-        level = top
+        level, radius = top, found.radius()
         while level >= top:
             integers[level] += strides[level]  # the next nearest integer, on alternate sides
             strides[level] = -strides[level] + (-1.0 if strides[level] > 0 else 1.0)
@@ -85,11 +94,12 @@ class _Walker:
                 self._steps_left -= 1
                 error = (centres[level] - integers[level]) / sigma[level]
                 chi2 = spent[level] + error * error
-                if chi2 >= found.second_chi2 - 1e-6:
+                if chi2 >= radius:
                     level -= 1
                     break
                 if level == size - 1:
                     found.offer(floats(integers), chi2)
+                    radius = found.radius()
                     break
                 whitened[level] = error
                 level += 1

@@ -163,12 +163,13 @@ class SinglePoint:
             residual_m = misfit_m - np.dot(design, estimate)
             squares = residual_m * residual_m * weight
             spare, chi2 = ranges.spare - dropped, total(squares)
-            if not near or spare < 2 or chi2 < _OUTLIER_SIGMAS**2:
+            if spare < 2 or chi2 < _OUTLIER_SIGMAS**2:
                 break
             redundancy = 1.0 - np.dot(np.dot(weighted, covariance) * design, np.ones(len(estimate)))
             tests = squares / np.maximum(redundancy, 1e-3)
             worst = largest(tests)
-            if tests[worst] < _OUTLIER_SIGMAS**2 or 3 * dropped > ranges.count:
+            # From far away all ranges misfit, and only an error that dwarfs the rest can be picked out.
+            if tests[worst] < (_OUTLIER_SIGMAS**2 if near else 0.9 * chi2 + 1e6) or 3 * dropped > ranges.count:
                 break
             weight, dropped = weight.copy(), dropped + 1
             weight[worst] = 0.0

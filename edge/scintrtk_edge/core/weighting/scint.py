@@ -28,6 +28,7 @@ _SEMI_CODELESS_GAIN_DB = 10.0  # P(Y) is reported weak, but tracked in a much na
 _DIFFRACTION_RAD_PER_S4 = 0.7
 _WORST_LASTING_RAD = 1.0
 _ELEVATION_POWER = 2.3
+_SIZE_POWER = 0.5  # an error that wanders faster than the others is partly larger, and partly shorter-lived
 _UNTYPICAL = 10.0
 _TEC_DOUBT = 10.0
 _MULTIPATH_S4 = 0.15
@@ -69,7 +70,8 @@ class Scint(WeightingModel):
         self._own_m2_s = self._signal_walks.rates_m2_s(pairing.keys, self._calm_m2_s, differences.time_s)
         lasting_m2 = shape_m2 * min(self._wander.scale * self._persistence.scale, _WORST_MULTIPATH)
         lasting_m2 = np.minimum(
-            lasting_m2 * (self._own_m2_s / self._calm_m2_s + 1.0), self._m2_per_rad2 * _WORST_LASTING_RAD**2
+            lasting_m2 * (self._own_m2_s / self._calm_m2_s + 1.0) ** _SIZE_POWER,
+            self._m2_per_rad2 * _WORST_LASTING_RAD**2,
         )
         self._tec_m2_s = self._tec_walks.rates_m2_s(
             pairing.sats, self._one_band, differences.reach_m, differences.time_s
