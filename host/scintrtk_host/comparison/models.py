@@ -16,7 +16,7 @@ from scintrtk_host.job.inputs import Warn
 from .errors import Tolerance
 from .race import Progress, Race
 from .recording import Recording
-from .reference import Reference
+from .reference import TRUTH, Reference
 from .result import assess, choose_references
 from .summary import Comparison, Warnings
 
@@ -85,6 +85,8 @@ def compare_models(
     facts = {"Rover": Path(job.rover).name, "Base": ", ".join(Path(base).name for base in job.bases)}
     facts["Mode"] = job.settings.mode + ", smoothed" * job.smooth
     remark = _batch_remark(list(race.batch_models), contest.window_s)
+    if job.settings.mode == "static" and references[0].kind != TRUTH and len(race.batch_models) < len(results):
+        remark = f"A static filter is steady by design, so its scatter says little. {remark}"
     return Comparison(facts["Rover"], "Weights", facts, span_s, contest.tolerance, results, warnings.kept, remark)
 
 

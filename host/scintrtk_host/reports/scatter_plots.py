@@ -25,8 +25,9 @@ def distributions_figure(results: Sequence[Result]) -> Figure | None:
     for number, result in judged:
         errors.plot(result.distances_m.clip(1e-4), PERCENTS, **series_style(number))
     errors.set(title="3D error", xscale="log", ylabel="Solutions with less, %", ylim=(0, 101))
-    errors.set_xlim(1e-3, max(0.1, 1.2 * max(result.distances_m[-1] for _, result in judged)))
-    label_axis(errors.xaxis, [10.0**n for n in range(-3, 8)])
+    lowest_m = 1e-3 if min(np.median(result.distances_m) for _, result in judged) > 2e-3 else 1e-4
+    errors.set_xlim(lowest_m, max(0.1, 1.2 * max(result.distances_m[-1] for _, result in judged)))
+    label_axis(errors.xaxis, [10.0**n for n in range(-4, 8)])
     _draw_honesty(honesty, judged)
     labels = [short(result.label) for _, result in judged]
     figure.legend(errors.lines, labels, loc="center left", bbox_to_anchor=(0.855, 0.54), ncols=1, labelspacing=0.3)
