@@ -64,10 +64,13 @@ def _adjust(window: Window, table: Table, method: str) -> Adjustment | None:
     """A first adjustment under the default model finds the outliers and the size of the errors, for every method."""
     arcs = Arcs(table)
     table.disturbance_m2 = arcs.disturbance_m2()
-    problem = Problem(table, np.isfinite(table.code_m), arcs.numbers)
-    if problem.freedom < 0:
+    actual = Weights(Problem(table, np.isfinite(table.code_m), arcs.numbers))
+    if actual.problem.freedom < 0:
         return None
-    actual, first = _screened(Weights(problem))
+    first = actual.solve()
+    for _ in range(_SCREENINGS):
+        actual = _screened(actual, first)
+        first = actual.solve()
     if not np.trace(first.cofactor[:3, :3]) < _LOOSEST_POSITION_M2:
         return None
     uncertainty = Uncertainty(actual, actual, is_floating=True)
@@ -93,22 +96,17 @@ def _adjust(window: Window, table: Table, method: str) -> Adjustment | None:
     return Adjustment(_solution(window, weights, floating, integers, covariance_m2), weights, floating)
 
 
-def _screened(weights: Weights) -> tuple[Weights, Estimate]:
-    """Adjusts, leaves out each epoch's worst code and worst phase if they stand out from the rest, and repeats."""
-    estimate = weights.solve()
-    for _ in range(_SCREENINGS):
-        problem = weights.problem
-        tests = np.zeros((len(problem.arcs), 2 * problem.signals))
-        for scores in weights.scores(estimate):
-            sigmas = np.sqrt(np.diagonal(scores.weights, axis1=1, axis2=2))
-            tests[scores.block.epochs, scores.block.rows] = abs(scores.residuals) / sigmas
-        bad_code, bad_phase = (_worst_of_each_epoch(part) for part in np.hsplit(tests, 2))
-        levels = components.levelled(weights, estimate).levels
-        if bad_code.any() or bad_phase.any():
-            problem = Problem(problem.table, problem.has_code & ~bad_code, np.where(bad_phase, -1, problem.arcs))
-        weights = Weights(problem, levels)
-        estimate = weights.solve()
-    return weights, estimate
+def _screened(weights: Weights, estimate: Estimate) -> Weights:
+    """Levelled, and without each epoch's worst code and worst phase if they stand out from the rest."""
+    problem = weights.problem
+    tests = np.zeros((len(problem.arcs), 2 * problem.signals))
+    for scores in weights.scores(estimate):
+        sigmas = np.sqrt(np.diagonal(scores.weights, axis1=1, axis2=2))
+        tests[scores.block.epochs, scores.block.rows] = abs(scores.residuals) / sigmas
+    bad_code, bad_phase = (_worst_of_each_epoch(part) for part in np.hsplit(tests, 2))
+    if bad_code.any() or bad_phase.any():
+        problem = Problem(problem.table, problem.has_code & ~bad_code, np.where(bad_phase, -1, problem.arcs))
+    return Weights(problem, components.levelled(weights, estimate).levels)
 
 
 def _worst_of_each_epoch(tests: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .problem import Block, Problem
 
-_MOST_CACHED_NUMBERS = 10_000_000
+_MOST_CACHED_NUMBERS = 3_000_000
 
 
 @dataclass

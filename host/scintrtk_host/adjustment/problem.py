@@ -24,7 +24,7 @@ class Block:
     rows: column s of the table is row s for its code, and row s + signals for its phase.
     clocks: rows x groups, 1 where the row has that group's receiver clock.
     satellites: for each number of rows that a satellite has, satellites x their positions among the rows.
-    design: epochs x rows x `unknowns`.
+    common, wavelength_m: the design for all unknowns but the ambiguities, and for those; phase rows come last.
     segment: the stretch of the window within which an estimated covariance is constant.
     """
 
@@ -34,8 +34,18 @@ class Block:
     satellites: list[np.ndarray]
     unknowns: np.ndarray
     observed_m: np.ndarray
-    design: np.ndarray
+    common: np.ndarray
+    wavelength_m: np.ndarray
     segment: int
+
+    @property
+    def design(self) -> np.ndarray:
+        """Epochs x rows x `unknowns`. It is mostly zeros, so it is not kept."""
+        epochs, rows, width = self.common.shape
+        design, phases = np.zeros((epochs, rows, len(self.unknowns))), np.arange(len(self.wavelength_m))
+        design[:, :, :width] = self.common
+        design[:, rows - len(phases) + phases, width + phases] = self.wavelength_m
+        return design
 
 
 class Problem:
@@ -96,21 +106,18 @@ class Problem:
         table, columns, is_phase = self.table, rows % self.signals, rows >= self.signals
         knots = np.flatnonzero(self._knot_weights[epochs].any(axis=0))
         zenith = table.wet_mapping[epochs, columns][..., None] * self._knot_weights[epochs, knots][:, None, None, :]
-        ambiguities = np.diag(table.pairing.wavelength_m[columns])[:, is_phase]
-        shape = (len(zenith), len(rows), -1)
         parts = [
             table.geometry[epochs, columns],
             np.tile(self._channels[columns] * is_phase[:, None], (len(zenith), 1, 1)),
-            zenith.reshape(shape),
-            np.tile(ambiguities, (len(zenith), 1, 1)),
+            zenith.reshape(len(zenith), len(rows), -1),
         ]
         unknowns = [np.arange(5), 5 + knots, 5 + len(self._knots_s) + knots]
         unknowns.append(self.first_ambiguity + self.arcs[epochs.start, columns[is_phase]])
         groups = self.row_groups[rows]
         clocks = (groups[:, None] == np.unique(groups)).astype(float)
-        design = np.concatenate(parts, axis=2)
+        design = (np.concatenate(parts, axis=2), table.pairing.wavelength_m[columns[is_phase]])
         sats = _by_satellite(table.pairing.sat_of_row[columns])
-        return Block(epochs, rows, clocks, sats, np.concatenate(unknowns), observed_m[epochs, rows], design, segment)
+        return Block(epochs, rows, clocks, sats, np.concatenate(unknowns), observed_m[epochs, rows], *design, segment)
 
     def _families(self) -> np.ndarray:
         """Arcs of one group belong together if a chain of overlaps links them."""

@@ -17,8 +17,9 @@ from .window import LONGEST_WINDOW_S, Window, cut
 
 Items = Iterable[tuple[int | None, Item]]
 
-_MOVES = "the rover moves, and a batch adjustment is for one that stands still"
-_TOO_FEW = "there are too few usable measurements for a position"
+_MOVES = "no result, since the rover moves; use the filter, or a --window short enough for it to stand still"
+_TRIMMED = "the rover was moved, so only the longest stretch in which it stood still is used"
+_TOO_FEW = "no result, since there are too few usable measurements"
 
 
 def _ignore(_: object) -> None:
@@ -41,9 +42,9 @@ def adjust_items(
     warn: Warn = _ignore,
 ) -> list[Solution]:
     """One solution for each window. Those in which the rover moves are left out, with a warning."""
-    left_out = _LeftOut()
-    solutions = list(_solutions(windows(inputs, items, window_s, warn), weights, code_only, left_out))
-    for problem in left_out.problems(inputs.job):
+    remarks = _Remarks()
+    solutions = list(_solutions(windows(inputs, items, window_s, warn), weights, code_only, remarks))
+    for problem in remarks.problems(inputs.job):
         warn(problem)
     return solutions
 
@@ -75,15 +76,15 @@ class AdjustmentRun:
         self._last: Solution | None = None
 
     def __iter__(self) -> Iterator[Solution]:
-        left_out = _LeftOut()
+        remarks = _Remarks()
         each_window = cut(self._run.engine, self._rough_solutions(), self._window_s)
-        for solution in _solutions(each_window, self._weights, self._code_only, left_out):
+        for solution in _solutions(each_window, self._weights, self._code_only, remarks):
             self._counts[solution.quality] += 1
             self._last = solution
             yield solution
         if self._last is None:
-            raise InputError("; ".join(left_out.problems(self._job)))
-        for problem in left_out.problems(self._job):
+            raise InputError("; ".join(remarks.problems(self._job)))
+        for problem in remarks.problems(self._job):
             self._warn(problem)
 
     def _rough_solutions(self) -> Iterator[Solution]:
@@ -103,11 +104,11 @@ class AdjustmentRun:
             "ADOP": last.adop_cycles,
             "variance factor": last.variance_factor,
         }
-        known = [f"{name} {value:.3g}" for name, value in figures.items() if value == value]
+        known = [f"{name} {value:.4g}" for name, value in figures.items() if value == value]
         return ", ".join([f"1 window: {QUALITY_NAMES[last.quality]}", *known])
 
 
-class _LeftOut:
+class _Remarks:
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
         self._first_s: dict[str, float] = {}
@@ -118,20 +119,22 @@ class _LeftOut:
 
     def problems(self, job: Job) -> list[str]:
         return [
-            f"{job.rover}: no result for {'the window' if count == 1 else f'{count} windows, the first'}"
+            f"{job.rover}: {'the window' if count == 1 else f'{count} windows, the first'}"
             f" from {iso(self._first_s[cause])[:19]}: {cause}"
             for cause, count in self._counts.items()
         ]
 
 
-def _solutions(each: Iterable[Window], weights: object, code_only: bool, left_out: _LeftOut) -> Iterator[Solution]:
+def _solutions(each: Iterable[Window], weights: object, code_only: bool, remarks: _Remarks) -> Iterator[Solution]:
     for window in each:
         if not window.is_still():
-            left_out.add(_MOVES, window)
+            remarks.add(_MOVES, window)
         elif adjustment := adjust_window(window, weights, code_only):
+            if window.still_share < 1:
+                remarks.add(_TRIMMED, window)
             yield adjustment.solution
         else:
-            left_out.add(_TOO_FEW, window)
+            remarks.add(_TOO_FEW, window)
 
 
 def _first_base(items: Items) -> Items:

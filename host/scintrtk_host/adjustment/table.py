@@ -68,18 +68,18 @@ def tabulate(window: Window, model: WeightingModel | None, code_only: bool = Fal
     column_of = {key: column for column, key in enumerate(keys)}
     columns = {pairing: np.array([column_of[key] for key in pairing.keys]) for pairing in pairings}
     origin_m, default = window.origin_m, make_model("scint")
-    values = np.full((14, len(window.differences), len(keys)), np.nan)
+    values = np.full((len(window.differences), 14, len(keys)), np.nan)
     for epoch, differences in enumerate(window.differences):
-        values[:, epoch, columns[differences.pairing]] = _rows(differences, default, model, origin_m)
-    code_m, phase_m, tec_m2, slant_m, flagged_arcs = values[:5]
-    default_m2, chosen_m2 = np.hstack(tuple(values[5:7])), np.hstack(tuple(values[7:9]))
+        values[epoch][:, columns[differences.pairing]] = _rows(differences, default, model, origin_m)
+    code_m, phase_m, tec_m2, slant_m, flagged_arcs = values[:, :5].swapaxes(0, 1)
+    default_m2, chosen_m2 = (values[:, k : k + 2].reshape(len(values), -1) for k in (5, 7))
     middle = window.differences[len(window.differences) // 2]
     table = Table(
         Pairing([(key, 0, 0) for key in keys], [hz[key] for key in keys]),
         np.array([each.time_s for each in window.differences]),
         *(code_m, phase_m, default_m2, chosen_m2, tec_m2, np.zeros_like(tec_m2), slant_m, flagged_arcs),
-        np.moveaxis(values[9:12], 0, -1),
-        np.moveaxis(values[12:], 0, -1),
+        values[:, 9:12].swapaxes(1, 2),
+        values[:, 12:].swapaxes(1, 2),
         separation.zenith_m2(middle, _CALM),
         float(1 / np.median(separation.slant_errors(middle, _CALM)[2])),
         middle.reach_m,

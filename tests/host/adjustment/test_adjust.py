@@ -113,6 +113,18 @@ def test_a_new_antenna_height_starts_a_window_and_positions_are_of_the_marker():
     assert enu_axes_at(before_m) @ (after_m - before_m) == pytest.approx([0, 0, -1.5], abs=0.02)
 
 
+@pytest.mark.parametrize(("knocked_at", "is_still"), [(10, True), (30, False)])
+def test_a_knocked_antenna_is_not_averaged_over_its_two_places(knocked_at, is_still):
+    run = still()
+    (knocked,) = windows_of(run)
+    for each in knocked.differences[:knocked_at]:
+        each.phase_m += each.geometry @ [0.2, 0.0, 0.2]
+    assert knocked.closed().is_still() == is_still
+    if is_still:
+        assert len(knocked.differences) == 50
+        assert error_m(run, adjust_window(knocked).solution) < 0.015
+
+
 def test_a_rover_that_creeps_is_not_given_a_fix():
     creeping = still(rover={"speed_m_s": 0.002, "clock_resets_s": ()})
     solution = adjust_window(windows_of(creeping)[0]).solution
@@ -184,9 +196,7 @@ def test_options_that_cannot_work_are_named(command, options, words):
 
 def test_a_moving_rover_is_refused_and_leaves_no_file(tmp_path):
     run = still(duration_s=100, rover={"speed_m_s": 2, "clock_resets_s": ()})
-    with pytest.raises(
-        InputError, match=r"rover\.ubx: no result for the window from 2024-03-21T12:00:00: the rover mov"
-    ):
+    with pytest.raises(InputError, match=r"rover\.ubx: the window from 2024-03-21T12:00:00: .* the rover moves"):
         invoke(adjust, run, "-o", tmp_path / "out.pos")
     assert not list(tmp_path.iterdir())
 
