@@ -7,8 +7,8 @@ import re
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -39,9 +39,10 @@ def run_locally(tasks: Sequence[Task], processes: int | None) -> Finished:
             while waiting and len(running) < (processes or _usable_cores()):
                 receiver, sender = context.Pipe(duplex=False)
                 process = context.Process(target=_work, args=(waiting[0], sender), daemon=True)
-                process.start()
-                sender.close()
-                running[receiver] = (waiting.popleft(), process)
+                with _uninterrupted():
+                    process.start()
+                    sender.close()
+                    running[receiver] = (waiting.popleft(), process)
             for ready in wait(list(running)):
                 task, process = running.pop(ready)
                 yield task, _collect(task, process, ready)
@@ -49,6 +50,21 @@ def run_locally(tasks: Sequence[Task], processes: int | None) -> Finished:
         for _, process in running.values():
             process.terminate()
             process.join()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Holds a request to stop back until the block ends: a half-started process would crash, or run on unknown."""
+    caught: list[int] = []
+    stops = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(stop, lambda number, _: caught.append(number)) for stop in stops]
+    try:
+        yield
+    finally:
+        for stop, handler in zip(stops, handlers, strict=True):
+            signal.signal(stop, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def _work(task: Task, sender: Connection) -> None:
