@@ -38,11 +38,12 @@ _BIAS_CYCLES = 0.15
 class Fix:
     """An attempt's statistics and, if it was accepted, the constraint `rows x ambiguities = integers` in whitened form.
 
+    disputed: some integers that the model expected to be right did not pass.
     suspect: the position of an ambiguity that sits off its integer and should be left out.
     """
 
     def __init__(self) -> None:
-        self.accepted = False
+        self.accepted = self.disputed = False
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
@@ -82,11 +83,12 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
         fix.suspect = _biased_ambiguity(fix)
+        fix.disputed = True
         if fix.suspect is not None or not found.proven or fix.success_rate < min_success_rate:
             break
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
-            fix.accepted, fix.rows = True, take(lattice.basis, chosen)
+            fix.accepted, fix.disputed, fix.rows = True, attempt > 0, take(lattice.basis, chosen)
             fix.integers = found.best + np.dot(fix.rows, rounded(ambiguities))
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]

@@ -1,23 +1,20 @@
 """From single differences to a solution: weights, float filter, integers, and the decision to call it fixed."""
 
-from ..arrays import Array, Index, diagonal, index, median, np, submatrix, take, total, true_rows
+from ..arrays import Array, diagonal, index, median, np, submatrix, take, total, true_rows
 from ..settings import EngineSettings
 from ..weighting import make_model
 from .corrections import Corrections
 from .differences import SingleDifferences
 from .fit import Fit
-from .fixing import TO_HOLD, TO_REPORT, Fix, fix_integers
+from .fixing import Fix
 from .float_filter import UNKNOWN_POSITION_M2, FloatFilter
 from .kalman import Innovation, States
-from .lattice import Lattice
+from .resolver import Resolver
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
 # Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
 MAX_FIXED_SIGMA_M = 0.05
 _SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
-_MIN_FIXED_SATELLITES = 5
-_SUSPECT_REST_S = 10.0
-_MOST_SUSPECTS = 3
 _EPOCHS_BEFORE_HOLD = 3
 _HOLD_EVERY_S = 3.0
 _CHANCE_CYCLES = 0.1  # right fixes under trees reach 0.07
@@ -36,9 +33,8 @@ class Rtk:
         self.filter = FloatFilter(settings.mode == "static", position_m2)
         self.model = make_model(settings.weights)
         self._use_phase = settings.mode != "dgnss"
-        self._lattice = Lattice()
+        self._resolver = Resolver()
         self._fixed_epochs, self._held_s = 0, 0.0
-        self._suspect_since_s: dict[str, float] = {}
 
     def update(
         self, differences: SingleDifferences, near_m: Array, time_s: float, corrections: Corrections | None = None
@@ -71,46 +67,30 @@ class Rtk:
         return solution
 
     def _resolve(self, fit: Fit, states: States) -> None:
-        assert fit.phase_differences
-        pairing, time_s = fit.layout.pairing, fit.differences.time_s
-        suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
-        self._suspect_since_s = suspects
-        half_open = fit.differences.half_cycle_open.tolist()
-        rows = [row for row in fit.phase_differences.used if not half_open[row] and pairing.keys[row] not in suspects]
-        restarted = [pairing.keys[row] for row in fit.slipped]
-        for _ in range(_MOST_SUSPECTS + 1):
-            if len({pairing.sat_numbers[row] for row in rows}) < _MIN_FIXED_SATELLITES:
-                return
-            self._lattice.follow([pairing.keys[r] for r in rows], [pairing.group_names[r] for r in rows], restarted)
-            positions = index([fit.layout.ambiguity_start + row for row in rows])
-            ambiguities, covariance = take(states.mean, positions), submatrix(states.covariance, positions)
-            self.fix = fix_integers(self._lattice, ambiguities, covariance, TO_REPORT)
-            if self.fix.suspect is None:
-                break
-            suspects[pairing.keys[rows.pop(self.fix.suspect)]], restarted = time_s, []
+        self.fix, time_s = self._resolver.resolve(fit, states, self._fixed_epochs == 0), fit.differences.time_s
         if self.fix.accepted:
-            cross = np.dot(self.fix.whitened_rows, take(states.covariance, positions)[:, : fit.layout.size])
-            fit.take_fixed(cross, self.fix.whitened_misfit)
-        if not _is_precise(fit):
+            rows = take(states.covariance, self._resolver.positions)[:, : fit.layout.size]
+            fit.take_fixed(np.dot(self.fix.whitened_rows, rows), self.fix.whitened_misfit)
+        if not (fit.is_fixed and total(diagonal(fit.position_m2)) < _LOOSEST_SIGMA_M**2):
             self._fixed_epochs, self._held_s = 0, time_s
             return
         self._fixed_epochs += 1
-        if self._fixed_epochs >= _EPOCHS_BEFORE_HOLD and abs(time_s - self._held_s) >= _HOLD_EVERY_S:
-            self._held_s = time_s
-            if _fits_like_chance(fit):
-                self.filter.forget_ambiguities()
-                fit.is_fixed = False
-                fit.position_m2 = fit.position_m2 + np.eye(3) * _WRONG_FIX_M2
-            else:
-                self._hold(positions, ambiguities, covariance)
+        if self._fixed_epochs < _EPOCHS_BEFORE_HOLD or abs(time_s - self._held_s) < _HOLD_EVERY_S:
+            return
+        self._held_s = time_s
+        if _fits_like_chance(fit):
+            self.filter.forget_ambiguities()
+            fit.is_fixed, fit.position_m2 = False, fit.position_m2 + np.eye(3) * _WRONG_FIX_M2
+        else:
+            self._hold(fit, states)
 
-    def _hold(self, positions: Index, ambiguities: Array, covariance: Array) -> None:
+    def _hold(self, fit: Fit, informed: States) -> None:
         """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
-        states = self.filter.states
+        states, positions = self.filter.states, self._resolver.positions
         own = submatrix(states.covariance, positions)
         if not true_rows(_variances(self.fix.rows, own) > 2 * _HOLD_CYCLES**2):
             return
-        sure = fix_integers(self._lattice, ambiguities, covariance, TO_HOLD)
+        sure = self._resolver.surest(fit, informed)
         loose = true_rows(_variances(sure.rows, own) > 2 * _HOLD_CYCLES**2) if sure.accepted else []
         if loose:
             design = np.dot(take(sure.rows, index(loose)), take(np.eye(len(states.keys)), positions))

@@ -150,8 +150,8 @@ def phase_faults(
             for r in rows:
                 evidence.allow_row(r, math.inf)
     # When this many slip at once, the rest agree only because those that disagreed were taken out.
-    slipped_sats = len({pairing.sat_numbers[row] for row in faults.slipped})
-    if slipped_sats >= max(3, differences.satellites / 3):
+    stepped = {pairing.sat_numbers[row] for row in faults.slipped + [row for row, _ in faults.jumps]}
+    if faults.slipped and len(stepped) >= max(4, 0.4 * differences.satellites):
         faults.slipped = differences.used[:]
     return faults
 

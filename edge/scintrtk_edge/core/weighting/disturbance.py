@@ -10,6 +10,7 @@ from .level import Drift
 _MEMORY_S = 30.0
 _FORGET_S = 300.0
 _LARGEST_GAIN = 0.25
+_FASTEST_CALMING = 0.03
 _SURPRISE = 7.0  # a squared normal variable passes this in 0.8 % of cases
 _YOUNG_SAMPLES, _YOUNG_SAMPLE_S = 4.0, 1.5
 _SHARE_OF_MEDIAN = 0.05
@@ -23,6 +24,8 @@ _WORST_SIGNAL_M2_S = 0.1**2
 
 class _Walks:
     """A random-walk rate for each key, which outlives short absences."""
+
+    calming_s = 300.0  # with no evidence either way a rate sinks, since surprises only ever raise it
 
     def __init__(self) -> None:
         self.keys: tuple[str, ...] = ()
@@ -48,7 +51,7 @@ class _Walks:
         share = np.minimum(information * self.m2_s * max(step_s, Drift.SPAN_S), 1.0)
         steady = (ratio - 1.0) * share * min(step_s / _MEMORY_S, _LARGEST_GAIN)
         urgent = np.maximum(ratio - _SURPRISE, 0.0) * min(step_s / Drift.SPAN_S, 0.5)
-        self.m2_s = self.m2_s * (steady + urgent + 1.0)
+        self.m2_s = self.m2_s * (steady + urgent + (1.0 - min(step_s / self.calming_s, _FASTEST_CALMING)))
         return ratio
 
     def allow_for(self, steps: list[tuple[int, float]], step_s: float) -> None:
@@ -86,6 +89,8 @@ class TecWalks(_Walks):
 
 class SignalWalks(_Walks):
     """What diffraction, foliage or a near reflector does to one band alone."""
+
+    calming_s = 60.0
 
     def rates_m2_s(self, signals: tuple[str, ...], calm_m2_s: Array, time_s: float) -> Array:
         if signals != self.keys:

@@ -38,6 +38,7 @@ class Scint(WeightingModel):
     def __init__(self) -> None:
         self._tec_walks, self._signal_walks = TecWalks(), SignalWalks()
         self._tec_slopes = TecSlopes()
+        self._overall = Level(6.0, 1e3, 0.05, 5.0)  # the parts below are slow to tell apart, but their sum is plain
         self._white = Level(20.0, 500.0, 0.02, 30.0)
         self._code = Level(20.0, 200.0, 0.05, 100.0)
         self._wander = Level(10.0, 300.0, 0.02, 300.0)
@@ -61,14 +62,16 @@ class Scint(WeightingModel):
         rover_loop, rover_bent = _link_errors_rad2(differences.rover, self._rover_gain_db)
         base_loop, base_bent = _link_errors_rad2(differences.base, self._base_gain_db)
         tracking_m2 = (rover_loop + base_loop) * self._m2_per_rad2
+        overall = self._overall.scale
+        self._wander_scale = wander = self._wander.scale * overall
         low = differences.rover.sin_elevation**-_ELEVATION_POWER + 0.5
-        self._thermal_m2 = (low * _WHITE_M2 + tracking_m2) * self._white.scale
-        self._bent_m2 = (rover_bent + base_bent) * self._m2_per_rad2 * self._diffraction.scale
+        self._thermal_m2 = (low * _WHITE_M2 + tracking_m2) * (self._white.scale * overall)
+        self._bent_m2 = (rover_bent + base_bent) * self._m2_per_rad2 * (self._diffraction.scale * overall)
         code_m2 = (low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING) * self._code.scale
         shape_m2 = low * _MULTIPATH_M2 + tracking_m2 * _MULTIPATH_PER_TRACKING
-        self._calm_m2_s = shape_m2 * (self._wander.scale * 2 / _MULTIPATH_TIME_S)
+        self._calm_m2_s = shape_m2 * (wander * 2 / _MULTIPATH_TIME_S)
         self._own_m2_s = self._signal_walks.rates_m2_s(pairing.keys, self._calm_m2_s, differences.time_s)
-        lasting_m2 = shape_m2 * min(self._wander.scale * self._persistence.scale, _WORST_MULTIPATH)
+        lasting_m2 = shape_m2 * min(wander * self._persistence.scale, _WORST_MULTIPATH)
         lasting_m2 = np.minimum(
             lasting_m2 * (self._own_m2_s / self._calm_m2_s + 1.0) ** _SIZE_POWER,
             self._m2_per_rad2 * _WORST_LASTING_RAD**2,
@@ -110,6 +113,8 @@ class Scint(WeightingModel):
         typical = 1.0 / (self._own_m2_s / (self._calm_m2_s * _UNTYPICAL) + 1.0)
         squares = score * score
         thermal_m2 = self._thermal_m2 * typical
+        all_m2 = (self._thermal_m2 + self._bent_m2 + self._calm_m2_s * step_s) * typical
+        self._overall.learn(squares * all_m2, information * all_m2, step_s / 30)
         self._white.learn(squares * thermal_m2, information * thermal_m2, step_s)
         self._diffraction.learn(squares * self._bent_m2, information * self._bent_m2, step_s)
         self._signal_walks.learn(score, information, step_s)
@@ -122,7 +127,7 @@ class Scint(WeightingModel):
             self._turbulence.learn_walk(self._turbulence_drift, fit.turbulence_m2 * (1.0 - untypical), step_s)
         if fit.is_fixed:  # real-valued ambiguities absorb lasting errors, and hide their size
             squares, shares = fit.multipath_squares()
-            if total(squares - shares) < 0 or self._wander.scale * self._persistence.scale < _WORST_MULTIPATH:
+            if total(squares - shares) < 0 or self._wander_scale * self._persistence.scale < _WORST_MULTIPATH:
                 self._persistence.learn(squares, shares, step_s / (_MULTIPATH_TIME_S * self._persistence.scale))
 
 
