@@ -19,7 +19,7 @@ from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 
 PLACE_ERROR_M = 3.0
-FIRST_SEED = 101  # the monitor was designed on lower ones
+FIRST_SEED = 201  # the monitor was designed on lower ones
 CASES = [  # scenario, rate, and noise added to the Doppler, in Hz
     ("equatorial", 10, 0.0),
     ("equatorial", 20, 0.0),

@@ -11,6 +11,7 @@ from .slots import PerSignal, Slots
 from .spectrum import minute_model
 
 _WINDOW_S = 10.0
+_USUAL_GAP_STEPS = 6.0  # the trend's error lasts through a gap, while the Doppler's noise averages out
 _WEAKEST_DBHZ = 22.0  # below this a carrier loop follows noise
 
 
@@ -34,7 +35,7 @@ class DopplerBridge(PerSignal):
         if not len(checked_m):
             return misfit_m + NAN
         misfit_m = misfit_m - float(np.sort(checked_m)[len(checked_m) // 2])  # the receiver's clock
-        advantage_m2 = filled(steps.change_m * steps.change_m - misfit_m * misfit_m, 0.0)
+        advantage_m2 = filled(steps.change_m * steps.change_m * _USUAL_GAP_STEPS - misfit_m * misfit_m, 0.0)
         self._advantage_m2 = self._advantage_m2 + (advantage_m2 - self._advantage_m2) * checked * (step_s / _WINDOW_S)
         misfit_m[measured | (self._advantage_m2 <= 0.0)] = NAN
         return misfit_m
