@@ -2,7 +2,7 @@
 
 python benchmarks/papers.py DATA                 all of them; DATA is the folder with cachoeira, netherlands, ...
 python benchmarks/papers.py DATA jin leandro     some
-python benchmarks/papers.py DATA cost            time and memory of a day's adjustment, beside the filter's
+python benchmarks/papers.py DATA cost honesty    the batch adjustment itself: time, memory, wrong fixes, covariance
 """
 
 import argparse
@@ -111,6 +111,25 @@ def wang(data: Path) -> Rows:
             yield [pair.name, f"`{model}`", *figures, f"{100 * len(fixed) / len(solutions):.1f} %", scatter]
 
 
+def honesty(data: Path) -> Rows:
+    """Batch windows under the default model, against the whole log's solution; wrong is 5 cm level or 10 cm up"""
+    yield ["Baseline", "Window, min", "Windows", "Fixed", "Wrong", "RMS of fixes E / N / U, mm", "In 95 % ellipsoid"]
+    for pair, minutes in ((CACHOEIRA, 10), (STORM, 10), (dutch("zegv"), 30), (dutch("eijs"), 120)):
+        whole = adjust_window(windows_of(data, pair, None)[0]).solution
+        solutions = [adjust_window(window).solution for window in windows_of(data, pair, minutes * 60.0)]
+        fixed = [each for each in solutions if each.quality == FIXED]
+        east, north, up = errors_m = (pair.errors_m(fixed) - pair.errors_m([whole])).T
+        apart_m = [(each.position_m - whole.position_m, each.covariance_m2) for each in solutions]
+        inside = np.mean([x @ np.linalg.solve(covariance, x) < 7.815 for x, covariance in apart_m])
+        counts = (minutes, len(solutions), len(fixed), np.sum((np.hypot(east, north) > 0.05) | (abs(up) > 0.1)))
+        yield [
+            pair.name,
+            *map(str, counts),
+            " / ".join(f"{1e3 * rms(x):.1f}" for x in errors_m),
+            f"{100 * inside:.0f} %",
+        ]
+
+
 def cost(data: Path) -> Rows:
     """A day at 30 s in one window: cachoeira with GPS, GLONASS and CODE orbits, whole commands"""
     yield ["Command", "CPU, s", "Times the filter's", "Peak memory, MB"]
@@ -130,7 +149,9 @@ def cost(data: Path) -> Rows:
         yield [f"`{words}`", f"{cpu_s:.1f}", f"{cpu_s / filter_s:.2f}", f"{usage.ru_maxrss / 1024:.0f}"]
 
 
-EXPERIMENTS = {each.__name__: each for each in (jin, darmawan, ho, leandro, wang, cost)}
+PAPERS = (jin, darmawan, ho, leandro, wang)
+# cost runs first, while this process is small: a child's peak memory includes its parent's.
+EXPERIMENTS = {each.__name__: each for each in (cost, honesty, *PAPERS)}
 
 
 def main() -> None:
@@ -142,7 +163,7 @@ def main() -> None:
         parser.error(f"no experiment is called {', '.join(sorted(unknown))}")
     if not (args.data / CACHOEIRA.rover).exists():
         parser.error(f"{args.data} does not hold {CACHOEIRA.rover}")
-    for name in args.experiments or [name for name in EXPERIMENTS if name != "cost"]:
+    for name in sorted(args.experiments, key=list(EXPERIMENTS).index) or [each.__name__ for each in PAPERS]:
         print(f"## {EXPERIMENTS[name].__doc__}\n")
         for number, row in enumerate(EXPERIMENTS[name](args.data)):
             print(f"| {' | '.join(row)} |" + ("\n|---" + "|--:" * (len(row) - 1) + "|") * (number == 0), flush=True)

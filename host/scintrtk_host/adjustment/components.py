@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .least_squares import Constraints, Estimate, Pattern, Weights
+from .least_squares import Constraints, Estimate, Pattern, Scores, Weights
 from .problem import Problem
 
 _LEVEL_LIMITS = (0.05, 1000.0)
 _PRIOR_EPOCHS = 2.0  # the a priori model counts as this many epochs, so that a short arc keeps a sane variance
 _LARGEST_CUT = 0.7
-_MOST_ITERATIONS = 8
+_MOST_ITERATIONS = 6
 
 
 def levelled(weights: Weights, estimate: Estimate) -> Weights:
@@ -48,16 +48,14 @@ def minque(weights: Weights, constraints: Constraints | None, settled: float = 0
     """Model C: in each segment a variance for every measurement, and a covariance for every two bands of a satellite.
 
     Since S theta = tr(R T), iterated MINQUE has converged when q = tr(R T), which needs only each epoch's own block
-    of R. S then sets the length of the steps and no more, so it is taken from P, one segment at a time.
+    of R. S then sets the length of the steps and no more, so it is taken from the segment's mean P.
     """
     problem = weights.problem
     weights = Weights(problem, weights.levels, _unit_patterns(problem))
     for _ in range(_MOST_ITERATIONS):
         equations = {segment: _Equations(problem, pattern) for segment, pattern in weights.patterns.items()}
         for scores in weights.scores(weights.solve().given(constraints)):
-            excess = scores.residuals.T @ scores.residuals - scores.expected_products()
-            each = equations[scores.block.segment]
-            each.add(each.pattern.cells(scores.block), excess, scores.weights.mean(axis=0), len(scores.residuals))
+            equations[scores.block.segment].add(scores)
         patterns = {segment: each.solved() for segment, each in equations.items()}
         changes = [np.diag(patterns[key].matrix) / np.diag(old.matrix) - 1 for key, old in weights.patterns.items()]
         weights = Weights(problem, weights.levels, patterns)
@@ -84,18 +82,20 @@ class _Equations:
         self._first, self._second = np.nonzero(np.triu(self._related))
         inverse = np.linalg.inv(pattern.matrix)
         self._excess = _PRIOR_EPOCHS * (inverse @ inverse - inverse)
-        self._traces = _PRIOR_EPOCHS * self._traces_of(inverse)
+        self._prior_traces = _PRIOR_EPOCHS * self._traces_of(inverse)
+        self._weights, self._epochs = np.zeros_like(inverse), np.zeros(len(inverse))
 
-    def add(self, cells: tuple[np.ndarray, ...], excess: np.ndarray, weight: np.ndarray, epochs: int) -> None:
-        self._excess[cells] += excess
-        padded = np.zeros_like(self._excess)
-        padded[cells] = weight
-        self._traces += epochs * self._traces_of(padded)
+    def add(self, scores: Scores) -> None:
+        cells = self.pattern.cells(scores.block)
+        self._excess[cells] += scores.residuals.T @ scores.residuals - scores.expected_products()
+        self._weights[cells] += scores.weights.sum(axis=0)
+        self._epochs[cells[0]] += len(scores.residuals)
 
     def solved(self) -> Pattern:
         """A full step may lead to an indefinite matrix, so no variance is cut by more than a share at a time."""
+        traces = self._traces_of(self._weights / np.outer(self._epochs, self._epochs) ** 0.25) + self._prior_traces
         step = np.zeros_like(self._excess)
-        step[self._first, self._second] = np.linalg.solve(self._traces, self._excess[self._first, self._second])
+        step[self._first, self._second] = np.linalg.solve(traces, self._excess[self._first, self._second])
         factor = np.linalg.cholesky(self.pattern.matrix)
         whitener = np.linalg.inv(factor)
         changes, directions = np.linalg.eigh(whitener @ (step + step.T) @ whitener.T)

@@ -13,7 +13,7 @@ from .motion import longest_still_stretch
 
 LONGEST_WINDOW_S = float(DAY_S)
 MOST_EPOCHS = 3000
-_MOST_SIGNAL_EPOCHS = 150_000
+_MOST_SIGNAL_EPOCHS = 100_000
 _MOST_FAST_EPOCHS, _FAST_STEP_S = 256, 14.0
 _TAG_SLACK_S = 0.024  # time tags wander this far off the nominal instants
 _STILL_M = 5.0
