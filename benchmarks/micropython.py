@@ -18,8 +18,8 @@ from pathlib import Path
 from scintrtk_edge.launch import use_one_blas_thread
 
 ROOT = Path(__file__).resolve().parents[1]
-EPOCHS = 60
-SKIES = [("G", ("L1",)), ("GE", ("L1",)), ("GE", ("L1", "L2")), ("GECR", ("L1", "L2"))]
+EPOCHS, WARM_UP = 120, 20
+SKIES = [("GE", ("L1",)), ("GE", ("L1", "L2")), ("GECR", ("L1", "L2"))]
 # This build frees memory only between calls from its host, so each epoch is one call and a collection is another.
 SCRIPT = """
 import binascii, gc, json
@@ -99,9 +99,10 @@ def main() -> None:
         source = Path(folder, "input.txt")
         for systems, bands in SKIES:
             signals = write_input(source, systems, bands)
-            (start_s, _), (whole_s, rows) = on_micropython(source, 10), on_micropython(source, EPOCHS)
+            start_s, _ = min(on_micropython(source, WARM_UP) for _ in range(2))
+            whole_s, rows = min(on_micropython(source, EPOCHS) for _ in range(2))
             held, allocated, qualities = zip(*rows, strict=True)
-            ms, cpython_ms = 1e3 * (whole_s - start_s) / (EPOCHS - 10), 1e3 * on_cpython(source) / EPOCHS
+            ms, cpython_ms = 1e3 * (whole_s - start_s) / (EPOCHS - WARM_UP), 1e3 * on_cpython(source) / EPOCHS
             print(
                 f"| {systems} {'+'.join(bands)} | {signals} | {qualities.count(1)} of {EPOCHS} | {held[0] / 1e3:.0f} "
                 f"| {max(held) / 1e3:.0f} | {statistics.median(allocated) / 1e3:.0f} "

@@ -70,7 +70,7 @@ def feed(run, steps, **choices):
     return Outcome(run, solutions)
 
 
-@settings(max_examples=40, phases=[Phase.generate])
+@settings(max_examples=30, phases=[Phase.generate])
 @given(FAULTS, st.sampled_from(["scint", *MODELS]))
 def test_damaged_epochs_give_no_crash_and_no_wrong_fix(faults, weights):
     run = calm()

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import pytest
 
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.positioning.solution import SINGLE
@@ -37,13 +38,17 @@ def solve_with(run, stations, nearest_ends_s=np.inf):
     return Outcome(run, solutions, engine.take_warnings()), masters_m
 
 
-def test_a_network_beats_its_nearest_base():
+def test_a_network_fixes_sooner_than_its_nearest_base_and_as_closely():
     runs = [network(seed) for seed in range(2)]
     together, alone = ([solve_with(run, stations)[0] for run in runs] for stations in ((0, 1, 2, 3), (0,)))
-    assert not any(outcome.wrong_fixes_s() or outcome.warnings for outcome in together)
-    assert np.mean([o.fixed for o in together]) >= max(np.mean([o.fixed for o in alone]), 0.5)
-    squares_m2 = [np.mean([o.distances_m[30:] ** 2 for o in outcomes]) for outcomes in (together, alone)]
-    assert squares_m2[0] < squares_m2[1] * 0.8**2
+    assert not any(outcome.warnings for outcome in together)
+    assert np.mean([o.fixed & o.close for o in together]) > np.mean([o.fixed & o.close for o in alone]) + 0.15
+    assert np.sqrt(np.mean([o.distances_m[30:] ** 2 for o in together])) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_network_gives_no_wrong_fix(seed):
+    solve_with(network(seed), (0, 1, 2, 3))[0].assert_fixed_from(300)
 
 
 def test_the_nearest_base_is_master_in_whatever_order_they_are_given():

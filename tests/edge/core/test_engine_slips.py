@@ -126,12 +126,13 @@ def test_an_open_half_cycle_at_the_base_is_used_but_not_fixed():
     assert 1e-4 < np.std(residuals_m) < 0.005
 
 
-@pytest.mark.parametrize("bands", [("L1",), ("L1", "L2")], ids=len)
-def test_a_half_cycle_bias_on_one_beidou_satellite_leaves_the_rest_fixed(bands):
-    run = calm(systems="GC", bands=bands)
+@pytest.mark.parametrize(("bands", "wait_s"), [(("L1",), 60), (("L1", "L2"), 20)], ids=["one band", "two bands"])
+def test_a_half_cycle_bias_on_one_beidou_satellite_leaves_the_rest_fixed(bands, wait_s):
+    """With one band the culprit is found only by leaving out each satellite in turn."""
+    run = calm(systems="GC", bands=bands, duration_s=wait_s + 30)
     sat = by_height(run, "C")[0]
     outcome = solve(run, [changed(epoch, sat, 0.5) for epoch in run.rover])
-    outcome.assert_fixed_from(20)
+    outcome.assert_fixed_from(wait_s)
     assert outcome.solutions[-1].fixed_ambiguities >= undisturbed(run).solutions[-1].fixed_ambiguities - 2 * len(bands)
 
 

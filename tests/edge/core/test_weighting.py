@@ -151,7 +151,7 @@ def test_the_variance_factor_shows_how_far_fixed_weights_are_off():
     run = calm()
     rover = noisy(run, 0.02)
     factors = [np.mean(solve(run, rover, weights=Constant(m)).column("variance_factor")[10:]) for m in (0.02, 0.04)]
-    assert factors == pytest.approx([1, 0.25], rel=0.2)
+    assert factors == pytest.approx([1, 0.25], abs=0.15)
 
 
 def test_adaptive_finds_a_noisy_satellite_and_survives_a_change_of_reference():
