@@ -14,6 +14,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from scintrtk_edge.launch import use_one_blas_thread
 
@@ -73,14 +74,20 @@ def on_micropython(source: Path, count: int) -> tuple[float, list[list[int]]]:
     script = source.with_name("script.py")
     script.write_text(f"INPUT, COUNT = {source.name!r}, {count}\n{SCRIPT}")
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = ["node", ROOT / "tests/micropython/run.mjs", script, ROOT / "edge/scintrtk_edge", source]
+    command: list[str | Path] = [
+        "node",
+        ROOT / "tests/micropython/run.mjs",
+        script,
+        ROOT / "edge/scintrtk_edge",
+        source,
+    ]
     lines = subprocess.check_output(command).splitlines()
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return sum(after[:2]) - sum(before[:2]), [json.loads(line) for line in lines]
 
 
 def on_cpython(source: Path) -> float:
-    scope = {"INPUT": source, "COUNT": EPOCHS}
+    scope: dict[str, Any] = {"INPUT": source, "COUNT": EPOCHS}
     exec(SCRIPT, scope)
     start_s = time.process_time()
     with scope["source"], contextlib.redirect_stdout(io.StringIO()):
