@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_host.readers.log import read_log
@@ -46,7 +46,7 @@ def cost(repeats: int, *arguments: object) -> Cost:
     return min(runs)
 
 
-def solve(repeats: int, **changes: object) -> tuple[Cost, int, float]:
+def solve(repeats: int, **changes: Any) -> tuple[Cost, int, float]:
     """The cost, the number of epochs and the mean number of the rover's signals."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -3,7 +3,8 @@
     python benchmarks/speed.py ../shared/data [mosaic umea stromlo cachoeira]
 
 Both run forward and kinematic with continuous fixing and a 10 degree mask, on the same constellations. RTKLIB gets as
-many bands as the logs have, but takes at most five and one code of each; the table shows what each program used.
+many bands as the logs have, up to its five. On stromlo its convbin misdates the base after the week ends, so it solves
+only half of the epochs; the table shows how much each program did.
 The two take turns, and the least CPU time of each counts, start-up and unpacking included. Python keeps its
 compiled modules between runs, as it does once the package is installed.
 """
@@ -97,7 +98,7 @@ def rtklib_commands(case: Case, data: Path, output: Path) -> list[Command]:
             navigation.append(scratch / f"{log.stem}.nav")
             date = ["-tr", *case.start.split()] if case.start else []
             commands.append(["convbin", "-r", log.suffix[1:], *date, "-o", observations[-1], "-n", navigation[-1], log])
-    options = RTKLIB_OPTIONS | {"pos1-navsys": sum(map(RTKLIB_SYSTEM_BITS.get, case.systems))}
+    options = RTKLIB_OPTIONS | {"pos1-navsys": sum(RTKLIB_SYSTEM_BITS[system] for system in case.systems)}
     options["pos1-frequency"] = case.bands
     if case.base_ecef:
         options |= {"ant2-postype": "xyz"} | {f"ant2-pos{k}": value for k, value in enumerate(case.base_ecef, 1)}

@@ -1,11 +1,15 @@
 """What both commands do around their work: one BLAS thread, and one line for bad input."""
 
+import atexit
+import gc
 import os
 import sys
 
 import click
 
 from scintrtk_edge.errors import InputError
+
+_COLLECTION_THRESHOLDS = (20_000, 2, 2)  # epochs leave no cycles behind, so frequent collections would find nothing
 
 
 def use_one_blas_thread() -> None:
@@ -16,6 +20,8 @@ def use_one_blas_thread() -> None:
 
 def launch(command: click.Command) -> None:
     use_one_blas_thread()
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
+    atexit.register(gc.freeze)  # spares the interpreter a last walk through every module
     try:
         command()
     except InputError as error:

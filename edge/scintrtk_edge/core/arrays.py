@@ -152,3 +152,16 @@ def inverse_lower(lower: Array) -> Array:
     result[half:, half:] = bottom = inverse_lower(lower[half:, half:])
     result[half:, :half] = -np.dot(bottom, np.dot(lower[half:, :half], top))
     return result
+
+
+def kept(rows: Index, mask: Array) -> Index:
+    """Those of the positions `rows` for which `mask` is true."""
+    return rows[mask] if ON_NUMPY else [rows[k] for k in true_rows(mask)]
+
+
+def fill(target: Array, rows: Index, value: float) -> None:
+    if ON_NUMPY:
+        target[rows] = value
+    else:
+        for row in rows:
+            target[row] = value

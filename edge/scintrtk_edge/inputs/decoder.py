@@ -27,6 +27,7 @@ class StreamDecoder:
     glonass_channels: by satellite, for MSM4 and MSM6. Read and added to in place, so decoders can share it.
     on_message: receives each intact UBX or NMEA frame that is not decoded here.
     observations: False skips them, to scan a file quickly for ephemerides, sites and its time.
+    ephemerides: False, where those are known already, lets it skip SFRBX once RAWX has given the time.
     """
 
     def __init__(
@@ -35,8 +36,9 @@ class StreamDecoder:
         glonass_channels: dict[str, int] | None = None,
         on_message: Callable[[bytes], object] | None = None,
         observations: bool = True,
+        ephemerides: bool = True,
     ) -> None:
-        self._on_message, self._observations = on_message, observations
+        self._on_message, self._observations, self._ephemerides = on_message, observations, ephemerides
         self._framer = MixedFramer()
         self._ubx = UbxDecoder(near_time_s, glonass_channels, observations)
         self._clock = self._ubx.clock
@@ -130,6 +132,8 @@ class StreamDecoder:
             elif kind := _UBX_KINDS.get(frame[:4]):
                 counts[kind] += 1
                 self._merger.expects_rawx = True
+                if kind == "sfrbx" and not self._ephemerides and counts["rawx"] and self._clock.is_observed:
+                    continue
                 if item := self._ubx.decode(frame):
                     items += self._from_rawx(item) if isinstance(item, Epoch) else [item]
                 if self._rtcm.waiting:

@@ -36,7 +36,8 @@ class Background:
 
     def troposphere_m(self, elapsed_s: Array, antenna_m: Array, sight: Sight) -> Array:
         sine = np.maximum(sight.sin_elevation, 0.02)
-        standard_m, wet_mapping = self._standard.delay(sine, to_geodetic(antenna_m[0])[2])
+        delays = self._standard.delay(sine.ravel(), to_geodetic(antenna_m[0])[2])
+        standard_m, wet_mapping = (values.reshape(sine.shape) for values in delays)
         pierce = crossing(sight, antenna_m, _VAPOUR_HEIGHT_M)
         ripple_m = self._vapour.at((pierce.position_m - self._centre_m) @ self._east_north, elapsed_s)
         return standard_m + wet_mapping * (self._atmosphere.extra_wet_zenith_m + ripple_m)

@@ -5,7 +5,9 @@ solutions = adjust_items(inputs, items, "minque", window_s=600)
 To try several models on the same data, keep the `windows` and give each to `adjust_window`.
 """
 
-from .batch import ESTIMATED, Adjustment, adjust_window
+from scintrtk_host.job import ESTIMATED
+
+from .batch import Adjustment, adjust_window
 from .run import AdjustmentRun, adjust_items, windows
 from .window import Window
 

@@ -7,6 +7,7 @@ import numpy as np
 from scintrtk_edge.core.positioning.rtk import MAX_FIXED_SIGMA_M
 from scintrtk_edge.core.positioning.solution import DGNSS, FIXED, FLOAT, Solution, UsedSignals
 from scintrtk_edge.core.weighting import make_model
+from scintrtk_host.job import ESTIMATED
 
 from . import components
 from .arcs import Arcs
@@ -17,8 +18,6 @@ from .problem import Problem
 from .table import Table, tabulate
 from .uncertainty import Uncertainty
 from .window import Window
-
-ESTIMATED = ("outer", "minque", "esto")
 
 _OUTLIER_SIGMAS = 5.0
 _SCREENINGS = 2

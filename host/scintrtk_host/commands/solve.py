@@ -7,12 +7,10 @@ import click
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS
-from scintrtk_host.adjustment import ESTIMATED
-from scintrtk_host.job import Job, Run
+from scintrtk_host.job import ESTIMATED, Job, Run
 
 from ._options import format_option, job_options, output_option, window_option
 from ._output import open_output, progress_bar, warn
-from .adjust import write_adjustments
 
 
 @click.command()
@@ -30,6 +28,8 @@ def solve(job: Job, smooth: bool, window_s: float | None, format_name: str, outp
     if window_s is not None or job.settings.weights in ESTIMATED:
         if smooth:
             raise InputError("--smooth belongs to the filter; a batch adjustment uses all of a window's epochs anyway")
+        from .adjust import write_adjustments
+
         write_adjustments(job, job.settings.weights, window_s, False, format_name, output)
         return
     with open_output(output, job.files()) as stream, progress_bar("Solving", output) as show_progress:

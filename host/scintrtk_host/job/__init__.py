@@ -7,8 +7,8 @@ solutions = drive(inputs.new_engine(), items, warn)
 `Run(job, warn)` does all three, and explains a run that gave nothing.
 """
 
-from .inputs import Inputs, Job, prepare
+from .inputs import ESTIMATED, Inputs, Job, prepare
 from .merge import MergedItems
 from .run import Run, drive
 
-__all__ = ["Inputs", "Job", "MergedItems", "Run", "drive", "prepare"]
+__all__ = ["ESTIMATED", "Inputs", "Job", "MergedItems", "Run", "drive", "prepare"]

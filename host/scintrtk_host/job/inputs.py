@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 Warn = Callable[[str], None]
 
+ESTIMATED = ("outer", "minque", "esto")  # the weights that only a batch adjustment can give
 _AVERAGED_FIXES = 600
 
 
@@ -70,8 +71,8 @@ class Inputs:
     base_indices: "Indices | None" = None
     glonass_channels: dict[str, int] = field(default_factory=dict)
 
-    def read(self, path: Path, observations: bool = True) -> Log:
-        return read_log(path, self.near_time_s, self.glonass_channels, observations)
+    def read(self, path: Path, observations: bool = True, ephemerides: bool = True) -> Log:
+        return read_log(path, self.near_time_s, self.glonass_channels, observations, ephemerides)
 
     def new_engine(self, settings: EngineSettings | None = None, record_indices: bool = False) -> Engine:
         """An engine with the job's ephemerides, antennas and indices."""

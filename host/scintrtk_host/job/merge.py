@@ -75,9 +75,11 @@ class MergedItems:
     """
 
     def __init__(self, inputs: Inputs, warn: Warn) -> None:
-        self.rover = Track(inputs.read(inputs.job.rover))
+        self.rover = Track(inputs.read(inputs.job.rover, ephemerides=False))
         sited = zip(inputs.bases, inputs.base_sites, strict=True)
-        self.bases = [Track(inputs.read(path), site, inputs.stations.get(path)) for path, site in sited]
+        self.bases = [
+            Track(inputs.read(path, ephemerides=False), site, inputs.stations.get(path)) for path, site in sited
+        ]
         self._warn = warn
 
     def __iter__(self) -> Iterator[tuple[int | None, Epoch | Site]]:

@@ -13,9 +13,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import IO
 
+from .fields import COMPACT_LABEL
 from .source import Source
 
-COMPACT_LABEL = "CRINEX VERS"
 _BLOCK_BYTES = 1 << 16
 
 

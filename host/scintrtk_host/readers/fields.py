@@ -6,6 +6,7 @@ from datetime import date
 from scintrtk_edge.core.gnss.time import BEIDOU_BEHIND_GPS_S, from_calendar, leap_seconds
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
+COMPACT_LABEL = "CRINEX VERS"
 END_LABEL = "END OF HEADER"
 _TAI_AHEAD_OF_GPS_S = 19
 TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN", "BDT", "BDS", "GLO", "UTC", "TAI")

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from scintrtk_edge.core.gnss.navigation import Item
 
-from .compact import COMPACT_LABEL, expanded_text
-from .fields import VERSION_LABEL
+from .fields import COMPACT_LABEL, VERSION_LABEL
 from .rinex_nav import NavigationReader
 from .rinex_obs import ObservationReader
 from .source import Source
@@ -32,7 +31,12 @@ class Log:
     """An iterator over a file's items. `kind` is one of the constants above."""
 
     def __init__(
-        self, path: str | Path, near_time_s: float | None, glonass_channels: dict[str, int], observations: bool
+        self,
+        path: str | Path,
+        near_time_s: float | None,
+        glonass_channels: dict[str, int],
+        observations: bool,
+        ephemerides: bool,
     ) -> None:
         self._source = Source(path)
         self.path = self._source.path
@@ -40,7 +44,9 @@ class Log:
         self.kind = _recognise(head, self._source)
         self._reader: StreamDecoder | _TextReader
         if self.kind == STREAM:
-            self._reader = _stream_decoder(near_time_s, glonass_channels, observations)
+            from scintrtk_edge.inputs import decoder
+
+            self._reader = decoder.StreamDecoder(near_time_s, glonass_channels, None, observations, ephemerides)
             self._items = _stream_items(self._source, self._reader)
         else:
             self._reader = _text_reader(self.kind, glonass_channels)
@@ -71,20 +77,16 @@ def read_log(
     near_time_s: float | None = None,
     glonass_channels: dict[str, int] | None = None,
     observations: bool = True,
+    ephemerides: bool = True,
 ) -> Log:
     """Iterate over a UBX, RTCM, RINEX or SP3 file, packed or not. Raises InputError for a file that is unusable.
 
     near_time_s: a GPS time within a day of the data, for RTCM, which carries no week number.
     glonass_channels: by satellite, for files that lack them; those that this file states are added.
     observations: False skips the epochs of a UBX or RTCM log, which makes reading its ephemerides much faster.
+    ephemerides: False says that they are not needed, so that most of a UBX log's may be skipped.
     """
-    return Log(path, near_time_s, {} if glonass_channels is None else glonass_channels, observations)
-
-
-def _stream_decoder(near_time_s: float | None, channels: dict[str, int], observations: bool) -> "StreamDecoder":
-    from scintrtk_edge.inputs.decoder import StreamDecoder
-
-    return StreamDecoder(near_time_s=near_time_s, glonass_channels=channels, observations=observations)
+    return Log(path, near_time_s, {} if glonass_channels is None else glonass_channels, observations, ephemerides)
 
 
 def _stream_items(source: Source, decoder: "StreamDecoder") -> Iterator[Item]:
@@ -101,9 +103,15 @@ def _text_reader(kind: str, glonass_channels: dict[str, int]) -> _TextReader:
 
 def _text_items(source: Source, reader: _TextReader, is_compact: bool) -> Iterator[Item]:
     try:
-        yield from reader.read(source.split(expanded_text(source)) if is_compact else source.lines())
+        yield from reader.read(_expanded_lines(source) if is_compact else source.lines())
     except ValueError as error:
         raise source.error(str(error)) from None
+
+
+def _expanded_lines(source: Source) -> Iterator[str]:
+    from .compact import expanded_text
+
+    return source.split(expanded_text(source))
 
 
 def _recognise(head: str, source: Source) -> str:

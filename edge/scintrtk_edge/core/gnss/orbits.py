@@ -2,7 +2,8 @@
 
 import math
 
-from ..arrays import NAN, Array, column, floats, np
+from ..arrays import NAN, Array, Index, column, floats, index, kept, np, put, take, total
+from ..recent import Recent
 from .constants import LIGHT_M_S
 from .ephemeris import Ephemeris
 from .epoch import Epoch
@@ -13,8 +14,7 @@ _HALF_SPAN_S = 420.0  # reaches two minutes past the slot, for late base epochs
 _TERMS = 7  # keeps the fit within 0.01 mm
 _NODES = [math.cos(math.pi * (k + 0.5) / _TERMS) for k in range(_TERMS)]
 _NODE_POWERS = np.linalg.inv(floats([[node**power for power in range(_TERMS)] for node in _NODES]))
-_NO_ORBIT = [[NAN] * 4] * _TERMS
-_MAX_CACHED_LAYOUTS = 8
+_ROW_OF_ONES = np.ones((1, 4))
 
 
 class OrbitTable:
@@ -23,46 +23,53 @@ class OrbitTable:
     def __init__(self, centre_s: float, ephemerides: dict[str, Ephemeris]) -> None:
         self.centre_s = centre_s
         self.ephemerides = ephemerides
-        self._fits: dict[str, list[list[float]]] = {}
-        self._stacked: dict[tuple[str, ...], list[Array]] = {}
+        # For each power of time a matrix with a row for each satellite seen so far; row 0 is for those with no orbit.
+        self._terms = [_ROW_OF_ONES * NAN] * _TERMS
+        self._row_of: dict[str, int] = {}
+        self._rows = Recent()
 
     def covers(self, time_s: float) -> bool:
         return abs(time_s - self.centre_s) <= _HALF_SPAN_S
 
     def at_transmission(self, epoch: Epoch) -> Array:
         """For each signal the satellite's x, y, z and clock error in metres; NaN with no ephemeris or no code."""
-        terms = self._terms(epoch.signals)
-        offset_s = (epoch.time_s - self.centre_s) - (_any_code_m(epoch) + terms[0][:, 3]) / LIGHT_M_S
-        fraction = column(offset_s / _HALF_SPAN_S)
-        states = terms[-1]
-        for power in range(_TERMS - 2, -1, -1):
-            states = states * fraction + terms[power]
+        rows = self._rows.get(epoch.signals)
+        if rows is None:
+            rows = self._rows.put(epoch.signals, self._find_rows(epoch.signals))
+        terms = [take(matrix, rows) for matrix in self._terms]
+        offset_s = (epoch.time_s - self.centre_s) - (self._any_code_m(epoch, rows) + terms[0][:, 3]) / LIGHT_M_S
+        fraction = np.dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
+        states = terms.pop()
+        while terms:
+            states *= fraction
+            states += terms.pop()
         return states
 
-    def _terms(self, signals: tuple[str, ...]) -> list[Array]:
-        if signals not in self._stacked:
-            if len(self._stacked) >= _MAX_CACHED_LAYOUTS:
-                self._stacked.clear()
-            fits = [self._fit(name[:3]) for name in signals]
-            self._stacked[signals] = [floats([fit[power] for fit in fits]) for power in range(_TERMS)]
-        return self._stacked[signals]
+    def _find_rows(self, signals: tuple[str, ...]) -> Index:
+        sats = [name[:3] for name in signals]
+        new = [sat for sat in set(sats) if sat in self.ephemerides and sat not in self._row_of]
+        if new:
+            fits = [self._fit(self.ephemerides[sat]) for sat in new]
+            self._terms = [
+                np.concatenate((matrix, floats([fit[power] for fit in fits])), axis=0)
+                for power, matrix in enumerate(self._terms)
+            ]
+            for sat in new:
+                self._row_of[sat] = len(self._row_of) + 1
+        return index([self._row_of.get(sat, 0) for sat in sats])
 
-    def _fit(self, sat: str) -> list[list[float]]:
-        if sat not in self.ephemerides:
-            return _NO_ORBIT
-        if sat not in self._fits:
-            samples = [self.ephemerides[sat].state(self.centre_s, node * _HALF_SPAN_S) for node in _NODES]
-            self._fits[sat] = np.dot(_NODE_POWERS, floats(samples)).tolist()
-        return self._fits[sat]
+    def _fit(self, ephemeris: Ephemeris) -> list[list[float]]:
+        samples = [ephemeris.state(self.centre_s, node * _HALF_SPAN_S) for node in _NODES]
+        return np.dot(_NODE_POWERS, floats(samples)).tolist()
 
-
-def _any_code_m(epoch: Epoch) -> Array:
-    """Each signal's code, or else that of another signal of its satellite: good enough for the travel time."""
-    if math.isfinite(np.sum(epoch.code_m)):
-        return epoch.code_m
-    codes_m = epoch.code_m.tolist()
-    known_m = {name[:3]: code for name, code in zip(epoch.signals, codes_m) if code == code}
-    return floats([known_m.get(name[:3], NAN) for name in epoch.signals])
+    def _any_code_m(self, epoch: Epoch, rows: Index) -> Array:
+        """Each signal's code, or else that of another signal of its satellite: good enough for the travel time."""
+        if math.isfinite(total(epoch.code_m)):
+            return epoch.code_m
+        by_satellite_m = np.full(len(self._row_of) + 1, NAN)
+        known = np.isfinite(epoch.code_m)
+        put(by_satellite_m, kept(rows, known), epoch.code_m[known])
+        return take(by_satellite_m, rows)
 
 
 class Orbits:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array
+from ..arrays import NAN, Array, floats, np
 from .time import DAY_S
 
 # Niell's a, b, c at latitudes of 15, 30, 45, 60 and 75 degrees.
@@ -37,11 +37,6 @@ def _at_latitude(table: tuple[tuple[float, float, float], ...], latitude_rad: fl
     return [low + (high - low) * (step % 1) for low, high in zip(table[int(step)], table[int(step) + 1])]
 
 
-def _continued_fraction(sine: Array, terms: list[float]) -> Array:
-    a, b, c = terms
-    return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
-
-
 class Troposphere:
     """The model for one region and season; height is given with each call, since metres of it matter."""
 
@@ -49,17 +44,25 @@ class Troposphere:
         years_since_winter = (time_s / DAY_S - 22) / 365.25 + (0.5 if latitude_rad < 0 else 0.0)
         season = math.cos(2 * math.pi * years_since_winter)
         mean, seasonal = _at_latitude(_DRY_MEAN, latitude_rad), _at_latitude(_DRY_SEASONAL, latitude_rad)
-        self._dry = [m - s * season for m, s in zip(mean, seasonal)]
-        self._wet = _at_latitude(_WET, latitude_rad)
+        dry = [m - s * season for m, s in zip(mean, seasonal)]
+        # Three continued fractions, worked out together as the rows of one matrix: dry, by height, and wet.
+        terms = (dry, _PER_KM_OF_HEIGHT, _at_latitude(_WET, latitude_rad))
+        self._a, self._b, self._c = [floats([[row[k]] for row in terms]) for k in range(3)]
+        self._at_zenith = floats([[1 + a / (1 + b / (1 + c))] for a, b, c in terms])
+        self._height_m = NAN
         self._gravity = 1 - 0.00266 * math.cos(2 * latitude_rad)
 
     def delay(self, sin_elevation: Array, height_m: float) -> tuple[Array, Array]:
-        """The slant delay in metres, and the wet mapping function."""
-        height_m = min(max(height_m, -1e3), 4e4)
+        """For a vector of elevations, the slant delay in metres and the wet mapping function."""
+        if height_m != self._height_m:
+            self._stand_at(height_m)
+        mappings = self._at_zenith / (sin_elevation + self._a / (sin_elevation + self._b / (sin_elevation + self._c)))
+        return np.dot(self._shares_m, mappings) + self._by_height_m / sin_elevation, mappings[2]
+
+    def _stand_at(self, height_m: float) -> None:
+        self._height_m, height_m = height_m, min(max(height_m, -1e3), 4e4)
         pressure_hpa = 1013.25 * (1 - 2.25577e-5 * height_m) ** 5.25588
         dry_zenith_m = 0.0022768 * pressure_hpa / (self._gravity - 2.8e-7 * height_m)
         wet_zenith_m = _WET_ZENITH_AT_SEA_M * math.exp(-height_m / _WET_SCALE_HEIGHT_M)
-        by_height = (1.0 / sin_elevation - _continued_fraction(sin_elevation, _PER_KM_OF_HEIGHT)) * (height_m / 1e3)
-        dry_mapping = _continued_fraction(sin_elevation, self._dry) + by_height
-        wet_mapping = _continued_fraction(sin_elevation, self._wet)
-        return dry_mapping * dry_zenith_m + wet_mapping * wet_zenith_m, wet_mapping
+        self._by_height_m = dry_zenith_m * height_m / 1e3
+        self._shares_m = floats([dry_zenith_m, -self._by_height_m, wet_zenith_m])

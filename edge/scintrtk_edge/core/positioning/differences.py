@@ -2,9 +2,11 @@
 
 import math
 
-from ..arrays import NAN, Array, Index, column, index, median, np, take, take_columns, true_rows
+from ..arrays import NAN, Array, Index, column, column_sums, index, median, np, take, take_columns, true_rows
 from ..gnss.navigation import Navigation
+from ..gnss.orbits import OrbitTable
 from ..gnss.signals import carrier_hz
+from ..recent import Recent
 from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
 from ..weighting.model import Links
@@ -34,11 +36,10 @@ class SingleDifferences:
         self.baseline_m = self.reach_m = math.sqrt(np.dot(baseline_m, baseline_m))
         self.height_difference_m = self.place.height_m - base.view.place.height_m
         at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
-        self.code_m = at_rover[misfits.CODE_M] - at_base[misfits.CODE_M]
-        self.phase_m = at_rover[misfits.PHASE_M] - at_base[misfits.PHASE_M]
+        apart = at_rover[: misfits.TIME_S + 1] - at_base[: misfits.TIME_S + 1]
+        self.code_m, self.phase_m, self.ages_s = apart[misfits.CODE_M], apart[misfits.PHASE_M], apart[misfits.TIME_S]
         self._blank_gross_errors()
         self.rover_phase_m = at_rover[misfits.PHASE_M]
-        self.ages_s = at_rover[misfits.TIME_S] - at_base[misfits.TIME_S]
         self.arcs = at_rover[misfits.ARC_START_S] + at_base[misfits.ARC_START_S]
         self.half_cycle_open = at_rover[misfits.HALF_CYCLE_OPEN] + at_base[misfits.HALF_CYCLE_OPEN]
         self.wet_mapping, self.base_wet_mapping = at_rover[misfits.WET_MAPPING], at_base[misfits.WET_MAPPING]
@@ -76,13 +77,19 @@ class Differencer:
         self._lowest_sine = math.sin(math.radians(settings.elevation_mask_deg))
         self._key: tuple[object, ...] = ()
         self._pairing: Pairing | None = None
+        self._table: OrbitTable | None = None
 
     def difference(self, rover: Misfits, base: Misfits) -> SingleDifferences | None:
         """None if the receivers share fewer than four satellites."""
         rover_usable = rover.values[misfits.SIN_ELEVATION] > self._lowest_sine
         base_usable = base.values[misfits.SIN_ELEVATION] > 0.5 * self._lowest_sine
-        masks = [rover_usable, base_usable] + [np.isfinite(end.values[misfits.PHASE_M]) for end in (rover, base)]
-        key = (rover.signals, base.signals, [bytes(mask.tobytes()) for mask in masks])
+        masks = (
+            rover_usable,
+            base_usable,
+            np.isfinite(rover.values[misfits.PHASE_M]),
+            np.isfinite(base.values[misfits.PHASE_M]),
+        )
+        key = (rover.signals, base.signals, bytes(np.concatenate(masks).tobytes()))
         if key != self._key:
             self._key = key
             self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
@@ -92,21 +99,36 @@ class Differencer:
 
     def _pair(self, rover: Misfits, rover_usable: list[int], base: Misfits, base_usable: list[int]) -> None:
         earlier = self._pairing.keys if self._pairing else ()
+        if rover.view.table is not self._table:  # a GLONASS satellite may have been given another channel
+            self._table, self._pairings = rover.view.table, Recent()
+            if self._pairing:
+                self._pairings.put(earlier, self._pairing)
+        pairs = [p for p in match_signals(rover, rover_usable, base, base_usable, earlier) if p[0][0] in self._systems]
+        keys = tuple([pair[0] for pair in pairs])
+        pairing = self._pairings.get(keys)
+        if pairing is None:
+            pairs, frequencies_hz = self._with_frequencies(pairs, rover, base)
+            if len({pair[0][:3] for pair in pairs}) >= 4:
+                keys = tuple([pair[0] for pair in pairs])
+                pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(pairs, frequencies_hz))
+        self._pairing = pairing
+        self._rover_rows, self._base_rows = index([pair[1] for pair in pairs]), index([pair[2] for pair in pairs])
+
+    def _with_frequencies(
+        self, pairs: list[tuple[str, int, int]], rover: Misfits, base: Misfits
+    ) -> tuple[list[tuple[str, int, int]], list[float]]:
+        """Leaves out GLONASS pairs whose channel is unknown."""
         rover_hz, base_hz = rover.values[misfits.FREQUENCY_HZ].tolist(), base.values[misfits.FREQUENCY_HZ].tolist()
-        pairs, frequencies_hz = [], []
-        for pair in match_signals(rover, rover_usable, base, base_usable, earlier):
+        known, frequencies_hz = [], []
+        for pair in pairs:
             key, rover_row, base_row = pair
             hz = rover_hz[rover_row] if rover_hz[rover_row] > 0 else base_hz[base_row]
             if not hz > 0:
                 hz = carrier_hz(key[0], key[4], self._navigation.glonass_channels.get(key[:3]))
-            if hz > 0 and key[0] in self._systems:
-                pairs.append(pair)
+            if hz > 0:
+                known.append(pair)
                 frequencies_hz.append(hz)
-        self._rover_rows, self._base_rows = index([pair[1] for pair in pairs]), index([pair[2] for pair in pairs])
-        if len({pair[0][:3] for pair in pairs}) < 4:
-            self._pairing = None
-        elif tuple(pair[0] for pair in pairs) != earlier:
-            self._pairing = Pairing(pairs, frequencies_hz)
+        return known, frequencies_hz
 
 
 class DoubleDifferences:
@@ -127,10 +149,7 @@ class DoubleDifferences:
         self.satellites = len({pairing.sat_numbers[row] for row in self.used})
         self._rows, self._references = index(rows), index(references)
         if rows:
-            identity = np.eye(len(groups))
-            self.matrix = take(identity, self._rows) - take(identity, self._references)
-            self._used_mask = np.minimum(np.dot(np.ones(self.count), abs(self.matrix)), 1.0)
-            self._in_group = take_columns(np.eye(pairing.group_count), index(groups))
+            self.matrix = self.of(np.eye(len(groups)))
 
     def fits(self, pairing: Pairing, usable: Array) -> bool:
         return pairing is self.pairing and bytes(usable.tobytes()) == self.mask
@@ -142,15 +161,15 @@ class DoubleDifferences:
     def covariance(self, single_m2: Array) -> Array:
         """D C D' for a full covariance of the single differences, or for a vector of variances."""
         left = self.matrix * single_m2 if len(single_m2.shape) == 1 else self.of(single_m2)
-        return np.dot(left, self.matrix.T)
+        return take_columns(left, self._rows) - take_columns(left, self._references)
 
     def centred(self, values_m: Array, variance_m2: Array) -> Array:
         """Single differences less the weighted mean of their group; NaN in rows that are not used."""
-        values_m = values_m.copy()
-        unused = self._used_mask < 0.5
+        used = np.minimum(column_sums(abs(self.matrix)), 1.0)
+        in_group = take_columns(np.eye(self.pairing.group_count), index(self.pairing.groups))
+        values_m, unused, weight = values_m.copy(), used < 0.5, used / variance_m2
         values_m[unused] = 0.0
-        weight = self._used_mask / variance_m2
-        means_m = np.dot(self._in_group, values_m * weight) / (np.dot(self._in_group, weight) + 1e-30)
-        values_m = values_m - np.dot(means_m, self._in_group)
+        means_m = np.dot(in_group, values_m * weight) / (np.dot(in_group, weight) + 1e-30)
+        values_m = values_m - np.dot(means_m, in_group)
         values_m[unused] = NAN
         return values_m

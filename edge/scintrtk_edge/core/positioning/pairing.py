@@ -1,15 +1,19 @@
 """Which of the rover's signals goes with which of the base's."""
 
+import math
+
 from ..arrays import Array, floats, index, np, take_columns
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.signals import L1_HZ, carrier_hz, is_beidou_geo
 from .misfits import PHASE_M, Misfits
 
 
-def _by_band(misfits: Misfits, usable: list[int]) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row in usable:
-        rows.setdefault(misfits.signals[row][:5], []).append(row)
+def _by_band(signals: tuple[str, ...], usable: list[int]) -> dict[str, list[int]]:
+    rows = {signals[row][:5]: [row] for row in usable}
+    if len(rows) < len(usable):  # some band comes with several codes
+        rows = {band: [] for band in rows}
+        for row in usable:
+            rows[signals[row][:5]].append(row)
     return rows
 
 
@@ -28,20 +32,23 @@ def match_signals(
 
     Among several codes it prefers those with phase, then the `earlier` choice, then what most satellites have.
     """
-    base_rows = _by_band(base, base_usable)
-    counts: tuple[dict[str, int], dict[str, int]] | None = None
-    pairs = []
-    for band, rows in _by_band(rover, rover_usable).items():
-        choices = [(rover.signals[r] + "/" + base.signals[b][4:], r, b) for r in rows for b in base_rows.get(band, ())]
-        if len(choices) > 1:
-            counts = counts or (_popularity(rover, rover_usable), _popularity(base, base_usable))
-            ranked = []
-            for key, r, b in choices:
-                phase_m = rover.values[PHASE_M, r] + base.values[PHASE_M, b]
-                shared = min(counts[0][key[0] + key[4:6]], counts[1][key[0] + key[7:]])
-                ranked.append((bool(phase_m == phase_m), key in earlier, shared, key[4:6] == key[7:], key, r, b))
-            choices = [max(ranked)[4:]]
-        pairs += choices
+    rover_names, base_names = rover.signals, base.signals
+    base_rows = _by_band(base_names, base_usable)
+    pairs = [
+        (rover_names[r] + "/" + base_names[b][4:], r, b)
+        for r in rover_usable
+        for b in base_rows.get(rover_names[r][:5], ())
+    ]
+    if len({pair[0][:5] for pair in pairs}) < len(pairs):
+        rover_counts, base_counts = _popularity(rover, rover_usable), _popularity(base, base_usable)
+        rover_m, base_m, before = rover.values[PHASE_M].tolist(), base.values[PHASE_M].tolist(), set(earlier)
+
+        def merit(pair: tuple[str, int, int]) -> tuple[bool, bool, int, bool, str]:
+            key, r, b = pair
+            shared = min(rover_counts[key[0] + key[4:6]], base_counts[key[0] + key[7:]])
+            return math.isfinite(rover_m[r] + base_m[b]), key in before, shared, key[4:6] == key[7:], key
+
+        pairs = list({pair[0][:5]: pair for pair in sorted(pairs, key=merit)}.values())
     return sorted(pairs)
 
 

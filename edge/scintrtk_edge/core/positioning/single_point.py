@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, column, diagonal, filled, floats, index, largest, np, take, total, true_rows
+from ..arrays import NAN, Array, column, filled, floats, index, largest, np, take, total, true_rows
 from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
@@ -11,6 +11,7 @@ from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
 from ..gnss.signals import L1_HZ, SYSTEMS, carrier_hz
 from ..gnss.view import Place, View
+from ..recent import Recent
 from ..settings import EngineSettings
 from .solution import SINGLE, Solution
 
@@ -24,51 +25,64 @@ _WORST_VARIANCE_FACTOR = 100.0
 class _Ranges:
     """One range a satellite: ionosphere-free where most of its system has two bands, else the first band."""
 
-    def __init__(self, view: View, usable: list[int], navigation: Navigation, systems: str) -> None:
-        picks = _pick_bands(view.epoch.signals, usable, systems)
+    def __init__(self, view: View, picks: list[tuple[int, int, int]], navigation: Navigation) -> None:
         clocks = sorted({pick[0] for pick in picks})
         self.count, self.spare = len(picks), len(picks) - len(clocks) - 3
         if self.spare < 0:
             return
-        self.first, self.second = index([pick[1] for pick in picks]), index([pick[2] for pick in picks])
-        self.design = floats([[0.0] * 3 + [float(pick[0] == clock) for clock in clocks] for pick in picks])
+        self.design = np.zeros((self.count, 3 + len(clocks)))
+        self.design[:, 3:] = take(np.eye(len(clocks)), index([clocks.index(pick[0]) for pick in picks]))
         terms = floats([_combination(view, pick[1], pick[2], navigation) for pick in picks])
         self.second_share, self._ionosphere_share, self._group_delay_m, self._noise_gain = (
             terms[:, k].copy() for k in range(4)
         )
-        self.refreshed_s = NAN
+        self._modelled_s = NAN
 
-    def refresh(self, view: View, navigation: Navigation) -> None:
-        sine = np.maximum(take(view.sin_elevation, self.first), 0.1)
+    def locate(self, picks: list[tuple[int, int, int]]) -> None:
+        """Note the rows in which the present epoch has these ranges' signals."""
+        self.first, self.second = index([pick[1] for pick in picks]), index([pick[2] for pick in picks])
+        self.weighed_s = NAN
+
+    def weigh(self, view: View, navigation: Navigation) -> None:
+        if not abs(view.epoch.time_s - self._modelled_s) < _REFRESH_S:
+            self._model(view, navigation)
         weak_m2 = 10.0 ** ((35.0 - filled(take(view.epoch.cn0_dbhz, self.first), 45.0)) / 10)
-        variance_m2 = (0.04 / (sine * sine) + weak_m2 + 0.1) * self._noise_gain + 1.0
+        self.weight = 1.0 / (weak_m2 * self._noise_gain + self._variance_m2)
+        self.weighed_s = view.epoch.time_s
+
+    def _model(self, view: View, navigation: Navigation) -> None:
+        """The delays, and the variance of a strong signal."""
+        sine = np.maximum(take(view.sin_elevation, self.first), 0.1)
+        variance_m2 = (0.04 / (sine * sine) + 0.1) * self._noise_gain + 1.0
         self.delay_m = self._group_delay_m
         if total(self._ionosphere_share) > 0:
             ionosphere_m = take(broadcast_delay_m(navigation.klobuchar, view), self.first) * self._ionosphere_share
             self.delay_m = self.delay_m + ionosphere_m
             variance_m2 = variance_m2 + (ionosphere_m * 0.3) ** 2 + (slant_factor(sine) * self._ionosphere_share) ** 2
-        self.weight = 1.0 / variance_m2
-        self.refreshed_s = view.epoch.time_s
+        self._variance_m2, self._modelled_s = variance_m2, view.epoch.time_s
 
 
 def _pick_bands(signals: tuple[str, ...], usable: list[int], systems: str) -> list[tuple[int, int, int]]:
     """For each satellite its clock's number and two rows, which are equal where one band is used."""
-    rows: dict[str, dict[str, dict[str, int]]] = {system: {} for system in systems}
+    rows: dict[str, dict[str, int]] = {}  # by system and band, then by satellite
     for row in usable[::-1]:
         name = signals[row]
-        if name[0] in rows:
-            rows[name[0]].setdefault(name[4], {})[name[:3]] = row
+        kind = name[0] + name[4]
+        if kind in rows:
+            rows[kind][name[:3]] = row
+        else:
+            rows[kind] = {name[:3]: row}
     picks = []
     for clock, system in enumerate(SYSTEMS):
-        held = rows.get(system)
-        if not held:
+        held = {band: rows[system + band] for band in _BAND_ORDER[system] if system + band in rows}
+        if not held or system not in systems:
             continue
-        enough = 0.75 * max(len(sats) for sats in held.values())
+        enough = 0.75 * max(map(len, held.values()))
         bands = [band for band in _BAND_ORDER[system] if len(held.get(band, ())) >= enough]
         first = second = held[bands[0]]
         for band in bands[1:]:
             far_apart = abs(carrier_hz(system, band, 0) - carrier_hz(system, bands[0], 0)) > 2e8
-            if far_apart and sum(sat in held[band] for sat in first) >= max(enough, 4):
+            if far_apart and len(set(first).intersection(held[band])) >= max(enough, 4):
                 second = held[band]
                 break
         picks += [(clock, first[sat], second[sat]) for sat in sorted(first) if sat in second]
@@ -98,6 +112,7 @@ class SinglePoint:
         self._navigation, self._systems = navigation, settings.systems
         self._lowest_sine = math.sin(math.radians(settings.elevation_mask_deg))
         self._key: tuple[object, ...] = ()
+        self._table: OrbitTable | None = None
 
     def look(self, epoch: Epoch, table: OrbitTable) -> View | None:
         """The view from the last known place, without solving."""
@@ -117,7 +132,8 @@ class SinglePoint:
             solution = self._step(view, near)
             if solution is None:
                 return None
-            step_m = float(np.linalg.norm(solution.position_m - view.place.position_m))
+            moved_m = solution.position_m - view.place.position_m
+            step_m = math.sqrt(np.dot(moved_m, moved_m))
             if near and step_m < PLACE_REACH_M:
                 if solution.variance_factor > _WORST_VARIANCE_FACTOR or abs(view.place.height_m) > 5e4:
                     return None
@@ -137,10 +153,20 @@ class SinglePoint:
             usable = usable & (view.sin_elevation > self._lowest_sine)
         key = (view.epoch.signals, view.table, bytes(usable.tobytes()), near)
         if key != self._key:
-            self._key, self._ranges = key, _Ranges(view, true_rows(usable), self._navigation, self._systems)
+            self._key, self._ranges = key, self._find_ranges(view, true_rows(usable), near)
         ranges = self._ranges
-        if ranges.spare >= 0 and not abs(view.epoch.time_s - ranges.refreshed_s) < _REFRESH_S:
-            ranges.refresh(view, self._navigation)
+        if ranges.spare >= 0 and not abs(view.epoch.time_s - ranges.weighed_s) < _REFRESH_S:
+            ranges.weigh(view, self._navigation)
+        return ranges
+
+    def _find_ranges(self, view: View, usable: list[int], near: bool) -> _Ranges:
+        if view.table is not self._table:
+            self._table, self._recent = view.table, Recent()
+        names = view.epoch.signals
+        picks = _pick_bands(names, usable, self._systems)
+        key = (near, tuple([names[first] + names[second] for _, first, second in picks]))
+        ranges = self._recent.get(key) or self._recent.put(key, _Ranges(view, picks, self._navigation))
+        ranges.locate(picks)
         return ranges
 
     def _step(self, view: View, near: bool) -> Solution | None:
@@ -152,7 +178,7 @@ class SinglePoint:
         first_m = take(misfit_m, ranges.first)
         misfit_m = first_m + (take(misfit_m, ranges.second) - first_m) * ranges.second_share - ranges.delay_m
         design, weight, dropped = ranges.design, ranges.weight, 0
-        design[:, :3] = -take(view.direction, ranges.first)
+        design[:, :3] = away = -take(view.direction, ranges.first)
         while True:
             weighted = design * column(weight)
             try:
@@ -173,7 +199,7 @@ class SinglePoint:
                 break
             weight, dropped = weight.copy(), dropped + 1
             weight[worst] = 0.0
-        if not 0 < total(diagonal(covariance)[:3]) < 1e5:
+        if not 0 < covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < 1e5:
             return None
         solution = Solution(
             view.epoch.time_s - float(estimate[3]) / LIGHT_M_S,
@@ -183,7 +209,7 @@ class SinglePoint:
             ranges.count - dropped,
         )
         solution.variance_factor = chi2 / spare if spare else NAN
-        solution.sight = (design[:, :3].copy(), view.place.axes)
+        solution.sight = (away, view.place.axes)
         return solution
 
 

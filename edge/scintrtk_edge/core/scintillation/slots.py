@@ -1,6 +1,7 @@
 """A lasting column for each signal, so that its filters outlive a short loss of lock."""
 
-from ..arrays import NAN, Array, floats, index, np, take, take_columns
+from ..arrays import NAN, Array, Index, floats, index, np, take, take_columns
+from ..recent import Recent
 
 _FORGET_AFTER_S = 180.0
 
@@ -21,28 +22,35 @@ class Slots:
         self._rows = self._columns = index([])
         self._absent = self.present = np.zeros(0)
         self._aligned = False
+        self._layouts = Recent()  # good for as long as `names` stays
 
     def follow(self, signals: tuple[str, ...]) -> list[int] | None:
         """Take on an epoch's layout. If the columns change, the old column of each, or -1 for a new one."""
         if signals == self._signals:
             return None
-        for name in self._signals:
-            self._seen_s[name] = self.age_s
-        self._signals = signals
-        rows = {name: row for row, name in enumerate(signals)}
-        sources = self._admit(rows) if any(name not in self._seen_s for name in signals) else None
-        columns = {name: column for column, name in enumerate(self.names)}
-        self._columns = index([columns[name] for name in signals])
-        self._rows = index([rows.get(name, 0) for name in self.names])
-        self._absent = floats([0.0 if name in rows else NAN for name in self.names])
-        self.present = np.isfinite(self._absent)
-        self._aligned = list(signals) == self.names
+        self._seen_s.update(dict.fromkeys(self._signals, self.age_s))
+        self._signals, sources = signals, None
+        layout = self._layouts.get(signals)
+        if layout is None:
+            if any(name not in self._seen_s for name in signals):
+                sources, self._layouts = self._admit(signals), Recent()
+            layout = self._layouts.put(signals, self._lay_out(signals))
+        self._columns, self._rows, self._absent, self.present, self._aligned = layout
         return sources
 
-    def _admit(self, rows: dict[str, int]) -> list[int]:
+    def _lay_out(self, signals: tuple[str, ...]) -> tuple[Index, Index, Array, Array, bool]:
+        row_of, column_of = dict(zip(signals, range(len(signals)))), dict(zip(self.names, range(len(self.names))))
+        columns, rows = (
+            index([column_of[name] for name in signals]),
+            index([row_of.get(name, 0) for name in self.names]),
+        )
+        absent = floats([0.0 if name in row_of else NAN for name in self.names])
+        return columns, rows, absent, np.isfinite(absent), list(signals) == self.names
+
+    def _admit(self, signals: tuple[str, ...]) -> list[int]:
         old = {name: column for column, name in enumerate(self.names)}
         self._seen_s = {name: seen_s for name, seen_s in self._seen_s.items() if self.age_s - seen_s < _FORGET_AFTER_S}
-        for name in rows:
+        for name in signals:
             self._seen_s[name] = self.age_s
         self.names = sorted(self._seen_s)
         return [old.get(name, -1) for name in self.names]

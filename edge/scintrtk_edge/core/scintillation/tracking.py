@@ -5,7 +5,7 @@ A missing index counts as quiet. u-blox does not publish its loop parameters, so
 
 import math
 
-from ..arrays import Array, filled, np
+from ..arrays import Array, any_true, filled, np
 
 _PLL_BANDWIDTH_HZ = 10.0
 _PLL_ORDER = 3
@@ -25,7 +25,7 @@ _P_MARGIN = 0.1  # and poles at p = 1 and p = 2 k
 def pll_variance_rad2(cn0_dbhz: Array, s4: Array, t_rad2_hz: Array, p: Array, oscillator_rad: float = 0.1) -> Array:
     """Thermal noise, phase scintillation that the loop cannot follow, and oscillator noise. T is two-sided."""
     variance_rad2 = _PLL_BANDWIDTH_HZ * _faded_noise_s(cn0_dbhz, s4, 2 * _INTEGRATION_S) + oscillator_rad**2
-    if not np.any(t_rad2_hz > 0.0):
+    if not any_true(t_rad2_hz > 0.0):
         return variance_rad2
     slope = np.minimum(np.maximum(filled(p, _USUAL_P), 1 + _P_MARGIN), 2 * _PLL_ORDER - _P_MARGIN) - 1.0
     response = np.exp(slope * math.log(_PLL_NATURAL_HZ)) * np.sin(slope * (math.pi / (2 * _PLL_ORDER)))
@@ -56,8 +56,11 @@ def _faded_noise_s(cn0_dbhz: Array, s4: Array, squaring_s: float) -> Array:
     Past S4 = 0.7 both fading factors go on along their tangents, so the result stays finite and keeps rising.
     """
     noise_s = np.exp(np.maximum(filled(cn0_dbhz, _USUAL_CN0_DBHZ), 0.0) * (-math.log(10) / 10))
-    s4 = np.minimum(filled(s4, 0.0), _HIGHEST_S4)
+    s4 = filled(s4, 0.0)
     square = s4 * s4
+    if not any_true(s4 > _LAST_EXACT_S4):
+        return noise_s / (1.0 - square) * (1.0 + noise_s / ((0.5 - square) * (2 * squaring_s)))
+    square = np.minimum(square, _HIGHEST_S4**2)
     exact = np.minimum(square, _LAST_EXACT_S4**2)
     excess = square - exact
     first, second = 1.0 / (1.0 - exact), 1.0 / (1.0 - 2.0 * exact)

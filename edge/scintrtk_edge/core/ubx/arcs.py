@@ -1,20 +1,23 @@
 """Turns lock times and half-cycle flags into the start times of unbroken phase arcs."""
 
-from ..arrays import NAN, Array, floats, np
+from ..arrays import NAN, Array, Index, any_true, fill, index, kept, np, put, take
+from ..recent import Recent
 
 _LOCK_SLACK_S = 0.03  # lock times are rounded, and time tags step with the receiver's clock
-_NEVER_SEEN = (NAN, -1e9, 0.0, -1.0)
+_NO_STATE = -1.0
+_NEVER_SEEN = (NAN, -1e9, 0.0, _NO_STATE)
 
 
 class Arcs:
     """Follows the signals of one receiver, also through epochs in which they are missing."""
 
     def __init__(self) -> None:
-        self._signals: tuple[str, ...] = ()
         self._time_s = 0.0
-        # Per signal: its arc's start, and the time, lock time and state at its last usable phase.
-        self._columns: list[Array] = []
-        self._parked: dict[str, tuple[float, ...]] = {}
+        # For every signal seen so far: its arc's start, and the time, lock time and state at its last usable phase.
+        self._columns = [np.full(1, value) for value in _NEVER_SEEN]
+        self._slot_of: dict[str, int] = {}
+        self._slots = index([])  # of the last epoch's signals
+        self._recent_slots = Recent()
 
     def update(self, time_s: float, signals: tuple[str, ...], usable: Array, lock_s: Array, state: Array) -> Array:
         """Arc starts for `Epoch`. A signal without usable phase keeps the one it had.
@@ -24,40 +27,38 @@ class Arcs:
         """
         if time_s <= self._time_s:
             self.restart()
-        if signals != self._signals:
-            self._arrange(signals)
-        self._time_s = time_s
-        start_s, seen_s, last_lock_s, last_state = self._columns
-        gap_s = time_s - seen_s
-        relocked = lock_s + _LOCK_SLACK_S < gap_s
-        broken = (relocked | (lock_s < last_lock_s) | (state != last_state)) & usable
-        if np.any(broken):
-            start_s = self._columns[0] = start_s.copy()
+        slots = self._recent_slots.get(signals)
+        if slots is None:
+            slots = self._recent_slots.put(signals, self._find_slots(signals))
+        self._time_s, self._slots = time_s, slots
+        starts_s, seen_s, last_lock_s, last_state = self._columns
+        start_s = take(starts_s, slots)
+        relocked = lock_s + _LOCK_SLACK_S < time_s - take(seen_s, slots)
+        broken = (relocked | (lock_s < take(last_lock_s, slots)) | (state != take(last_state, slots))) & usable
+        if any_true(broken):
             start_s[broken] = time_s
             relocked = relocked & usable
-            if np.any(relocked):
+            if any_true(relocked):
                 start_s[relocked] = time_s - lock_s[relocked]
-        if np.any(usable):
-            seen_s[usable] = time_s
-            last_lock_s[usable] = lock_s[usable]
-            last_state[usable] = state[usable]
+            put(starts_s, slots, start_s)
+        tracked = kept(slots, usable)
+        if len(tracked):
+            fill(seen_s, tracked, time_s)
+            put(last_lock_s, tracked, lock_s[usable])
+            put(last_state, tracked, state[usable])
         return start_s
 
     def interrupt(self, rows: Array) -> None:
         """End the arcs of these rows of the last epoch, whatever their lock times go on to say."""
-        self._columns[3][rows] = -1.0
+        fill(self._columns[3], kept(self._slots, rows), _NO_STATE)
 
     def restart(self) -> None:
         """End every arc."""
-        self._park()
-        self._parked = {name: (held[0], held[1], 0.0, -1.0) for name, held in self._parked.items()}
+        self._columns[2][:], self._columns[3][:] = 0.0, _NO_STATE
 
-    def _park(self) -> None:
-        self._parked.update(zip(self._signals, zip(*[values.tolist() for values in self._columns])))
-        self._signals = ()
-
-    def _arrange(self, signals: tuple[str, ...]) -> None:
-        self._park()
-        self._signals = signals
-        rows = [self._parked.get(name, _NEVER_SEEN) for name in signals]
-        self._columns = [floats(values) for values in zip(*rows)]
+    def _find_slots(self, signals: tuple[str, ...]) -> Index:
+        slots = [self._slot_of.setdefault(name, len(self._slot_of)) for name in signals]
+        more = len(self._slot_of) - len(self._columns[0])
+        if more > 0:
+            self._columns = [np.concatenate((c, np.full(more, value))) for c, value in zip(self._columns, _NEVER_SEEN)]
+        return index(slots)

@@ -2,11 +2,12 @@
 
 import struct
 
-from ..arrays import NAN, ON_NUMPY, Array, floats, index, np, take
+from ..arrays import NAN, ON_NUMPY, Array, Index, floats, index, np, take
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.epoch import Epoch
 from ..gnss.signals import carrier_hz, is_beidou_geo, signal_name
 from ..gnss.time import WEEK_S
+from ..recent import Recent
 from .arcs import Arcs
 
 # By gnssId: the system, its highest svId, and the RINEX code of each sigId.
@@ -49,47 +50,33 @@ class RawxDecoder:
         self._glonass_channels = glonass_channels
         self._arcs = Arcs()
         self._described: dict[int, tuple[str, float, float] | None] = {}
-        self._ids: list[int] = []
-        self._signals: tuple[str, ...] = ()
+        self._layouts = Recent()
 
     def decode(self, frame: bytes, time_s: float) -> Epoch | None:
         """None if the frame holds no signal of a known kind."""
         ids = _read_ids(frame)
-        if ids != self._ids:
-            self._arrange(ids)
-        if not self._signals:
+        layout = self._layouts.get(ids) or self._layouts.put(ids, self._lay_out(ids))
+        signals, rows, frequency_hz, shift_cycles, wavelength_m = layout
+        if not signals:
             return None
-        code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = self._read_columns(frame)
+        code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = _read_columns(frame, rows)
         code_m = code_m * take(_CODE_GATE, status)
         code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
         cycles = cycles * take(_PHASE_GATE, status)
         adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
         size = abs(cycles)
         usable = (size > 0.5) & (size < 1e11) & ~adrift  # 0 and -0.5 stand for no phase
-        phase_m = (cycles + self._shift_cycles) * self._wavelength_m
+        phase_m = (cycles + shift_cycles) * wavelength_m
         phase_m[~usable] = NAN
         doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
         cn0_dbhz[cn0_dbhz == 0] = NAN
-        start_s = self._arcs.update(time_s, self._signals, usable, lock_s, take(_HALF_CYCLE_STATE, status))
+        start_s = self._arcs.update(time_s, signals, usable, lock_s, take(_HALF_CYCLE_STATE, status))
         self._arcs.interrupt(adrift)
         is_open = take(_HALF_CYCLE_OPEN, status)
-        return Epoch(
-            time_s, self._signals, self._frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0
-        )
+        return Epoch(time_s, signals, frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0)
 
-    def _read_columns(self, frame: bytes) -> tuple[Array, ...]:
-        if ON_NUMPY:
-            rows = take(np.ndarray((frame[17], 32), np.uint8, frame, _FIRST_RECORD), self._rows)
-            doubles = rows.view("<f8")
-            doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
-            lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)
-            return doubles[:, 0], doubles[:, 1], doppler_hz, lock_s, cn0_dbhz, rows[:, 28] & 15, status
-        records = [struct.unpack_from("<ddfIHBBBBB", frame, _FIRST_RECORD + 32 * row) for row in self._rows]
-        code_m, cycles, doppler_hz, lock_ms, cn0_dbhz = [floats([r[k] for r in records]) for k in (0, 1, 2, 4, 5)]
-        phase_sigma, status = floats([r[7] & 15 for r in records]), index([r[9] & 15 for r in records])
-        return code_m, cycles, doppler_hz, lock_ms * 0.001, cn0_dbhz, phase_sigma, status
-
-    def _arrange(self, ids: list[int]) -> None:
+    def _lay_out(self, ids: tuple[int, ...]) -> tuple[tuple[str, ...], Index, Array, Array, Array]:
+        """The known signals in order, and for each its record, frequency, phase correction and wavelength."""
         if len(self._described) > _MAX_CACHED_IDS:
             self._described.clear()
         found = {}
@@ -99,14 +86,15 @@ class RawxDecoder:
             described = self._described[signal_id]
             if described:
                 found[described[0]] = (row, described[1], described[2])
-        self._ids = ids
         signals = tuple(sorted(found))
-        if signals != self._signals:
-            self._signals = signals
-        self._rows = index([found[name][0] for name in signals])
-        self._frequency_hz = floats([found[name][1] for name in signals])
-        self._shift_cycles = floats([found[name][2] for name in signals])
-        self._wavelength_m = LIGHT_M_S / self._frequency_hz
+        frequency_hz, shift_cycles = [floats([found[name][k] for name in signals]) for k in (1, 2)]
+        return (
+            signals,
+            index([found[name][0] for name in signals]),
+            frequency_hz,
+            shift_cycles,
+            LIGHT_M_S / frequency_hz,
+        )
 
     def _describe(self, signal_id: int) -> tuple[str, float, float] | None:
         """Name, carrier frequency and phase correction in cycles."""
@@ -124,10 +112,23 @@ class RawxDecoder:
         return name, carrier_hz(system, code[0], channel), shift_cycles
 
 
-def _read_ids(frame: bytes) -> list[int]:
+def _read_columns(frame: bytes, records: Index) -> tuple[Array, ...]:
+    if ON_NUMPY:
+        rows = take(np.ndarray((frame[17], 32), np.uint8, frame, _FIRST_RECORD), records)
+        doubles = rows.view("<f8")
+        doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
+        lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)
+        return doubles[:, 0], doubles[:, 1], doppler_hz, lock_s, cn0_dbhz, rows[:, 28] & 15, status
+    fields = [struct.unpack_from("<ddfIHBBBBB", frame, _FIRST_RECORD + 32 * record) for record in records]
+    code_m, cycles, doppler_hz, lock_ms, cn0_dbhz = [floats([f[k] for f in fields]) for k in (0, 1, 2, 4, 5)]
+    phase_sigma, status = floats([f[7] & 15 for f in fields]), index([f[9] & 15 for f in fields])
+    return code_m, cycles, doppler_hz, lock_ms * 0.001, cn0_dbhz, phase_sigma, status
+
+
+def _read_ids(frame: bytes) -> tuple[int, ...]:
     """gnssId, svId, sigId and freqId of each record as one number. Version 0 has no sigId."""
     if ON_NUMPY:
         ids = np.frombuffer(frame, "<u4", 8 * frame[17], _FIRST_RECORD)[5::8].tolist()
     else:
         ids = [struct.unpack_from("<I", frame, _FIRST_RECORD + 32 * row + 20)[0] for row in range(frame[17])]
-    return ids if frame[19] else [signal_id & 0xFF00FFFF for signal_id in ids]
+    return tuple(ids if frame[19] else [signal_id & 0xFF00FFFF for signal_id in ids])
