@@ -26,23 +26,24 @@ class OrbitTable:
         # For each power of time a matrix with a row for each satellite seen so far; row 0 is for those with no orbit.
         self._terms = [_ROW_OF_ONES * NAN] * _TERMS
         self._row_of: dict[str, int] = {}
-        self._rows = Recent()
+        self._layouts = Recent()
 
     def covers(self, time_s: float) -> bool:
         return abs(time_s - self.centre_s) <= _HALF_SPAN_S
 
     def at_transmission(self, epoch: Epoch) -> Array:
         """For each signal the satellite's x, y, z and clock error in metres; NaN with no ephemeris or no code."""
-        rows = self._rows.get(epoch.signals)
-        if rows is None:
-            rows = self._rows.put(epoch.signals, self._find_rows(epoch.signals))
-        terms = [take(matrix, rows) for matrix in self._terms]
+        layout = self._layouts.get(epoch.signals)
+        if layout is None:
+            rows = self._find_rows(epoch.signals)
+            layout = self._layouts.put(epoch.signals, (rows, [take(matrix, rows) for matrix in self._terms]))
+        rows, terms = layout
         offset_s = (epoch.time_s - self.centre_s) - (self._any_code_m(epoch, rows) + terms[0][:, 3]) / LIGHT_M_S
         fraction = np.dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
-        states = terms.pop()
-        while terms:
+        states = terms[-1].copy()
+        for power in range(_TERMS - 2, -1, -1):
             states *= fraction
-            states += terms.pop()
+            states += terms[power]
         return states
 
     def _find_rows(self, signals: tuple[str, ...]) -> Index:

@@ -148,6 +148,7 @@ class DoubleDifferences:
         self.used = sorted(set(rows + references))
         self.satellites = len({pairing.sat_numbers[row] for row in self.used})
         self._rows, self._references = index(rows), index(references)
+        self._membership: tuple[Array, Array] | None = None  # of each row: whether it is used, and its group
         if rows:
             self.matrix = self.of(np.eye(len(groups)))
 
@@ -165,8 +166,10 @@ class DoubleDifferences:
 
     def centred(self, values_m: Array, variance_m2: Array) -> Array:
         """Single differences less the weighted mean of their group; NaN in rows that are not used."""
-        used = np.minimum(column_sums(abs(self.matrix)), 1.0)
-        in_group = take_columns(np.eye(self.pairing.group_count), index(self.pairing.groups))
+        if self._membership is None:
+            in_group = take_columns(np.eye(self.pairing.group_count), index(self.pairing.groups))
+            self._membership = np.minimum(column_sums(abs(self.matrix)), 1.0), in_group
+        used, in_group = self._membership
         values_m, unused, weight = values_m.copy(), used < 0.5, used / variance_m2
         values_m[unused] = 0.0
         means_m = np.dot(in_group, values_m * weight) / (np.dot(in_group, weight) + 1e-30)

@@ -11,6 +11,7 @@ from .solution import UsedSignals
 class Fit:
     """mean, variance: of the states, given the fixed integers if there are any.
 
+    is_anchored: enough integers are fixed to pin the position to centimetres.
     evidence: the phase innovations, after slips are taken out.
     tec_parts: the shares of calm gradient, steady slope and irregularities in each satellite's ionospheric variance.
     local_share: of each atmospheric state's variance, the part too small in size for a network to see.
@@ -34,7 +35,7 @@ class Fit:
         self.local_share = np.zeros(layout.multipath_start)
         self.code_innovation: Innovation | None = None
         self.code_repetition = 1.0
-        self.is_fixed = False
+        self.is_fixed = self.is_anchored = False
 
     def take_float(self, states: States) -> None:
         size = self.layout.size

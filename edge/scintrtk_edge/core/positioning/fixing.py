@@ -23,9 +23,9 @@ from .lattice import Lattice
 from .search import Candidates, search
 
 # The least success rate, and the least difference between the two best chi-squares: at 12 the best integers are 400
-# times as likely as the runner-up. Integers that are fed back into the filter must pass much harder tests.
+# times as likely as the runner-up. Integers that are fed back into the filter must pass a much harder test.
 TO_REPORT = (0.99, 12.0)
-TO_HOLD = (0.9999, 25.0)
+TO_HOLD = (0.99, 28.0)
 MIN_RATIO = 1.3
 _HIGHEST_RATIO = 999.9
 _MIN_INTEGERS = 4
@@ -83,9 +83,15 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
         fix.suspect = _biased_ambiguity(fix)
+        # A misfit beyond chance means that the model is too hopeful, and its success rate with it.
+        excess = found.best_chi2 / (len(rows) + 2 * math.sqrt(2 * len(rows)))
         fix.disputed = True
         if fix.suspect is not None or not found.proven or fix.success_rate < min_success_rate:
             break
+        rates = bootstrap_success((diagonal(factor) * math.sqrt(excess)).tolist()) if excess > 1 else [1.0]
+        if rates[-1] < min_success_rate:
+            rows = [row for row, rate in zip(rows, rates) if rate >= min_success_rate]
+            continue
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
             fix.accepted, fix.disputed, fix.rows = True, attempt > 0, take(lattice.basis, chosen)

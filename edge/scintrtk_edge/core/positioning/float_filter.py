@@ -19,6 +19,7 @@ _CODE_MULTIPATH_SHARE = 0.7
 _LARGEST_LASTING_CYCLES = 0.33
 _SETTLING_EPOCHS, _SETTLING_S = 10, 40.0
 _SAME_AIR_M = 300.0
+_PLAINLY_WORSE = 2.0
 _KEEP_UNSEEN_S = 20.0
 _STEEPEST_TEC_GRADIENT = 5e-4
 _PHASE_ALONE_SATELLITES = 5
@@ -154,11 +155,15 @@ class FloatFilter:
             for row, variance_m2 in outliers:
                 _add_variance(noise_m2, row, variance_m2 * repetition)
             innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
-        innovation.apply()
         fit.code_innovation, fit.code_repetition = innovation, repetition
         fit.code_differences, fit.code_chi2 = double, innovation.chi2 * repetition
         fit.code_freedom = max(double.count - len(outliers) - (0 if self._static and fit.step_s else 3), 0)
         self._follow_scale("code", fit.code_chi2, fit.code_freedom)
+        # Code that is plainly worse than the model says must not be believed while the model catches up.
+        if fit.code_freedom and fit.code_chi2 > _PLAINLY_WORSE * fit.code_freedom:
+            noise_m2 = noise_m2 * (fit.code_chi2 / fit.code_freedom)
+            innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
+        innovation.apply()
 
     def _restart_ambiguities(self, fit: Fit, design: Array, rows: list[int]) -> None:
         """Each starts from the predicted range and its group's clock, which no one poor measurement can spoil."""

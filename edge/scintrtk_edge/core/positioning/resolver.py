@@ -75,6 +75,5 @@ class Resolver:
         if len({pairing.sat_numbers[row] for row in rows}) < _MIN_SATELLITES:
             return Fix()
         positions = index([fit.layout.ambiguity_start + row for row in rows])
-        return fix_integers(
-            self._lattice, take(states.mean, positions), submatrix(states.covariance, positions), standard
-        )
+        covariance = submatrix(states.covariance, positions)
+        return fix_integers(self._lattice, take(states.mean, positions), covariance, standard)

@@ -71,7 +71,8 @@ class Rtk:
         if self.fix.accepted:
             rows = take(states.covariance, self._resolver.positions)[:, : fit.layout.size]
             fit.take_fixed(np.dot(self.fix.whitened_rows, rows), self.fix.whitened_misfit)
-        if not (fit.is_fixed and total(diagonal(fit.position_m2)) < _LOOSEST_SIGMA_M**2):
+        fit.is_anchored = fit.is_fixed and total(diagonal(fit.position_m2)) < _LOOSEST_SIGMA_M**2
+        if not fit.is_anchored:
             self._fixed_epochs, self._held_s = 0, time_s
             return
         self._fixed_epochs += 1

@@ -40,7 +40,7 @@ class Scint(WeightingModel):
         self._tec_slopes = TecSlopes()
         self._overall = Level(6.0, 1e3, 0.05, 5.0)  # the parts below are slow to tell apart, but their sum is plain
         self._white = Level(20.0, 500.0, 0.02, 30.0)
-        self._code = Level(20.0, 200.0, 0.05, 100.0)
+        self._code = Level(8.0, 200.0, 0.05, 100.0)
         self._wander = Level(10.0, 300.0, 0.02, 300.0)
         self._persistence = Level(10.0, 100.0, 0.1, 10.0)
         self._tec_spread = Level(5.0, 30.0, 0.05, 100.0)
@@ -104,7 +104,8 @@ class Scint(WeightingModel):
         for level, part, lasts_s in zip(
             (self._tec_spread, self._steepness, self._passage), fit.tec_parts, (600, 300, 100)
         ):
-            level.learn(squares * part, shares * part, step_s / lasts_s)
+            if fit.is_anchored or total((squares - shares) * part) > 0:  # a float solution can only prove more
+                level.learn(squares * part, shares * part, step_s / lasts_s)
         if fit.staleness_squares:
             self._staleness.learn(*fit.staleness_squares, step_s)
         # A disturbed ionosphere has heavy tails, which must not be blamed on the signals.
@@ -125,7 +126,7 @@ class Scint(WeightingModel):
             untypical = np.minimum(np.dot(1.0 - typical, pairing.membership), 1.0)
             self._turbulence_drift.add(pairing.sats, *evidence.along_ranges(), step_s)
             self._turbulence.learn_walk(self._turbulence_drift, fit.turbulence_m2 * (1.0 - untypical), step_s)
-        if fit.is_fixed:  # real-valued ambiguities absorb lasting errors, and hide their size
+        if fit.is_anchored:  # real-valued ambiguities absorb lasting errors, and hide their size
             squares, shares = fit.multipath_squares()
             if total(squares - shares) < 0 or self._wander_scale * self._persistence.scale < _WORST_MULTIPATH:
                 self._persistence.learn(squares, shares, step_s / (_MULTIPATH_TIME_S * self._persistence.scale))

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from ..positioning.differences import SingleDifferences
 
 _SHORTEST_LAG_S, _LONGEST_LAG_S = 2.0, 25.0
-_MEMORY_S = 120.0
-_DRIFT_M_S = 100.0
+_MEMORY_S = 45.0
+_DRIFT_M_S = 120.0
 _FASTEST_M_S = 0.03  # of L1 delay, 11 TECU a minute; anything faster is a slip
 _LARGEST_IRREGULARITY_M = 5e3
-_SHARE_OF_SKY = 0.5
+_SHARE_OF_SKY = 0.1
 _NOISE_M = 0.004
 
 
