@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import threading
+from collections.abc import Callable
 
 MAX_CLIENTS = 32
 _SEND_BUFFER_BYTES = 256 * 1024  # a client that falls further behind than the kernel holds is dropped
@@ -36,8 +37,13 @@ class Broadcaster:
             return len(self._clients)
 
     def send(self, data: bytes) -> None:
+        self.send_made(lambda: data)
+
+    def send_made(self, make: Callable[[], bytes]) -> None:
+        """Calls `make` only if someone listens."""
         if not self.admit():
             return
+        data = make()
         with self._lock:
             for client in list(self._clients):
                 try:

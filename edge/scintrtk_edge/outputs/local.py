@@ -1,9 +1,13 @@
 """A solution in geodetic terms, as most output formats want it."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from scintrtk_edge.core.gnss.frames import enu_axes, to_geodetic
+from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.positioning.solution import Solution
 
 
@@ -15,10 +19,15 @@ class Local(NamedTuple):
 
 
 def local(solution: Solution) -> Local:
-    latitude, longitude, height_m = to_geodetic(solution.position_m)
+    return _local(tuple(solution.position_m.tolist()), tuple(solution.covariance_m2.ravel().tolist()))
+
+
+@lru_cache(maxsize=1)  # a station writes each solution in several formats
+def _local(position_m: Vector, covariance_m2: tuple[float, ...]) -> Local:
+    latitude, longitude, height_m = to_geodetic(position_m)
     axes = enu_axes(latitude, longitude)
-    covariance_m2 = axes.dot(solution.covariance_m2).dot(axes.T).tolist()
-    return Local(math.degrees(latitude), math.degrees(longitude), height_m, covariance_m2)
+    turned_m2 = axes.dot(np.array(covariance_m2).reshape(3, 3)).dot(axes.T).tolist()
+    return Local(math.degrees(latitude), math.degrees(longitude), height_m, turned_m2)
 
 
 def signed_root(value: float) -> float:

@@ -66,10 +66,10 @@ class Outlets:
             log.time_s = time_s
 
     def add_solution(self, solution: Solution, leap_s: int) -> None:
-        if (server := self.servers.get("nmea")) and server.admit():
-            server.send(nmea_sentences(solution, leap_s).encode())
-        if (server := self.servers.get("json")) and server.admit():
-            server.send(json_line(solution).encode())
+        if server := self.servers.get("nmea"):
+            server.send_made(lambda: nmea_sentences(solution, leap_s).encode())
+        if server := self.servers.get("json"):
+            server.send_made(lambda: json_line(solution).encode())
         if self._files:
             self._files.add_solution(solution)
         if self.mqtt and abs(solution.time_s - self._published_s) > 0.99:

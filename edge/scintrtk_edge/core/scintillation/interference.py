@@ -1,6 +1,6 @@
 """The change in C/N0 that the satellites on one carrier share: jamming, or a fault in the antenna or its cable."""
 
-from ..arrays import Array, floats, index, np, take
+from ..arrays import Array, floats, index, np, take, take_columns
 from ..gnss.signals import carrier_hz
 from .slots import is_upper_band
 
@@ -10,15 +10,18 @@ _APART_DB = 1e5  # added for each carrier, so that one sort orders them all
 
 class Interference:
     def __init__(self, names: list[str]) -> None:
-        own_hz = [carrier_hz(name[0], name[4], 0) for name in names]
-        carriers_hz = sorted(set(own_hz))
-        numbers = [carriers_hz.index(hz) for hz in own_hz]
+        bands = [name[0] + name[4] for name in names]
+        band_hz = {band: carrier_hz(band[0], band[1], 0) for band in set(bands)}
+        carriers_hz = sorted(set(band_hz.values()))
+        numbers = [carriers_hz.index(band_hz[band]) for band in bands]
         self._numbers, self._offset_db = index(numbers), (floats(numbers) + 0.5) * _APART_DB
-        self._members = floats([[float(hz == carrier) for hz in own_hz] for carrier in carriers_hz])
+        self._members = take_columns(np.eye(len(carriers_hz)), self._numbers) if names else floats([])
+        on_carrier: list[list[str]] = [[] for _ in carriers_hz]
+        for name, number in zip(names, numbers):
+            on_carrier[number].append(name)
         self._carriers: list[tuple[int, float, bool]] = []  # place in the order, signals a satellite, upper band
         first = 0
-        for carrier in carriers_hz:
-            members = [name for name, hz in zip(names, own_hz) if hz == carrier]
+        for members in on_carrier:
             width = len(members) / len({name[:3] for name in members})
             self._carriers.append((first, width, is_upper_band(members[0])))
             first += len(members)
@@ -29,7 +32,7 @@ class Interference:
         A carrier with too few satellites follows the busiest one near it.
         """
         counted = usable * 1.0
-        ordered_db = np.sort(swing_db + self._offset_db - counted * (_APART_DB / 2)).tolist()  # unusable ones last
+        ordered_db = sorted((swing_db + self._offset_db - counted * (_APART_DB / 2)).tolist())  # unusable ones last
         found_db: list[float | None] = []
         busiest = [(0, 0.0), (0, 0.0)]
         for number, count in enumerate(np.dot(self._members, counted).tolist()):

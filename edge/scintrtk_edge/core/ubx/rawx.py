@@ -2,7 +2,7 @@
 
 import struct
 
-from ..arrays import NAN, ON_NUMPY, Array, Index, floats, index, np, take
+from ..arrays import NAN, ON_NUMPY, Array, Index, floats, index, np, take, take_columns
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.epoch import Epoch
 from ..gnss.signals import carrier_hz, is_beidou_geo, signal_name
@@ -25,14 +25,14 @@ _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_RESOLVED, _HALF_CYCLE_SUBTRACTED = 1, 2, 
 _NO_PHASE_SIGMA = 15
 
 
-def _by_status(bit: int, if_set: float, if_clear: float) -> Array:
-    return floats([if_set if status & bit else if_clear for status in range(16)])
+def _meaning(status: int) -> list[float]:
+    """Factors that blank the code and the phase, whether the half cycle is open, and a number for its whole state."""
+    gates = [1.0 if status & bit else NAN for bit in (_CODE_VALID, _PHASE_VALID)]
+    is_open = 0.0 if status & _HALF_CYCLE_RESOLVED else 1.0
+    return gates + [is_open, is_open + (status & _HALF_CYCLE_SUBTRACTED)]
 
 
-_CODE_GATE = _by_status(_CODE_VALID, 1.0, NAN)
-_PHASE_GATE = _by_status(_PHASE_VALID, 1.0, NAN)
-_HALF_CYCLE_OPEN = _by_status(_HALF_CYCLE_RESOLVED, 0.0, 1.0)
-_HALF_CYCLE_STATE = _HALF_CYCLE_OPEN + _by_status(_HALF_CYCLE_SUBTRACTED, 2.0, 0.0)
+_MEANINGS = floats([_meaning(status) for status in range(16)]).T.copy()
 
 
 def read_time(frame: bytes) -> tuple[float | None, int | None]:
@@ -60,9 +60,10 @@ class RawxDecoder:
         if not signals:
             return None
         code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = _read_columns(frame, rows)
-        code_m = code_m * take(_CODE_GATE, status)
+        code_gate, phase_gate, is_open, half_cycle_state = take_columns(_MEANINGS, status)
+        code_m = code_m * code_gate
         code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
-        cycles = cycles * take(_PHASE_GATE, status)
+        cycles = cycles * phase_gate
         adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
         size = abs(cycles)
         usable = (size > 0.5) & (size < 1e11) & ~adrift  # 0 and -0.5 stand for no phase
@@ -70,9 +71,8 @@ class RawxDecoder:
         phase_m[~usable] = NAN
         doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
         cn0_dbhz[cn0_dbhz == 0] = NAN
-        start_s = self._arcs.update(time_s, signals, usable, lock_s, take(_HALF_CYCLE_STATE, status))
+        start_s = self._arcs.update(time_s, signals, usable, lock_s, half_cycle_state)
         self._arcs.interrupt(adrift)
-        is_open = take(_HALF_CYCLE_OPEN, status)
         return Epoch(time_s, signals, frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0)
 
     def _lay_out(self, ids: tuple[int, ...]) -> tuple[tuple[str, ...], Index, Array, Array, Array]:
