@@ -34,7 +34,7 @@ class Fit:
         self.turbulence_m2: Array | None = None
         self.local_share = np.zeros(layout.multipath_start)
         self.code_innovation: Innovation | None = None
-        self.code_repetition = 1.0
+        self.code_repetition, self.code_step_s = 1.0, 0.0
         self.is_fixed = self.is_anchored = False
 
     def take_float(self, states: States) -> None:
@@ -69,29 +69,37 @@ class Fit:
         spread, mean = self.spread[start:end], self.mean[start:end]
         return mean * mean / spread, np.maximum(1.0 - self.variance[start:end] / spread, 0.0)
 
+    def phase_residuals_m(self) -> Array:
+        """With the estimated multipath in them, as a model without that state would show them."""
+        start, end = self.layout.multipath_start, self.layout.ambiguity_start
+        if not self.phase_differences:
+            return np.full(end - start, NAN)
+        fitted_m = np.dot(self.layout.designs(self.differences)[1], self.mean) - self.mean[start:end]
+        return self.phase_differences.centred(
+            self.differences.phase_m - fitted_m, self.phase_m2 + self.spread[start:end]
+        )
+
     def used_signals(self) -> UsedSignals:
-        """Phase residuals include the estimated multipath, as a model without that state would show them."""
         differences, layout = self.differences, self.layout
-        code_design, phase_design = layout.designs(differences)
+        code_design = layout.designs(differences)[0]
         start, end = layout.multipath_start, layout.ambiguity_start
-        code_m = phase_m = np.full(end - start, NAN)
-        if self.code_differences:
-            code_m = differences.code_m - np.dot(code_design, self.mean[: layout.slant_start])
-            code_m = self.code_differences.centred(code_m, self.code_m2)
+        code_m = np.full(end - start, NAN)
+        code = DoubleDifferences(layout.pairing, np.isfinite(differences.code_m), self.code_m2)
+        if code.count:
+            code_m = code.centred(
+                differences.code_m - np.dot(code_design, self.mean[: layout.slant_start]), self.code_m2
+            )
         tec_m2 = (
             take(self.spread[layout.tec_start : layout.slant_start], layout.pairing.sat_of_row)
             * layout.pairing.dispersion**2
         )
         phase_m2 = self.phase_m2 + self.spread[start:end]
-        if self.phase_differences:
-            phase_m = differences.phase_m - np.dot(phase_design, self.mean) + self.mean[start:end]
-            phase_m = self.phase_differences.centred(phase_m, phase_m2)
         sine = differences.rover.sin_elevation
         return UsedSignals(
             layout.pairing.signals,
             np.arctan2(sine, np.sqrt(abs(1.0 - sine * sine))),
             differences.rover.reported_cn0_dbhz,
             np.sqrt(phase_m2 + tec_m2),
-            phase_m,
+            self.phase_residuals_m(),
             code_m,
         )

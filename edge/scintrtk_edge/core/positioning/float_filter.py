@@ -2,142 +2,78 @@
 
 import math
 
-from ..arrays import NAN, Array, column_sums, diagonal, index, median, np, put, take, total, true_rows
+from ..arrays import NAN, Array, column_sums, diagonal, median, np, true_rows
 from ..weighting.model import Noise
 from . import separation
 from .differences import DoubleDifferences, SingleDifferences
 from .fit import Fit
-from .kalman import Innovation, States
-from .layout import CHANNEL_BIAS, COMMON_KEYS, ZENITH, ZENITH_BOTH, Layout
+from .kalman import Innovation
+from .prediction import UNKNOWN_POSITION_M2, Predictor
 from .screening import Evidence, code_outliers, phase_faults
 
-UNKNOWN_POSITION_M2 = 50.0**2
-_AMBIGUITY_M2 = 10.0**2
-_CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
+_AMBIGUITY_M2, _WIDEST_AMBIGUITY_M2 = 10.0**2, 40.0**2
 _CODE_MULTIPATH_TIME_S = 15.0
 _CODE_MULTIPATH_SHARE = 0.7
-_LARGEST_LASTING_CYCLES = 0.33
-_SETTLING_EPOCHS, _SETTLING_S = 10, 40.0
-_SAME_AIR_M = 300.0
+_CODE_EVERY_S = 3.5  # more often adds next to nothing, since its errors last
 _PLAINLY_WORSE = 2.0
-_KEEP_UNSEEN_S = 20.0
+_LARGEST_LASTING_CYCLES = 0.33
 _STEEPEST_TEC_GRADIENT = 5e-4
-_PHASE_ALONE_SATELLITES = 5
+_PHASE_ALONE_SATELLITES, _PLENTY_OF_SATELLITES = 5, 10
+_NO_NEED_OF_CODE_M2 = 0.1**2
 
 
 class FloatFilter:
-    """The position states are offsets from `origin_m`, the place from which the rover's ranges were predicted."""
-
-    def __init__(self, static: bool, position_m2: float = UNKNOWN_POSITION_M2) -> None:
-        self.states = States()
-        self.origin_m = np.zeros(3)
-        self._static, self._position_m2 = static, position_m2
-        self._layout: Layout | None = None
-        self._time_s, self._running_s, self._epochs = math.nan, 0.0, 0
-        self._unseen_since_s: dict[str, float] = {}
+    def __init__(self, static: bool, position_m2: float) -> None:
+        self._predictor, self._static = Predictor(static, position_m2), static
+        self.states = self._predictor.states
         self._code_differences: DoubleDifferences | None = None
         self._phase_differences: DoubleDifferences | None = None
         self._alarm_scale = {"code": 1.0, "phase": 1.0}
+        self._since_code_s, self._last_position_m2 = 0.0, math.inf
 
     def update(self, differences: SingleDifferences, noise: Noise, near_m: Array, use_phase: bool) -> Fit | None:
         """`near_m` is a rough position. None if there are too few measurements for one."""
-        step_s = abs(differences.time_s - self._time_s) if self._layout else 0.0
-        fit = self._predict(differences, noise, near_m, step_s)
-        layout = fit.layout
+        fit = self._predictor.predict(differences, noise, near_m)
         fit.code_m2, fit.phase_m2 = _variances(noise.code_m2), _variances(noise.phase_m2)
-        code_design, phase_design = layout.designs(differences)
+        code_design, phase_design = fit.layout.designs(differences)
         has_phase = np.isfinite(differences.phase_m)
-        broken = has_phase & ~(abs(self.states.tag[layout.ambiguity_start : layout.size] - differences.arcs) < 1e-4)
-        # No lasting error gets this large: the phase has slipped slowly, or was held at a wrong integer.
-        lasting_m = abs(self.states.mean[layout.multipath_start : layout.ambiguity_start])
-        broken = broken | (has_phase & (lasting_m > layout.pairing.wavelength_m * _LARGEST_LASTING_CYCLES))
-        continuing = true_rows(has_phase & ~broken) if use_phase else []
-        # Code errors last. While phase carries the estimate forward they must not be counted anew each epoch.
-        carried = len({layout.pairing.sat_numbers[row] for row in continuing}) >= _PHASE_ALONE_SATELLITES
-        self._update_code(fit, code_design, noise, _repetition(step_s) if carried else 1.0)
-        if use_phase and fit.code_differences:
-            fit.slipped = true_rows(broken)
+        unbroken = has_phase & self._unbroken(fit)
+        numbers = differences.pairing.sat_numbers
+        carrying = len({numbers[row] for row in true_rows(unbroken)}) if use_phase else 0
+        self._since_code_s += fit.step_s
+        code_can_wait = carrying >= _PLENTY_OF_SATELLITES and self._last_position_m2 < _NO_NEED_OF_CODE_M2
+        if not code_can_wait or self._since_code_s >= _CODE_EVERY_S:
+            self._update_code(fit, code_design, noise, carrying >= _PHASE_ALONE_SATELLITES)
+            if not fit.code_innovation:
+                return None
+        if use_phase:
+            fit.slipped = true_rows(has_phase & ~unbroken)
             self._restart_ambiguities(fit, phase_design, fit.slipped)
             self._update_phase(fit, phase_design, noise, has_phase)
-        if not fit.code_differences or not total(diagonal(self.states.covariance)[:3]) < 0.3 * UNKNOWN_POSITION_M2:
-            return None
-        return fit
+        if not fit.code_innovation and self._position_m2() > 1.0:  # the phase has let it down
+            self._update_code(fit, code_design, noise, False)
+        self._last_position_m2 = self._position_m2()
+        return fit if self._last_position_m2 < 0.3 * UNKNOWN_POSITION_M2 else None
 
     def forget_ambiguities(self) -> None:
         """The next epoch starts them all anew."""
-        assert self._layout
         for position, key in enumerate(self.states.keys):
             if key[0] == "N":
                 self.states.tag[position] = NAN
 
-    def _predict(self, differences: SingleDifferences, noise: Noise, near_m: Array, step_s: float) -> Fit:
-        states, first, fresh = self.states, self._layout is None, []
-        if self._layout is None or self._layout.pairing is not differences.pairing:
-            self._layout = Layout(differences.pairing, differences.reach_m > _SAME_AIR_M)
-            fresh = states.arrange(self._layout.keys + self._unseen(self._layout, differences.time_s))
-        layout, spread, rate = self._layout, states.spread, states.rate_per_s
-        tec, slant, multipath, ambiguity = (
-            layout.tec_start,
-            layout.slant_start,
-            layout.multipath_start,
-            layout.ambiguity_start,
-        )
-        spread[ZENITH], spread[ZENITH_BOTH] = separation.zenith_m2(differences, noise), separation.ZENITH_BOTH_M2
-        rate[ZENITH:CHANNEL_BIAS] = 1 / separation.ZENITH_TIME_S
-        spread[CHANNEL_BIAS:tec] = _CHANNEL_BIAS_M2
-        fit = Fit(differences, layout, step_s)
-        fit.tec_parts, spread[tec:slant], rate[tec:slant] = separation.ionosphere(differences, noise)
-        if layout.with_slant:
-            walk_m2_s, spread[slant:multipath], rate[slant:multipath] = separation.slant_errors(differences, noise)
-            fit.turbulence_m2 = walk_m2_s * step_s
-            fit.local_share[slant:] = walk_m2_s * (separation.EDDY_TIME_S / 2) / spread[slant:multipath]
-        if fit.tec_parts:
-            fit.local_share[tec:slant] = fit.tec_parts[2]
-        spread[multipath:ambiguity] = 1e-10 if noise.multipath_m2 is None else noise.multipath_m2
-        rate[multipath:ambiguity] = noise.multipath_rate_per_s
-        states.predict(step_s)
-        for position in fresh:
-            states.covariance[position, position] = spread[position] + 1e-12
-            if position < ambiguity:
-                states.tag[position] = spread[position]
-        self._epochs += 1
-        self._running_s += step_s
-        if self._epochs < _SETTLING_EPOCHS or self._running_s < _SETTLING_S:
-            self._tighten_first_guesses(ambiguity)
-        states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m)
-        self.origin_m, self._time_s = differences.position_m, differences.time_s
-        if first or not self._static:
-            for axis, offset_m in enumerate((near_m - self.origin_m).tolist()):
-                states.restart(axis, offset_m, self._position_m2)
-        return fit
+    def _position_m2(self) -> float:
+        covariance = self.states.covariance
+        return float(covariance[0, 0] + covariance[1, 1] + covariance[2, 2])
 
-    def _tighten_first_guesses(self, end: int) -> None:
-        """A model starts cautious. Once it knows better, swap the states' first variances (their tags) for that."""
-        states, start = self.states, ZENITH
-        spread, guess = states.spread[start:end], states.tag[start:end]
-        rows = true_rows(spread < guess * 0.5)
-        if rows:
-            spread, guess, positions = (
-                take(spread, index(rows)),
-                take(guess, index(rows)),
-                index([start + r for r in rows]),
-            )
-            design = take(np.eye(end), positions)
-            Innovation(
-                states, design, -take(states.mean, positions), np.diag(1.0 / (1.0 / spread - 1.0 / guess))
-            ).apply()
-            put(states.tag, positions, spread)
+    def _unbroken(self, fit: Fit) -> Array:
+        """Where each ambiguity still holds. Its tag is the arc that it was started on."""
+        layout, states = fit.layout, self.states
+        same_arc = abs(states.tag[layout.ambiguity_start : layout.size] - fit.differences.arcs) < 1e-4
+        # No lasting error gets this large: the phase has slipped slowly, or was held at a wrong integer.
+        lasting_m = abs(states.mean[layout.multipath_start : layout.ambiguity_start])
+        return same_arc & (lasting_m < layout.pairing.wavelength_m * _LARGEST_LASTING_CYCLES)
 
-    def _unseen(self, layout: Layout, time_s: float) -> list[str]:
-        """The states of signals that are missing now but may be back with their phase unbroken."""
-        present = set(layout.keys)
-        since_s = {
-            k: self._unseen_since_s.get(k, time_s) for k in self.states.keys[len(COMMON_KEYS) :] if k not in present
-        }
-        self._unseen_since_s = {key: t for key, t in since_s.items() if abs(time_s - t) < _KEEP_UNSEEN_S}
-        return sorted(self._unseen_since_s)
-
-    def _update_code(self, fit: Fit, design: Array, noise: Noise, repetition: float) -> None:
+    def _update_code(self, fit: Fit, design: Array, noise: Noise, phase_carries: bool) -> None:
         differences, states = fit.differences, self.states
         usable = np.isfinite(differences.code_m)
         if not (self._code_differences and self._code_differences.fits(differences.pairing, usable)):
@@ -145,6 +81,9 @@ class FloatFilter:
         double = self._code_differences
         if double.count < 3:
             return
+        # Code errors last. While phase carries the estimate forward they must not be counted anew each time.
+        repetition = _repetition(self._since_code_s) if phase_carries else 1.0
+        fit.code_step_s, self._since_code_s = self._since_code_s, 0.0
         misfit_m = double.of(differences.code_m - np.dot(design, states.mean[: design.shape[1]]))
         design, noise_m2 = double.of(design), noise.code_m2 * repetition
         innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
@@ -175,7 +114,7 @@ class FloatFilter:
         pairing, tags, arcs = differences.pairing, states.tag[start:].tolist(), differences.arcs.tolist()
         misfits_m = (differences.phase_m - np.dot(design, states.mean[: fit.layout.size])).tolist()
         code_m = (differences.code_m - np.dot(differences.geometry, states.mean[:3])).tolist()
-        variance_m2 = _AMBIGUITY_M2 + 9 * total(diagonal(states.covariance)[:3])
+        variance_m2 = min(_AMBIGUITY_M2 + 9 * self._position_m2(), _WIDEST_AMBIGUITY_M2)
         clocks_m: dict[int, float] = {}
         for row in rows:
             group = pairing.groups[row]

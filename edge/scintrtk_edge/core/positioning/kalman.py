@@ -55,6 +55,14 @@ class States:
         self.covariance *= column(kept) * kept
         add_to_diagonal(self.covariance, self.spread * (1.0 - kept * kept))
 
+    def restart_first(self, mean: Array, variance: float) -> None:
+        count = len(mean)
+        self.covariance[:count, :] = 0.0
+        self.covariance[:, :count] = 0.0
+        self.mean[:count] = mean
+        for position in range(count):
+            self.covariance[position, position] = variance
+
     def restart(self, position: int, mean: float, variance: float) -> None:
         self.covariance[position, :] = 0.0
         self.covariance[:, position] = 0.0

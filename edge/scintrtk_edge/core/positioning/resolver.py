@@ -24,13 +24,14 @@ class Resolver:
         self._suspect_since_s: dict[str, float] = {}
         self._turn = 0
 
-    def resolve(self, fit: Fit, states: States, try_harder: bool) -> Fix:
+    def resolve(self, fit: Fit, states: States, restarted: list[str], try_harder: bool) -> Fix:
+        """`restarted` names the ambiguities that have begun anew since the last call."""
         assert fit.phase_differences
         keys, time_s = fit.layout.pairing.keys, fit.differences.time_s
         suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
         half_open = fit.differences.half_cycle_open.tolist()
         rows = [row for row in fit.phase_differences.used if not half_open[row] and keys[row] not in suspects]
-        kept, restarted = rows[:], [keys[row] for row in fit.slipped]
+        kept = rows[:]
         fix = self._attempt(fit, states, kept, restarted, TO_REPORT)
         while fix.suspect is not None and len(rows) - len(kept) < _MOST_SUSPECTS:
             kept.pop(fix.suspect)

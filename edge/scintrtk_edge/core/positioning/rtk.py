@@ -7,8 +7,9 @@ from .corrections import Corrections
 from .differences import SingleDifferences
 from .fit import Fit
 from .fixing import Fix
-from .float_filter import UNKNOWN_POSITION_M2, FloatFilter
+from .float_filter import FloatFilter
 from .kalman import Innovation, States
+from .prediction import UNKNOWN_POSITION_M2
 from .resolver import Resolver
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
@@ -16,7 +17,8 @@ from .solution import DGNSS, FIXED, FLOAT, Solution
 MAX_FIXED_SIGMA_M = 0.05
 _SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
 _EPOCHS_BEFORE_HOLD = 3
-_HOLD_EVERY_S = 3.0
+_HOLD_EVERY_S = 2.9
+_AS_PRECISE = 1.3
 _CHANCE_CYCLES = 0.1  # right fixes under trees reach 0.07
 _WRONG_FIX_M2 = 0.5**2
 # Atmosphere that tilts the whole sky looks like a shift of position and leaves no residual to learn from.
@@ -34,7 +36,8 @@ class Rtk:
         self.model = make_model(settings.weights)
         self._use_phase = settings.mode != "dgnss"
         self._resolver = Resolver()
-        self._fixed_epochs, self._held_s = 0, 0.0
+        self._fixed_epochs, self._held_s, self._fixed_m2 = 0, 0.0, 0.0
+        self._restarted: list[str] = []
 
     def update(
         self, differences: SingleDifferences, near_m: Array, time_s: float, corrections: Corrections | None = None
@@ -43,21 +46,23 @@ class Rtk:
         self.fit = fit = self.filter.update(differences, self.model.noise(differences), near_m, self._use_phase)
         if fit is None:
             return None
-        assert fit.code_differences
         states = self.filter.states
         fit.take_float(states)
         if corrections:
             states = corrections.applied_to(states, fit)
             fit.take_float(states)
-        quality, double, self.fix = DGNSS, fit.code_differences, Fix()
         if fit.phase_differences and fit.phase_differences.count >= 3:
             quality, double = FLOAT, fit.phase_differences
             self._resolve(fit, states)
+        elif fit.code_differences:
+            quality, double, self.fix, self._fixed_epochs = DGNSS, fit.code_differences, Fix(), 0
+        else:
+            return None
         if _is_precise(fit):
             quality = FIXED
         self.model.learn(fit)
         covariance_m2 = fit.position_m2 * (_UNSEEN_ATMOSPHERE if fit.layout.with_slant else 1.0)
-        solution = Solution(time_s, quality, self.filter.origin_m + fit.mean[:3], covariance_m2, double.satellites)
+        solution = Solution(time_s, quality, differences.position_m + fit.mean[:3], covariance_m2, double.satellites)
         solution.age_s, solution.variance_factor = differences.age_s, fit.variance_factor()
         solution.ratio, solution.w_ratio = self.fix.ratio, self.fix.w_ratio
         solution.adop_cycles, solution.success_rate = self.fix.adop_cycles, self.fix.success_rate
@@ -67,11 +72,17 @@ class Rtk:
         return solution
 
     def _resolve(self, fit: Fit, states: States) -> None:
-        self.fix, time_s = self._resolver.resolve(fit, states, self._fixed_epochs == 0), fit.differences.time_s
+        time_s = fit.differences.time_s
+        self._restarted += [fit.layout.pairing.keys[row] for row in fit.slipped]
+        if self._rests_on_held_integers(fit):
+            fit.is_fixed = fit.is_anchored = True
+            return
+        self.fix, self._restarted = self._resolver.resolve(fit, states, self._restarted, self._fixed_epochs == 0), []
         if self.fix.accepted:
             rows = take(states.covariance, self._resolver.positions)[:, : fit.layout.size]
             fit.take_fixed(np.dot(self.fix.whitened_rows, rows), self.fix.whitened_misfit)
-        fit.is_anchored = fit.is_fixed and total(diagonal(fit.position_m2)) < _LOOSEST_SIGMA_M**2
+        self._fixed_m2 = total(diagonal(fit.position_m2))
+        fit.is_anchored = fit.is_fixed and self._fixed_m2 < _LOOSEST_SIGMA_M**2
         if not fit.is_anchored:
             self._fixed_epochs, self._held_s = 0, time_s
             return
@@ -81,9 +92,15 @@ class Rtk:
         self._held_s = time_s
         if _fits_like_chance(fit):
             self.filter.forget_ambiguities()
+            self._fixed_epochs = 0
             fit.is_fixed, fit.position_m2 = False, fit.position_m2 + np.eye(3) * _WRONG_FIX_M2
         else:
             self._hold(fit, states)
+
+    def _rests_on_held_integers(self, fit: Fit) -> bool:
+        """Until the next hold a search would add nothing, if the filter alone is as precise as the last fix was."""
+        recent = self._fixed_epochs > _EPOCHS_BEFORE_HOLD and abs(fit.differences.time_s - self._held_s) < _HOLD_EVERY_S
+        return recent and total(diagonal(fit.position_m2)) < _AS_PRECISE * self._fixed_m2
 
     def _hold(self, fit: Fit, informed: States) -> None:
         """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
@@ -106,7 +123,7 @@ def _is_precise(fit: Fit) -> bool:
 
 def _fits_like_chance(fit: Fit) -> bool:
     """Held integers pass every test of the search, so wrong ones show only in the residuals of most signals."""
-    cycles = (abs(fit.used_signals().phase_residual_m) / fit.layout.pairing.wavelength_m).tolist()
+    cycles = (abs(fit.phase_residuals_m()) / fit.layout.pairing.wavelength_m).tolist()
     return median([value for value in cycles if value == value]) > _CHANCE_CYCLES
 
 

@@ -50,12 +50,14 @@ class _Window:
         add_to_diagonal(self._used_m2, prior_m2 * self._level.scale * (1.0 - seen * trust))
         return self._used_m2
 
-    def learn(self, evidence: "Evidence", inflation: float, chi2: float, freedom: float) -> None:
-        """`inflation` is the factor by which the filter multiplied this covariance."""
+    def learn(
+        self, evidence: "Evidence", inflation: float, steps_m: Array | float, chi2: float, freedom: float
+    ) -> None:
+        """`inflation` is the factor by which the filter multiplied this covariance, and `steps_m` what it set aside."""
         size, used_m2 = len(self._keys), self._used_m2
         present = np.zeros(size)
         present[diagonal(evidence.information) * diagonal(used_m2) * inflation > 1e-3] = 1.0
-        self._residuals_m[self._next, :size] = np.dot(used_m2, evidence.score) * inflation * present
+        self._residuals_m[self._next, :size] = (np.dot(used_m2, evidence.score) * inflation + steps_m) * present
         self._present[self._next, :size] = present
         self._next = (self._next + 1) % _WINDOW
         # H Q H' is what the residuals' own covariance, R M R, lacks of R.
@@ -76,6 +78,8 @@ class Adaptive(WeightingModel):
         return Noise(self._phase.covariance_m2(keys, prior.phase_m2), self._code.covariance_m2(keys, prior.code_m2))
 
     def learn(self, fit: "Fit") -> None:
-        self._code.learn(fit.code_evidence(), fit.code_repetition, fit.code_chi2, fit.code_freedom)
+        if fit.code_innovation:
+            self._code.learn(fit.code_evidence(), fit.code_repetition, 0.0, fit.code_chi2, fit.code_freedom)
         if fit.evidence:
-            self._phase.learn(fit.evidence, 1.0, fit.phase_chi2, fit.phase_freedom)
+            steps_m = fit.mean[fit.layout.multipath_start : fit.layout.ambiguity_start]
+            self._phase.learn(fit.evidence, 1.0, steps_m, fit.phase_chi2, fit.phase_freedom)

@@ -95,7 +95,7 @@ class Scint(WeightingModel):
         step_s, freedom, evidence = fit.step_s, max(int(fit.code_freedom), 1), fit.evidence
         if fit.code_freedom:
             squares = np.full(freedom, fit.code_chi2 / fit.code_freedom)
-            self._code.learn(squares, np.ones(freedom), step_s / 30 if step_s else 1.0)
+            self._code.learn(squares, np.ones(freedom), fit.code_step_s / 30 if step_s else 1.0)
         if evidence is None or not step_s:
             return
         self._tec_walks.learn(evidence.tec_score, evidence.tec_information, step_s)
