@@ -35,7 +35,7 @@ class Fit:
         self.local_share = np.zeros(layout.multipath_start)
         self.code_innovation: Innovation | None = None
         self.code_repetition, self.code_step_s = 1.0, 0.0
-        self.is_fixed = self.is_anchored = False
+        self.is_code_only = self.is_fixed = self.is_anchored = False
 
     def take_float(self, states: States) -> None:
         size = self.layout.size

@@ -38,12 +38,13 @@ _BIAS_CYCLES = 0.15
 class Fix:
     """An attempt's statistics and, if it was accepted, the constraint `rows x ambiguities = integers` in whitened form.
 
+    is_sure: it would also have met the standard for holding.
     disputed: some integers that the model expected to be right did not pass.
     suspect: the position of an ambiguity that sits off its integer and should be left out.
     """
 
     def __init__(self) -> None:
-        self.accepted = self.disputed = False
+        self.accepted = self.is_sure = self.disputed = False
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
@@ -78,7 +79,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         chosen = index(rows)
         factor = cholesky(submatrix(combined, chosen)) if attempt else factor[: len(rows), : len(rows)]
         whitener = inverse_lower(factor)
-        found = search(take(estimate, chosen), factor, whitener, 1.5 * min_difference)
+        found = search(take(estimate, chosen), factor, whitener, TO_HOLD[1])
         _describe(fix, found, factor, whitener)
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
@@ -95,6 +96,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
             fix.accepted, fix.disputed, fix.rows = True, attempt > 0, take(lattice.basis, chosen)
+            fix.is_sure = found.second_chi2 - found.best_chi2 >= TO_HOLD[1] * scale
             fix.integers = found.best + np.dot(fix.rows, rounded(ambiguities))
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]

@@ -35,6 +35,7 @@ class FloatFilter:
         """`near_m` is a rough position. None if there are too few measurements for one."""
         fit = self._predictor.predict(differences, noise, near_m)
         fit.code_m2, fit.phase_m2 = _variances(noise.code_m2), _variances(noise.phase_m2)
+        fit.is_code_only = not use_phase
         code_design, phase_design = fit.layout.designs(differences)
         has_phase = np.isfinite(differences.phase_m)
         unbroken = has_phase & self._unbroken(fit)

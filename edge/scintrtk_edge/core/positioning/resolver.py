@@ -1,6 +1,6 @@
 """Which ambiguities take part in the integer search, from one epoch to the next."""
 
-from ..arrays import index, submatrix, take
+from ..arrays import add_to_diagonal, index, np, submatrix, take
 from .fit import Fit
 from .fixing import TO_HOLD, TO_REPORT, Fix, fix_integers
 from .kalman import States
@@ -10,6 +10,7 @@ _MIN_SATELLITES = 5
 _SUSPECT_REST_S = 10.0
 _MOST_SUSPECTS = 3
 _TRIALS_AN_EPOCH = 2
+_ROUNDING_CYCLES2 = 1e-8  # keeps the covariance of long-held integers positive
 
 
 class Resolver:
@@ -77,4 +78,5 @@ class Resolver:
             return Fix()
         positions = index([fit.layout.ambiguity_start + row for row in rows])
         covariance = submatrix(states.covariance, positions)
+        add_to_diagonal(covariance, np.full(len(rows), _ROUNDING_CYCLES2))
         return fix_integers(self._lattice, take(states.mean, positions), covariance, standard)

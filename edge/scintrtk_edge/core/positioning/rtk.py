@@ -23,7 +23,7 @@ _CHANCE_CYCLES = 0.1  # right fixes under trees reach 0.07
 _WRONG_FIX_M2 = 0.5**2
 # Atmosphere that tilts the whole sky looks like a shift of position and leaves no residual to learn from.
 _UNSEEN_ATMOSPHERE = 1.25
-_HOLD_CYCLES = 0.003
+_HOLD_CYCLES = 0.002
 
 
 class Rtk:
@@ -106,14 +106,16 @@ class Rtk:
         """Tell the filter the surest integers, so that what they say of the position outlives their signals."""
         states, positions = self.filter.states, self._resolver.positions
         own = submatrix(states.covariance, positions)
-        if not true_rows(_variances(self.fix.rows, own) > 2 * _HOLD_CYCLES**2):
+        adrift = total(diagonal(states.covariance)[:3]) > _AS_PRECISE * self._fixed_m2
+        if not adrift and not _loose_rows(self.fix.rows, own):
             return
-        sure = self._resolver.surest(fit, informed)
-        loose = true_rows(_variances(sure.rows, own) > 2 * _HOLD_CYCLES**2) if sure.accepted else []
-        if loose:
-            design = np.dot(take(sure.rows, index(loose)), take(np.eye(len(states.keys)), positions))
-            misfit_cycles = take(sure.integers, index(loose)) - np.dot(design, states.mean)
-            Innovation(states, design, misfit_cycles, np.eye(len(loose)) * _HOLD_CYCLES**2).apply()
+        sure = self.fix if self.fix.is_sure else self._resolver.surest(fit, informed)
+        rows = (list(range(sure.count)) if adrift else _loose_rows(sure.rows, own)) if sure.accepted else []
+        if rows:
+            design = np.dot(take(sure.rows, index(rows)), take(np.eye(fit.layout.size), positions))
+            misfit_cycles = take(sure.integers, index(rows)) - np.dot(design, states.mean[: fit.layout.size])
+            # The same slack on each signal; on each combination it would leave the position loose.
+            Innovation(states, design, misfit_cycles, np.dot(design, design.T) * _HOLD_CYCLES**2).apply()
 
 
 def _is_precise(fit: Fit) -> bool:
@@ -127,5 +129,6 @@ def _fits_like_chance(fit: Fit) -> bool:
     return median([value for value in cycles if value == value]) > _CHANCE_CYCLES
 
 
-def _variances(rows: Array, covariance: Array) -> Array:
-    return np.dot(np.dot(rows, covariance) * rows, np.ones(covariance.shape[0]))
+def _loose_rows(rows: Array, covariance: Array) -> list[int]:
+    excess = np.dot(rows, covariance) - rows * (2 * _HOLD_CYCLES**2)
+    return true_rows(np.dot(excess * rows, np.ones(covariance.shape[0])) > 0.0)

@@ -96,6 +96,8 @@ class Scint(WeightingModel):
         if fit.code_freedom:
             squares = np.full(freedom, fit.code_chi2 / fit.code_freedom)
             self._code.learn(squares, np.ones(freedom), fit.code_step_s / 30 if step_s else 1.0)
+        if fit.is_code_only:  # irregularities are lost in the code's noise, and the slopes cover what is not
+            self._tec_walks.m2_s = self._tec_walks.m2_s * 0.0
         if evidence is None or not step_s:
             return
         self._tec_walks.learn(evidence.tec_score, evidence.tec_information, step_s)
