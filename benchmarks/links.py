@@ -16,9 +16,9 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from scintrtk_edge.inputs.links import open_link
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.player import Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import Reader, base_log, rover_log, wait_for
 
 DURATIONS_S = (1, 3, 5, 8, 13, 21)

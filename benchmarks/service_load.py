@@ -15,11 +15,11 @@ from station_process import StationProcess
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_sim.caster import LoopbackCaster
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
-from scintrtk_sim.player import Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 

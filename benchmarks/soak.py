@@ -14,10 +14,10 @@ from collections import Counter
 import numpy as np
 from station_process import StationProcess
 
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.faults import Fault
-from scintrtk_sim.player import MAX_SPEED, Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.faults import Fault
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 

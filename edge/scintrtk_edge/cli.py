@@ -6,7 +6,7 @@ import click
 
 from scintrtk_edge.launch import launch
 
-_MODULES = {"check": "scintrtk_edge.check", "run": "scintrtk_edge.station.command"}
+_MODULES = {"check": "scintrtk_edge.check.command", "run": "scintrtk_edge.station.command"}
 
 
 class _LazyCommands(click.Group):

@@ -107,11 +107,6 @@ class Synthesis:
         return [*streams, folder / "truth.pos"]
 
 
-def write_scenario(scenario: Scenario, out_dir: str | Path, seed: int = 0) -> list[Path]:
-    """The paths written: rover.ubx, each base's RTCM, and truth.pos."""
-    return Synthesis(scenario, seed).write(out_dir)
-
-
 def _ephemeris_interval_s(station: Station) -> float:
     """Every 30 s as on the air, but less often in slow logs, which would otherwise hold little else."""
     return min(max(30.0, 30 * station.interval_s), 300.0)

@@ -3,10 +3,10 @@ from contextlib import ExitStack
 import pytest
 from click.testing import CliRunner
 
-from scintrtk_edge.check import check
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.player import Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_edge.check.command import check
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import held_by_another_program
 from support.simulated import simulated
 

@@ -16,7 +16,7 @@ from scintrtk_edge.inputs.links import open_link
 from scintrtk_edge.inputs.ntrip import NtripLink
 from scintrtk_edge.inputs.ntrip_reply import Reply, parse_source_table
 from scintrtk_edge.inputs.tcp import TcpLink
-from scintrtk_sim.caster import LoopbackCaster
+from scintrtk_sim.hardware.caster import LoopbackCaster
 from support.links import Reader, base_log, scripted_server, tls_context, wait_for
 
 DATA = b"".join(base_log(3, size=900))

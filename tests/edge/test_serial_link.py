@@ -14,9 +14,9 @@ from scintrtk_edge.inputs.links import open_link
 from scintrtk_edge.inputs.pieces import RAWX, SFRBX
 from scintrtk_edge.inputs.receiver_dialogue import parse_identity
 from scintrtk_edge.inputs.serial_link import SerialLink
-from scintrtk_sim.firmware import MODELS
-from scintrtk_sim.player import MAX_SPEED, Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.firmware import MODELS
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import Reader, held_by_another_program, rover_log, wait_for
 
 VALSET = b"\x06\x8a"

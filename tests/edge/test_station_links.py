@@ -1,6 +1,9 @@
 """The whole service against receivers and casters that misbehave."""
 
+import csv
 import dataclasses
+import json
+import struct
 import subprocess
 import time
 from contextlib import ExitStack
@@ -9,14 +12,16 @@ import pytest
 
 from scintrtk_edge.core.positioning.solution import FIXED, SINGLE
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.inputs.pieces import ubx_frame
 from scintrtk_edge.station.settings import ServeSettings, StorageSettings
-from scintrtk_sim.caster import LoopbackCaster
 from scintrtk_sim.encoders.bits import Bits
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.encoders.rtcm import frame
-from scintrtk_sim.firmware import MODELS
-from scintrtk_sim.player import MAX_SPEED, Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.encoders.sfrbx import encode_sfrbx
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.firmware import MODELS
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.station import PATIENCE_S, Rig, calm, get, stored, until
 
 FAULTS = (
@@ -87,6 +92,35 @@ def test_dropped_epochs_are_counted_and_jamming_is_not_scintillation(tmp_path):
         assert 55 <= len(rig.solutions) <= 63
     assert stored(tmp_path, "indices.csv").count(b"\n") > 20
     assert stored(tmp_path, "events.jsonl") == b""
+
+
+def faded_log(run, is_faded):
+    """The rover's bytes, with 9 dB pulses off the chosen signals, and a MON-RF whose jamming state stays 0."""
+    mon_rf = ubx_frame(b"\x0a\x38", struct.pack("<xB2xxBBB8xHH8x", 1, 0, 2, 1, 90, 4900))
+    start_s = run.scenario.start_s
+    yield b"".join(encode_sfrbx(ephemeris, start_s) for ephemeris in run.ephemerides(start_s))
+    for epoch in run.rover_epochs():
+        if (epoch.time_s - start_s) % 3 < 1.2:
+            epoch.cn0_dbhz = epoch.cn0_dbhz - [9.0 * is_faded(name) for name in epoch.signals]
+        yield encode_rawx(epoch) + mon_rf
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_jamming_that_the_receiver_does_not_report_raises_no_event(tmp_path, together):
+    """The same fading on one satellite alone does raise one."""
+    run = calm(duration_s=185, rate_hz=2, systems="G")
+    strongest = run.rover[0].signals[run.rover[0].cn0_dbhz.argmax()][:3]
+    log = faded_log(run, lambda name: together or name.startswith(strongest))
+    with Rig(bases=[], storage=StorageSettings(tmp_path), solve_rate_hz=0.2) as rig:
+        with Player(rig.receiver, log, rig.caster, None, MAX_SPEED, before_epoch=rig.keep_step) as player:
+            assert player.start().wait(PATIENCE_S)
+            until(lambda: rig.status()["links"][0]["epochs"] == 370, "all epochs")
+        assert rig.service.feeds[0].link.watch.jamming == "unknown"
+    rows = list(csv.DictReader(stored(tmp_path, "indices.csv").decode().splitlines()))
+    flagged = ["interference" in row["flags"] for row in rows if int(row["samples"]) > 100]
+    assert len(flagged) > 20 and set(flagged) == {together}
+    events = [json.loads(line)["satellites"] for line in stored(tmp_path, "events.jsonl").splitlines()]
+    assert events == ([] if together else [[strongest]])
 
 
 def test_chunk_edges_inside_frames_damage_nothing():

@@ -18,13 +18,13 @@ from scintrtk_edge.core.gnss.time import from_calendar
 from scintrtk_edge.station import pacing
 from scintrtk_edge.station.settings import StorageSettings
 from scintrtk_host.job import Job, prepare
+from scintrtk_host.playback.replay import replaying
 from scintrtk_host.readers.pos import read_pos
-from scintrtk_host.replay import replaying
-from scintrtk_sim.caster import LoopbackCaster
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
-from scintrtk_sim.player import MAX_SPEED, Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.needs import command
 from support.station import PATIENCE_S, Rig, calm, station_process, stored, until
 

@@ -14,7 +14,7 @@ from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S
 from scintrtk_host.job import Job
 from scintrtk_host.monitoring import MonitorRun
 from scintrtk_sim.scenario import load_scenario
-from scintrtk_sim.synthesis import Synthesis, write_scenario
+from scintrtk_sim.synthesis import Synthesis
 from support.needs import command, data
 
 
@@ -35,7 +35,7 @@ def high(minutes):
 @pytest.fixture(scope="module")
 def storm(tmp_path_factory):
     scenario = dataclasses.replace(load_scenario("auroral"), duration_s=180, rate_hz=5, systems="GE")
-    return write_scenario(scenario, tmp_path_factory.mktemp("storm"), 1)[0]
+    return Synthesis(scenario, 1).write(tmp_path_factory.mktemp("storm"))[0]
 
 
 def test_all_formats_hold_the_same_storm(storm, tmp_path):

@@ -8,9 +8,9 @@ import pytest
 from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.station import feed, health
 from scintrtk_host.job import Job, Run, prepare
+from scintrtk_host.playback.replay import replaying
 from scintrtk_host.readers.pos import read_pos
-from scintrtk_host.replay import replaying
-from scintrtk_sim.player import MAX_SPEED
+from scintrtk_sim.hardware.player import MAX_SPEED
 from support.needs import command, data
 from support.simulated import simulated
 from support.station import calm

@@ -16,14 +16,14 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.links import open_link
 from scintrtk_edge.inputs.pieces import RAWX, SFRBX, Piece, ubx_frame
-from scintrtk_sim.bursts import read_bursts
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.faults import parse_fault
-from scintrtk_sim.firmware import MODELS, Firmware
-from scintrtk_sim.output import MessageSelector
-from scintrtk_sim.player import MAX_SPEED, Player, parse_speed, timeline
-from scintrtk_sim.rawx_edits import with_clock_offset
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.bursts import read_bursts
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.faults import parse_fault
+from scintrtk_sim.hardware.firmware import MODELS, Firmware
+from scintrtk_sim.hardware.output import MessageSelector
+from scintrtk_sim.hardware.player import MAX_SPEED, Player, parse_speed, timeline
+from scintrtk_sim.hardware.rawx_edits import with_clock_offset
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support import needs
 from support.links import START_S, Reader, base_log, rawx, rover_log, rtcm, wait_for
 

@@ -16,7 +16,7 @@ from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_host.readers.pos import read_pos
 from scintrtk_sim.scenario import Base
 from scintrtk_sim.sky.constellations import constellation
-from scintrtk_sim.synthesis import Synthesis, write_scenario
+from scintrtk_sim.synthesis import Synthesis
 from scintrtk_sim.world import World
 from support import needs
 from support.simulated import scenario, series, simulated
@@ -63,7 +63,7 @@ def test_rtklib_fixes_against_an_msm4_base(tmp_path):
 def test_a_seed_gives_the_same_files_and_another_seed_other_ones(tmp_path):
     short = scenario("auroral", duration_s=2, systems="G")
     first, again, other = (
-        [path.read_bytes() for path in write_scenario(short, tmp_path / str(n), seed)]
+        [path.read_bytes() for path in Synthesis(short, seed).write(tmp_path / str(n))]
         for n, seed in enumerate((1, 1, 2))
     )
     assert first == again and first[0] != other[0] and first[1] != other[1]

@@ -14,9 +14,9 @@ import numpy as np
 from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.station.service import Service
 from scintrtk_edge.station.settings import ReceiverSettings, ServeSettings, StationSettings
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.player import MAX_SPEED, Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.needs import command
 from support.simulated import simulated
 

@@ -11,10 +11,10 @@ from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_edge.station.settings import ServeSettings, StationSettings
 from scintrtk_host.comparison.errors import Tolerance
-from scintrtk_host.demo import Outcome, judge, plot, table
 from scintrtk_host.job import Inputs, Job, prepare
-from scintrtk_host.replay import replaying
-from scintrtk_sim.player import MAX_SPEED
+from scintrtk_host.playback.demo import Outcome, judge, plot, table
+from scintrtk_host.playback.replay import replaying
+from scintrtk_sim.hardware.player import MAX_SPEED
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 

@@ -77,10 +77,10 @@ def emulate(
     Faults: corrupt, lose, drop-epochs, unplug, silence, reboot, clock-reset, jamming, base-outage, base-delay and
     caster-error. Times are seconds from the first epoch, as in --fault unplug@60+5.
     """
-    from scintrtk_sim.caster import LoopbackCaster
-    from scintrtk_sim.faults import parse_fault
-    from scintrtk_sim.player import MAX_SPEED, Player, parse_speed
-    from scintrtk_sim.receiver import VirtualReceiver
+    from scintrtk_sim.hardware.caster import LoopbackCaster
+    from scintrtk_sim.hardware.faults import parse_fault
+    from scintrtk_sim.hardware.player import MAX_SPEED, Player, parse_speed
+    from scintrtk_sim.hardware.receiver import VirtualReceiver
 
     schedule, pace = [parse_fault(fault) for fault in faults], parse_speed(speed)
     rover_log, base_log = _streams(source, base, seed)

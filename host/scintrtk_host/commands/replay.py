@@ -10,8 +10,8 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_edge.station.settings import read_settings
 from scintrtk_host.job import Job, prepare
-from scintrtk_host.replay import replaying
-from scintrtk_sim.player import MAX_SPEED, parse_speed
+from scintrtk_host.playback.replay import replaying
+from scintrtk_sim.hardware.player import MAX_SPEED, parse_speed
 
 from ._options import format_option, job_options, output_option
 from ._output import open_output, warn

@@ -9,10 +9,10 @@ from http import HTTPStatus
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.pieces import SFRBX
-from scintrtk_sim.bursts import Burst
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.rawx_edits import is_rawx, with_clock_offset
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.bursts import Burst
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.rawx_edits import is_rawx, with_clock_offset
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 
 # Kind: its value's default, lowest and highest; None if it takes none.
 KINDS: dict[str, tuple[float, float, float] | None] = {

@@ -14,10 +14,10 @@ from typing import Self
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.pieces import Piece, Splitter
-from scintrtk_sim.bursts import Burst
-from scintrtk_sim.firmware import BAUDS, MODELS, Firmware, Model
-from scintrtk_sim.output import MessageSelector, UartQueue
-from scintrtk_sim.terminal import Terminal
+from scintrtk_sim.hardware.bursts import Burst
+from scintrtk_sim.hardware.firmware import BAUDS, MODELS, Firmware, Model
+from scintrtk_sim.hardware.output import MessageSelector, UartQueue
+from scintrtk_sim.hardware.terminal import Terminal
 
 _HOST_BUFFER_BYTES = 262144  # what waits for a reader that has stalled
 _SETTLE_S = 0.3  # programs discard pending input just after they open a port

@@ -4,9 +4,9 @@ import math
 from collections import deque
 
 from scintrtk_edge.inputs.pieces import SFRBX, Piece
-from scintrtk_sim.bursts import Burst, later_by_s
-from scintrtk_sim.firmware import Firmware, nmea_sentence
-from scintrtk_sim.rawx_edits import is_rawx, without_gps_l5
+from scintrtk_sim.hardware.bursts import Burst, later_by_s
+from scintrtk_sim.hardware.firmware import Firmware, nmea_sentence
+from scintrtk_sim.hardware.rawx_edits import is_rawx, without_gps_l5
 
 TX_BUFFER_BYTES = 32768  # about 2.8 s at 115200 baud, the lag that an overloaded F9P shows
 _TAG_ERROR_S = 0.012

@@ -16,8 +16,8 @@ def check(port: str, base: str | None, rate_hz: float, seconds: float, no_config
 
     The receiver is set up as `run` would do it, in RAM only. The exit status is 1 if something needs changing.
     """
-    from scintrtk_edge.diagnosis import FIX, findings
-    from scintrtk_edge.trial import Trial
+    from scintrtk_edge.check.diagnosis import FIX, findings
+    from scintrtk_edge.check.trial import Trial
 
     trial = Trial(port, base, rate_hz, configure=not no_configure)
     click.echo(f"Listening for up to {seconds:g} s...", err=True)

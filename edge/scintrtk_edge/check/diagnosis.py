@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from scintrtk_edge.check.trial import Sample, Trial
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import to_ecef
 from scintrtk_edge.core.positioning.solution import FIXED, QUALITY_NAMES, SINGLE
 from scintrtk_edge.inputs.ntrip import NtripLink
 from scintrtk_edge.inputs.ntrip_reply import Mountpoint
 from scintrtk_edge.inputs.serial_link import SerialLink
-from scintrtk_edge.trial import Sample, Trial
 
 OK, NOTE, FIX = "ok", "note", "FIX"
 Findings = Iterator[tuple[str, str]]

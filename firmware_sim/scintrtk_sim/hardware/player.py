@@ -9,10 +9,10 @@ from contextlib import suppress
 from typing import Self
 
 from scintrtk_edge.errors import InputError
-from scintrtk_sim.bursts import Burst, Log, later_by_s, read_bursts
-from scintrtk_sim.caster import LoopbackCaster
-from scintrtk_sim.faults import BASE_OFF, RECEIVER_OFF, Fault, Schedule
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.bursts import Burst, Log, later_by_s, read_bursts
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.faults import BASE_OFF, RECEIVER_OFF, Fault, Schedule
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 
 MAX_SPEED = math.inf
 BASE_LEAD_S = 0.05  # a base epoch this far ahead of the rover's tag still counts as the same instant

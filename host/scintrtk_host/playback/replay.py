@@ -21,11 +21,11 @@ from scintrtk_host.job import Inputs
 from scintrtk_host.readers.log import STREAM
 from scintrtk_host.readers.source import Source
 from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
-from scintrtk_sim.caster import LoopbackCaster
 from scintrtk_sim.encoders.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
-from scintrtk_sim.player import Player
-from scintrtk_sim.receiver import VirtualReceiver
+from scintrtk_sim.hardware.caster import LoopbackCaster
+from scintrtk_sim.hardware.player import Player
+from scintrtk_sim.hardware.receiver import VirtualReceiver
 
 
 @contextmanager

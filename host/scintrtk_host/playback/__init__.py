@@ -1,0 +1,1 @@
+"""Logs played through the simulated hardware into the real station service."""
