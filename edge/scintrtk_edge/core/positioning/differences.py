@@ -12,7 +12,7 @@ from ..settings import EngineSettings
 from ..weighting.model import Links
 from . import misfits
 from .misfits import Misfits
-from .pairing import Pairing, match_signals
+from .pairing import Pairing, one_for_each_band, possible_pairs
 
 # The slant troposphere shrinks by this much for each metre that the antenna rises, times the mapping function.
 _ZENITH_DELAY_PER_HEIGHT = 3.2e-4
@@ -83,13 +83,12 @@ class Differencer:
         """None if the receivers share fewer than four satellites."""
         rover_usable = rover.values[misfits.SIN_ELEVATION] > self._lowest_sine
         base_usable = base.values[misfits.SIN_ELEVATION] > 0.5 * self._lowest_sine
-        masks = (
-            rover_usable,
-            base_usable,
+        rover_phased, base_phased = (
             np.isfinite(rover.values[misfits.PHASE_M]),
             np.isfinite(base.values[misfits.PHASE_M]),
         )
-        key = (rover.signals, base.signals, bytes(np.concatenate(masks).tobytes()))
+        masks = np.concatenate((rover_usable, base_usable, rover_phased, base_phased))
+        key = (rover.signals, base.signals, bytes(masks.tobytes()))
         if key != self._key:
             self._key = key
             self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
@@ -97,38 +96,50 @@ class Differencer:
             return None
         return SingleDifferences(self._pairing, rover, self._rover_rows, base, self._base_rows)
 
-    def _pair(self, rover: Misfits, rover_usable: list[int], base: Misfits, base_usable: list[int]) -> None:
+    def _pair(self, rover: Misfits, rover_rows: list[int], base: Misfits, base_rows: list[int]) -> None:
+        """The same pairs give the same Pairing object, also when they return after some epochs."""
         earlier = self._pairing.keys if self._pairing else ()
         if rover.view.table is not self._table:  # a GLONASS satellite may have been given another channel
-            self._table, self._pairings = rover.view.table, Recent()
-            if self._pairing:
-                self._pairings.put(earlier, self._pairing)
-        pairs = [p for p in match_signals(rover, rover_usable, base, base_usable, earlier) if p[0][0] in self._systems]
-        keys = tuple([pair[0] for pair in pairs])
-        pairing = self._pairings.get(keys)
-        if pairing is None:
-            pairs, frequencies_hz = self._with_frequencies(pairs, rover, base)
-            if len({pair[0][:3] for pair in pairs}) >= 4:
-                keys = tuple([pair[0] for pair in pairs])
-                pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(pairs, frequencies_hz))
-        self._pairing = pairing
-        self._rover_rows, self._base_rows = index([pair[1] for pair in pairs]), index([pair[2] for pair in pairs])
+            self._table, self._possible, self._pairings = rover.view.table, Recent(), Recent()
+            self._pairings.put(earlier, self._pairing)
+        signals = (tuple([rover.signals[row] for row in rover_rows]), tuple([base.signals[row] for row in base_rows]))
+        pairs, has_choice = self._possible.get(signals) or self._possible.put(signals, self._find_pairs(signals))
+        if has_choice:
+            phases_m = (_values(rover, misfits.PHASE_M, rover_rows), _values(base, misfits.PHASE_M, base_rows))
+            pairs = one_for_each_band(pairs, signals, phases_m, earlier)
+        self._pairing = self._pairings.get(tuple([pair[0] for pair in pairs]))
+        if self._pairing is None:
+            rover_hz = _values(rover, misfits.FREQUENCY_HZ, rover_rows)
+            pairs = self._make_pairing(pairs, rover_hz, _values(base, misfits.FREQUENCY_HZ, base_rows))
+        self._rover_rows = index([rover_rows[pair[1]] for pair in pairs])
+        self._base_rows = index([base_rows[pair[2]] for pair in pairs])
 
-    def _with_frequencies(
-        self, pairs: list[tuple[str, int, int]], rover: Misfits, base: Misfits
-    ) -> tuple[list[tuple[str, int, int]], list[float]]:
-        """Leaves out GLONASS pairs whose channel is unknown."""
-        rover_hz, base_hz = rover.values[misfits.FREQUENCY_HZ].tolist(), base.values[misfits.FREQUENCY_HZ].tolist()
+    def _find_pairs(self, signals: tuple[tuple[str, ...], tuple[str, ...]]) -> tuple[list[tuple[str, int, int]], bool]:
+        """All possible pairs, and whether some band has several."""
+        pairs = possible_pairs(signals[0], signals[1], self._systems)
+        return pairs, len({pair[0][:5] for pair in pairs}) < len(pairs)
+
+    def _make_pairing(
+        self, pairs: list[tuple[str, int, int]], rover_hz: list[float], base_hz: list[float]
+    ) -> list[tuple[str, int, int]]:
+        """Returns the pairs that went into it: all but those of GLONASS whose channel is unknown."""
         known, frequencies_hz = [], []
-        for pair in pairs:
-            key, rover_row, base_row = pair
-            hz = rover_hz[rover_row] if rover_hz[rover_row] > 0 else base_hz[base_row]
+        for key, r, b in pairs:
+            hz = rover_hz[r] if rover_hz[r] > 0 else base_hz[b]
             if not hz > 0:
                 hz = carrier_hz(key[0], key[4], self._navigation.glonass_channels.get(key[:3]))
             if hz > 0:
-                known.append(pair)
+                known.append((key, r, b))
                 frequencies_hz.append(hz)
-        return known, frequencies_hz
+        keys = tuple([pair[0] for pair in known])
+        if len({key[:3] for key in keys}) >= 4:
+            self._pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(known, frequencies_hz))
+        return known
+
+
+def _values(end: Misfits, quantity: int, columns: list[int]) -> list[float]:
+    values = end.values[quantity].tolist()
+    return [values[k] for k in columns]
 
 
 class DoubleDifferences:

@@ -5,51 +5,44 @@ import math
 from ..arrays import Array, floats, index, np, take_columns
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.signals import L1_HZ, carrier_hz, is_beidou_geo
-from .misfits import PHASE_M, Misfits
 
 
-def _by_band(signals: tuple[str, ...], usable: list[int]) -> dict[str, list[int]]:
-    rows = {signals[row][:5]: [row] for row in usable}
-    if len(rows) < len(usable):  # some band comes with several codes
-        rows = {band: [] for band in rows}
-        for row in usable:
-            rows[signals[row][:5]].append(row)
-    return rows
+def possible_pairs(rover: tuple[str, ...], base: tuple[str, ...], systems: str) -> list[tuple[str, int, int]]:
+    """Signals of one satellite and band, as (key, rover row, base row), sorted by a key such as "G05:2L/2W"."""
+    base_rows: dict[str, list[int]] = {}
+    for row, name in enumerate(base):
+        if name[0] in systems:
+            base_rows.setdefault(name[:5], []).append(row)
+    pairs = [(name + "/" + base[b][4:], r, b) for r, name in enumerate(rover) for b in base_rows.get(name[:5], ())]
+    return sorted(pairs)
 
 
-def _popularity(misfits: Misfits, usable: list[int]) -> dict[str, int]:
+def one_for_each_band(
+    pairs: list[tuple[str, int, int]],
+    signals: tuple[tuple[str, ...], tuple[str, ...]],
+    phases_m: tuple[list[float], list[float]],
+    earlier: tuple[str, ...],
+) -> list[tuple[str, int, int]]:
+    """Among several codes it prefers those with phase, then the `earlier` choice, then what most satellites have.
+
+    `signals` and `phases_m` are the rover's and the base's.
+    """
+    rover_counts, base_counts, before = _popularity(signals[0]), _popularity(signals[1]), set(earlier)
+
+    def merit(pair: tuple[str, int, int]) -> tuple[bool, bool, int, bool, str]:
+        key, r, b = pair
+        shared = min(rover_counts[key[0] + key[4:6]], base_counts[key[0] + key[7:]])
+        return math.isfinite(phases_m[0][r] + phases_m[1][b]), key in before, shared, key[4:6] == key[7:], key
+
+    return sorted({pair[0][:5]: pair for pair in sorted(pairs, key=merit)}.values())
+
+
+def _popularity(signals: tuple[str, ...]) -> dict[str, int]:
     counts: dict[str, int] = {}
-    for row in usable:
-        kind = misfits.signals[row][0] + misfits.signals[row][4:]
+    for name in signals:
+        kind = name[0] + name[4:]
         counts[kind] = counts.get(kind, 0) + 1
     return counts
-
-
-def match_signals(
-    rover: Misfits, rover_usable: list[int], base: Misfits, base_usable: list[int], earlier: tuple[str, ...]
-) -> list[tuple[str, int, int]]:
-    """One pair for each satellite and band, as (key, rover row, base row), sorted by a key such as "G05:2L/2W".
-
-    Among several codes it prefers those with phase, then the `earlier` choice, then what most satellites have.
-    """
-    rover_names, base_names = rover.signals, base.signals
-    base_rows = _by_band(base_names, base_usable)
-    pairs = [
-        (rover_names[r] + "/" + base_names[b][4:], r, b)
-        for r in rover_usable
-        for b in base_rows.get(rover_names[r][:5], ())
-    ]
-    if len({pair[0][:5] for pair in pairs}) < len(pairs):
-        rover_counts, base_counts = _popularity(rover, rover_usable), _popularity(base, base_usable)
-        rover_m, base_m, before = rover.values[PHASE_M].tolist(), base.values[PHASE_M].tolist(), set(earlier)
-
-        def merit(pair: tuple[str, int, int]) -> tuple[bool, bool, int, bool, str]:
-            key, r, b = pair
-            shared = min(rover_counts[key[0] + key[4:6]], base_counts[key[0] + key[7:]])
-            return math.isfinite(rover_m[r] + base_m[b]), key in before, shared, key[4:6] == key[7:], key
-
-        pairs = list({pair[0][:5]: pair for pair in sorted(pairs, key=merit)}.values())
-    return sorted(pairs)
 
 
 class Pairing:

@@ -25,22 +25,24 @@ _WORST_VARIANCE_FACTOR = 100.0
 class _Ranges:
     """One range a satellite: ionosphere-free where most of its system has two bands, else the first band."""
 
-    def __init__(self, view: View, picks: list[tuple[int, int, int]], navigation: Navigation) -> None:
+    def __init__(self, signals: tuple[str, ...], table: OrbitTable, navigation: Navigation, systems: str) -> None:
+        self._picks = picks = _pick_bands(signals, systems)
         clocks = sorted({pick[0] for pick in picks})
         self.count, self.spare = len(picks), len(picks) - len(clocks) - 3
         if self.spare < 0:
             return
         self.design = np.zeros((self.count, 3 + len(clocks)))
         self.design[:, 3:] = take(np.eye(len(clocks)), index([clocks.index(pick[0]) for pick in picks]))
-        terms = floats([_combination(view, pick[1], pick[2], navigation) for pick in picks])
+        terms = floats([_combination(signals[one], signals[other], table, navigation) for _, one, other in picks])
         self.second_share, self._ionosphere_share, self._group_delay_m, self._noise_gain = (
             terms[:, k].copy() for k in range(4)
         )
         self._modelled_s = NAN
 
-    def locate(self, picks: list[tuple[int, int, int]]) -> None:
-        """Note the rows in which the present epoch has these ranges' signals."""
-        self.first, self.second = index([pick[1] for pick in picks]), index([pick[2] for pick in picks])
+    def locate(self, rows: list[int]) -> None:
+        """Note the row that each of the signals has in the present epoch."""
+        self.first = index([rows[pick[1]] for pick in self._picks])
+        self.second = index([rows[pick[2]] for pick in self._picks])
         self.weighed_s = NAN
 
     def weigh(self, view: View, navigation: Navigation) -> None:
@@ -62,10 +64,10 @@ class _Ranges:
         self._variance_m2, self._modelled_s = variance_m2, view.epoch.time_s
 
 
-def _pick_bands(signals: tuple[str, ...], usable: list[int], systems: str) -> list[tuple[int, int, int]]:
+def _pick_bands(signals: tuple[str, ...], systems: str) -> list[tuple[int, int, int]]:
     """For each satellite its clock's number and two rows, which are equal where one band is used."""
     rows: dict[str, dict[str, int]] = {}  # by system and band, then by satellite
-    for row in usable[::-1]:
+    for row in range(len(signals) - 1, -1, -1):
         name = signals[row]
         kind = name[0] + name[4]
         if kind in rows:
@@ -89,18 +91,17 @@ def _pick_bands(signals: tuple[str, ...], usable: list[int], systems: str) -> li
     return picks
 
 
-def _combination(view: View, first: int, second: int, navigation: Navigation) -> list[float]:
+def _combination(first: str, second: str, table: OrbitTable, navigation: Navigation) -> list[float]:
     """Share of the second code, of the L1 ionosphere, group delay in metres, and gain in variance."""
-    names = view.epoch.signals
-    sat = names[first][:3]
+    sat = first[:3]
     channel = navigation.glonass_channels.get(sat, 0)
-    dispersion = [(L1_HZ / carrier_hz(sat[0], names[row][4], channel)) ** 2 for row in (first, second)]
+    dispersion = [(L1_HZ / carrier_hz(sat[0], name[4], channel)) ** 2 for name in (first, second)]
     share = 0.0 if first == second else dispersion[0] / (dispersion[0] - dispersion[1])
     ionosphere = 0.0 if share else dispersion[0]
     # BeiDou's clock refers to B3 alone, the other systems' to an ionosphere-free pair.
-    delayed = (1 - share if names[second][4] == "6" else 1.0) if sat[0] == "C" else ionosphere
+    delayed = (1 - share if second[4] == "6" else 1.0) if sat[0] == "C" else ionosphere
     gain = ((1 - share) ** 2 + share**2) * (3.0 if sat[0] == "R" else 1.0)
-    return [share, ionosphere, delayed * view.table.ephemerides[sat].group_delay_s * LIGHT_M_S, gain]
+    return [share, ionosphere, delayed * table.ephemerides[sat].group_delay_s * LIGHT_M_S, gain]
 
 
 class SinglePoint:
@@ -163,10 +164,11 @@ class SinglePoint:
         if view.table is not self._table:
             self._table, self._recent = view.table, Recent()
         names = view.epoch.signals
-        picks = _pick_bands(names, usable, self._systems)
-        key = (near, tuple([names[first] + names[second] for _, first, second in picks]))
-        ranges = self._recent.get(key) or self._recent.put(key, _Ranges(view, picks, self._navigation))
-        ranges.locate(picks)
+        signals = tuple([names[row] for row in usable])
+        ranges = self._recent.get((signals, near))
+        if ranges is None:
+            ranges = self._recent.put((signals, near), _Ranges(signals, view.table, self._navigation, self._systems))
+        ranges.locate(usable)
         return ranges
 
     def _step(self, view: View, near: bool) -> Solution | None:
