@@ -1,4 +1,4 @@
-"""Repeats the experiments of the five papers on real data, as Markdown tables. docs/papers.md discusses them.
+"""Repeats the experiments of the five papers on real data, as Markdown tables. docs/results.md discusses them.
 
 python benchmarks/papers.py DATA                 all of them; DATA is the folder with cachoeira, netherlands, ...
 python benchmarks/papers.py DATA jin leandro     some

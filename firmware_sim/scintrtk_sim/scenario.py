@@ -1,4 +1,4 @@
-"""A scenario: the place, sky, receivers and weather to synthesise. docs/scenarios.md describes each key."""
+"""A scenario: the place, sky, receivers and weather to synthesise. docs/simulator.md describes each key."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
