@@ -6,6 +6,7 @@ from .kalman import Innovation, States
 from .layout import ZENITH
 
 _STRUCTURE_POWER = 1.8  # the variance of a difference grows as this power of distance; 2 would be a perfect plane
+_DETERMINED = 0.35
 _LEAST_M2 = 0.002**2
 
 
@@ -14,14 +15,18 @@ class StationDelays:
 
     def __init__(self, fit: Fit) -> None:
         self.time_s, self.position_m = fit.differences.time_s, fit.differences.position_m
-        keys, values = fit.layout.keys, (fit.mean.tolist(), fit.variance.tolist())
-        rows = _delay_positions(fit)
+        keys, means, variances, spreads = fit.layout.keys, fit.mean.tolist(), fit.variance.tolist(), fit.spread.tolist()
+        # A delay that is still mostly the model's guess is no news: the rover has the same guess.
+        rows = range(fit.layout.tec_start, fit.layout.slant_start)
+        known = [row for row in rows if variances[row] < _DETERMINED * spreads[row]]
         # Double differences leave open a delay common to a constellation; its variance is not this satellite's own.
         common_m2: dict[str, float] = {}
-        for row in rows:
-            common_m2[keys[row][:2]] = min(values[1][row], common_m2.get(keys[row][:2], 1e9))
-        shared = {kind: 0.9 * variance_m2 if kind[0] == "I" else 0.0 for kind, variance_m2 in common_m2.items()}
-        self.delays = {keys[r]: (values[0][r], values[1][r] - shared[keys[r][:2]], shared[keys[r][:2]]) for r in rows}
+        for row in known:
+            common_m2[keys[row][1]] = min(0.9 * variances[row], common_m2.get(keys[row][1], 1e9))
+        self.delays = {keys[r]: (means[r], variances[r] - common_m2[keys[r][1]], common_m2[keys[r][1]]) for r in known}
+        if 2 * len(known) > len(rows):
+            ranges = [ZENITH] + list(range(fit.layout.slant_start, fit.layout.multipath_start))
+            self.delays.update({keys[row]: (means[row], variances[row], 0.0) for row in ranges})
 
 
 def _delay_positions(fit: Fit) -> list[int]:
@@ -73,6 +78,8 @@ class Corrections:
             values_m.append(sum(w * delay[0] for w, delay in terms))
             variances_m2.append(spreads[position] * missed + sum(w * w * delay[1] for w, delay in terms) + _LEAST_M2)
             common_m.append([w * delay[2] ** 0.5 for w, delay in terms])
+        if not positions:
+            return states
         kind_numbers = floats([float(sorted(set(kinds)).index(kind)) for kind in kinds])
         same_kind = np.maximum(1.0 - abs(column(kind_numbers) - kind_numbers), 0.0)
         noise_m2 = np.dot(floats(common_m), floats(common_m).T) * same_kind

@@ -36,7 +36,7 @@ class Resolver:
         fix = self._attempt(fit, states, kept, restarted, TO_REPORT)
         while fix.suspect is not None and len(rows) - len(kept) < _MOST_SUSPECTS:
             kept.pop(fix.suspect)
-            fix = self._attempt(fit, states, kept, [], TO_REPORT)
+            fix = self._attempt(fit, states, kept, [], TO_HOLD if try_harder else TO_REPORT)
         if try_harder and fix.disputed:
             fix, kept = self._without_one_satellite(fit, states, rows) or (fix, kept)
         if fix.accepted:  # else the suspects may well be innocent

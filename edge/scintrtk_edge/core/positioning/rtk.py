@@ -81,6 +81,8 @@ class Rtk:
         if self.fix.accepted:
             rows = take(states.covariance, self._resolver.positions)[:, : fit.layout.size]
             fit.take_fixed(np.dot(self.fix.whitened_rows, rows), self.fix.whitened_misfit)
+            if not self._fixed_epochs:  # a first fix that fits badly is no better than its misfit shows
+                fit.position_m2 = fit.position_m2 * max(1.0, self.fix.chi2 / self.fix.count)
         self._fixed_m2 = total(diagonal(fit.position_m2))
         fit.is_anchored = fit.is_fixed and self._fixed_m2 < _LOOSEST_SIGMA_M**2
         if not fit.is_anchored:

@@ -9,7 +9,8 @@ from .differences import SingleDifferences
 
 ZENITH_TIME_S = 7200.0
 ZENITH_BOTH_M2 = 0.08**2
-_CALM_TEC_GRADIENT = 1.5e-6  # metres of vertical L1 delay per metre
+_HARMLESS_REACH_M = 2e3
+_CALM_TEC_GRADIENT = 2.7e-6  # metres of vertical L1 delay per metre
 _CALM_TEC_TIME_S = 1800.0
 _DRIFT_M_S = 60.0  # of irregularities past the line of sight; on the slow side, which overstates their size
 _ORBIT_ERROR_PER_M = 0.6 / 2e7  # across the line of sight, over the range
@@ -32,10 +33,13 @@ def ionosphere(differences: SingleDifferences, noise: Noise) -> tuple[list[Array
     Returns their shares of the variance, the variance of the sum, and the sum's inverse correlation time.
     """
     slant = slant_factor(take(differences.rover.sin_elevation, differences.pairing.first_rows))
-    calm_m2 = slant * slant * ((_CALM_TEC_GRADIENT * differences.reach_m) ** 2 * noise.tec_spread_scale) + 1e-10
+    reach_m = differences.reach_m
+    # The gradient is that of an active day. Over a few kilometres a calm day's will do: the excess cannot upset a fix.
+    vertical_m = _CALM_TEC_GRADIENT * reach_m * reach_m / (reach_m + _HARMLESS_REACH_M)
+    calm_m2 = slant * slant * (vertical_m**2 * noise.tec_spread_scale) + 1e-10
     if noise.tec_walk_m2_s is None:
         return [], calm_m2, np.full(len(slant), 1 / _CALM_TEC_TIME_S)
-    passage_s = min(max(noise.passage_scale * differences.reach_m / _DRIFT_M_S, 5.0), _CALM_TEC_TIME_S)
+    passage_s = min(max(noise.passage_scale * reach_m / _DRIFT_M_S, 5.0), _CALM_TEC_TIME_S)
     steady_m2 = calm_m2 + noise.tec_slope_m2
     spread_m2 = steady_m2 + noise.tec_walk_m2_s * (passage_s / 2)
     parts = [calm_m2 / spread_m2, noise.tec_slope_m2 / spread_m2, 1.0 - steady_m2 / spread_m2]

@@ -43,7 +43,7 @@ class Scint(WeightingModel):
         self._code = Level(8.0, 200.0, 0.05, 100.0)
         self._wander = Level(10.0, 300.0, 0.02, 300.0)
         self._persistence = Level(10.0, 100.0, 0.1, 10.0)
-        self._tec_spread = Level(5.0, 30.0, 0.05, 100.0)
+        self._tec_spread = Level(5.0, 30.0, 0.02, 50.0)
         self._staleness = Level(20.0, 500.0, 0.1, 30.0)
         self._turbulence, self._turbulence_drift = Level(10.0, 50.0, 0.1, 30.0), Drift()
         self._steepness = Level(5.0, 30.0, 0.03, 10.0)
