@@ -14,7 +14,7 @@ from .resolver import Resolver
 from .solution import DGNSS, FIXED, FLOAT, Solution
 
 # Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
-MAX_FIXED_SIGMA_M = 0.05
+MAX_FIXED_SIGMA_M = 0.045
 _SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
 _EPOCHS_BEFORE_HOLD = 3
 _HOLD_EVERY_S = 2.9
