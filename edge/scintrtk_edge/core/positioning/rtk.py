@@ -16,6 +16,7 @@ from .solution import DGNSS, FIXED, FLOAT, Solution
 # Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
 MAX_FIXED_SIGMA_M = 0.045
 _SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
+_STRICTER_TO_BEGIN = 0.75  # wide lanes alone come near the limit, with errors well past it
 _EPOCHS_BEFORE_HOLD = 3
 _HOLD_EVERY_S = 2.9
 _AS_PRECISE = 1.3
@@ -37,6 +38,7 @@ class Rtk:
         self._use_phase = settings.mode != "dgnss"
         self._resolver = Resolver()
         self._fixed_epochs, self._held_s, self._fixed_m2 = 0, 0.0, 0.0
+        self._has_fixed = False
         self._restarted: list[str] = []
 
     def update(
@@ -58,8 +60,8 @@ class Rtk:
             quality, double, self.fix, self._fixed_epochs = DGNSS, fit.code_differences, Fix(), 0
         else:
             return None
-        if _is_precise(fit):
-            quality = FIXED
+        if _is_precise(fit, 1.0 if self._has_fixed else _STRICTER_TO_BEGIN):
+            quality, self._has_fixed = FIXED, True
         self.model.learn(fit)
         covariance_m2 = fit.position_m2 * (_UNSEEN_ATMOSPHERE if fit.layout.with_slant else 1.0)
         solution = Solution(time_s, quality, differences.position_m + fit.mean[:3], covariance_m2, double.satellites)
@@ -120,8 +122,10 @@ class Rtk:
             Innovation(states, design, misfit_cycles, np.dot(design, design.T) * _HOLD_CYCLES**2).apply()
 
 
-def _is_precise(fit: Fit) -> bool:
-    limit_m = min(MAX_FIXED_SIGMA_M + _SIGMA_PER_BASELINE * fit.differences.baseline_m, _LOOSEST_SIGMA_M)
+def _is_precise(fit: Fit, share_of_limit: float) -> bool:
+    limit_m = share_of_limit * min(
+        MAX_FIXED_SIGMA_M + _SIGMA_PER_BASELINE * fit.differences.baseline_m, _LOOSEST_SIGMA_M
+    )
     return fit.is_fixed and total(diagonal(fit.position_m2)) < limit_m**2
 
 
