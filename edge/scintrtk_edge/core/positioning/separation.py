@@ -9,8 +9,8 @@ from .differences import SingleDifferences
 
 ZENITH_TIME_S = 7200.0
 ZENITH_BOTH_M2 = 0.08**2
-_HARMLESS_REACH_M = 2e3
-_CALM_TEC_GRADIENT = 2.7e-6  # metres of vertical L1 delay per metre
+_HARMLESS_REACH_M = 2.5e3
+_CALM_TEC_GRADIENT = 3e-6  # metres of vertical L1 delay per metre
 _CALM_TEC_TIME_S = 1800.0
 _DRIFT_M_S = 60.0  # of irregularities past the line of sight; on the slow side, which overstates their size
 _ORBIT_ERROR_PER_M = 0.6 / 2e7  # across the line of sight, over the range
@@ -34,8 +34,10 @@ def ionosphere(differences: SingleDifferences, noise: Noise) -> tuple[list[Array
     """
     slant = slant_factor(take(differences.rover.sin_elevation, differences.pairing.first_rows))
     reach_m = differences.reach_m
-    # The gradient is that of an active day. Over a few kilometres a calm day's will do: the excess cannot upset a fix.
-    vertical_m = _CALM_TEC_GRADIENT * reach_m * reach_m / (reach_m + _HARMLESS_REACH_M)
+    # The gradient is that of an active day: with two bands, 4 cm that are not expected favour a cycle more on both.
+    # One band has no such trap, and over a few kilometres could not fix under so much doubt.
+    one_band = len(differences.pairing.keys) < 1.2 * len(slant)
+    vertical_m = _CALM_TEC_GRADIENT * reach_m * (reach_m / (reach_m + _HARMLESS_REACH_M) if one_band else 1.0)
     calm_m2 = slant * slant * (vertical_m**2 * noise.tec_spread_scale) + 1e-10
     if noise.tec_walk_m2_s is None:
         return [], calm_m2, np.full(len(slant), 1 / _CALM_TEC_TIME_S)
