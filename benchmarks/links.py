@@ -19,7 +19,8 @@ from scintrtk_edge.inputs.links import open_link
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
-from support.links import Reader, base_log, rover_log, wait_for
+from support.links import Reader, base_log, rover_log
+from support.waiting import until
 
 DURATIONS_S = (1, 3, 5, 8, 13, 21)
 GGA = "$GNGGA,120000.00,0127.000,S,04827.000,W,1,12,1.0,10.0,M,0.0,M,,*5C"
@@ -33,7 +34,7 @@ def recovery_s(model: str, baud: int | None, kind: str, duration_s: float) -> fl
         Player(receiver, rover_log(90, rate_hz=5), faults=[f"{kind}@1+{duration_s}"]).start(),
     ):
         time.sleep(duration_s)
-        return wait_for(lambda: [t - 1 - duration_s for t in reader.times_s() if t >= 1 + duration_s], 80)[0]
+        return until(lambda: [t - 1 - duration_s for t in reader.times_s() if t >= 1 + duration_s], "RAWX", 80)[0]
 
 
 def recovery() -> None:

@@ -17,7 +17,8 @@ from scintrtk_edge.inputs.ntrip import NtripLink
 from scintrtk_edge.inputs.ntrip_reply import Reply, parse_source_table
 from scintrtk_edge.inputs.tcp import TcpLink
 from scintrtk_sim.hardware.caster import LoopbackCaster
-from support.links import Reader, base_log, scripted_server, tls_context, wait_for
+from support.links import Reader, base_log, scripted_server, tls_context
+from support.waiting import until
 
 DATA = b"".join(base_log(3, size=900))
 GGA = "$GNGGA,120000.00,0127.000,S,04827.000,W,1,12,1.0,10.0,M,0.0,M,,*5C"
@@ -26,9 +27,9 @@ CHUNKED = b"HTTP/1.1 200 OK\r\nServer: caf\xe9\r\nTRANSFER-ENCODING:Chunked\r\n\
 
 def delivered(caster, reader, data=DATA):
     before = len(reader.data)
-    wait_for(lambda: caster.clients)
+    until(lambda: caster.clients)
     caster.send(data)
-    wait_for(lambda: len(reader.data) >= before + len(data))
+    until(lambda: len(reader.data) >= before + len(data))
     return reader.data[before:]
 
 
@@ -119,7 +120,7 @@ def test_a_virtual_base_gets_gga_at_once_and_keeps_getting_it(protocol, monkeypa
         LoopbackCaster(protocol, gga_timeout_s=5) as caster,
         Reader(open_link(caster.url, gga=lambda: GGA + "\r\n")) as reader,
     ):
-        wait_for(lambda: len(caster.ggas) >= 4)
+        until(lambda: len(caster.ggas) >= 4)
         assert delivered(caster, reader) == DATA
         assert (set(caster.ggas), caster.connections) == ({GGA}, 1)
 
@@ -130,9 +131,9 @@ def test_the_watchdog_waits_for_the_rovers_first_position():
         LoopbackCaster(gga_timeout_s=60) as caster,
         Reader(NtripLink(parse_address(caster.url), lambda: positions[-1], timeout_s=1.0)) as reader,
     ):
-        assert "waiting for the rover's position" in wait_for(lambda: reader.link.problem)
+        assert "waiting for the rover's position" in until(lambda: reader.link.problem)
         positions.append(GGA)
-        wait_for(lambda: caster.ggas)
+        until(lambda: caster.ggas)
         assert delivered(caster, reader) == DATA
         assert (reader.link.problem, caster.connections) == (None, 1)
 
@@ -141,8 +142,8 @@ def test_a_link_outlives_an_error_in_the_callback():
     positions = [GGA, GGA, 1]
     with LoopbackCaster() as caster, open_link(caster.url, gga=lambda: positions.pop() if positions else None) as link:
         with pytest.raises(AttributeError):
-            wait_for(link.read)
-        wait_for(lambda: link.read() or link.connected)
+            until(link.read)
+        until(lambda: link.read() or link.connected)
 
 
 def test_the_position_is_withheld_when_switched_off():
@@ -157,7 +158,7 @@ def test_an_open_but_silent_server_is_given_up_without_spinning(protocol):
         started_s, address = time.monotonic(), parse_address(caster.url)
         link = TcpLink(address.host, address.port, 1.0) if protocol == "tcp" else NtripLink(address, timeout_s=1.0)
         with Reader(link) as reader:
-            assert "sent nothing" in wait_for(lambda: link.problem)
+            assert "sent nothing" in until(lambda: link.problem)
         assert reader.reads <= 4 * (time.monotonic() - started_s) + 6
 
 
@@ -172,9 +173,9 @@ def test_constant_refusals_cost_three_attempts_in_the_first_minute_and_few_after
 
 def test_a_stream_that_has_worked_is_retried_soon_but_not_for_ever():
     with LoopbackCaster() as caster, Impatient(caster.url) as link:
-        wait_for(lambda: link.read() or caster.clients)
+        until(lambda: link.read() or caster.clients)
         caster.send(DATA)
-        wait_for(link.read)
+        until(link.read)
         caster.refuse(503)
         pauses_s = link.pauses_within(60)
         assert max(pauses_s) <= 8 and len(pauses_s) <= 10
@@ -202,19 +203,19 @@ def test_a_caster_that_rejects_version_2_is_asked_in_version_1():
         connection.send(b"HTTP/1.0 400 Bad Request\r\n\r\n" if b"HTTP/1.1" in request else b"ICY 200 OK\r\n" + DATA)
 
     with scripted_server(script) as port, Impatient(f"ntrip://127.0.0.1:{port}/M") as link:
-        assert DATA.startswith(wait_for(link.read))
+        assert DATA.startswith(until(link.read))
 
 
 def test_closing_does_not_wait_for_the_back_off():
     with LoopbackCaster() as caster, Reader(open_link(caster.url + "X")) as reader:
-        wait_for(lambda: reader.link.state == "waiting")
+        until(lambda: reader.link.state == "waiting")
     assert (reader.link.state, reader.link.attempts, reader.link.read()) == ("closed", 1, b"")
 
 
 @pytest.mark.parametrize("protocol", ["ntrip1", "ntrip2"])
 def test_a_source_table_is_not_taken_for_data_and_suggests_the_right_name(protocol):
     with LoopbackCaster(protocol, mountpoint="Belem01") as caster, Reader(open_link(caster.url.lower())) as reader:
-        assert "Similar names: Belem01." in wait_for(lambda: reader.link.problem)
+        assert "Similar names: Belem01." in until(lambda: reader.link.problem)
         assert reader.data == b""
 
 
@@ -227,7 +228,7 @@ def test_tls_needs_a_trusted_certificate(tmp_path, monkeypatch):
     context, certificate = tls_context(tmp_path)
     with LoopbackCaster(tls=context, credentials=("user", "secret")) as caster:
         with Reader(open_link(caster.url)) as reader:
-            assert "certificate was not accepted" in wait_for(lambda: reader.link.problem)
+            assert "certificate was not accepted" in until(lambda: reader.link.problem)
             assert not caster.requests
         monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
         with Reader(open_link(caster.url, gga=lambda: GGA)) as reader:
@@ -242,7 +243,7 @@ def test_the_password_shows_nowhere_even_if_the_caster_repeats_it(password):
 
     requests = []
     with scripted_server(script) as port, Reader(open_link(f"ntrip://me:{password}@127.0.0.1:{port}/M")) as reader:
-        wait_for(lambda: reader.link.problem)
+        until(lambda: reader.link.problem)
     assert base64.b64encode(f"me:{password.replace('%40%2F', '@/')}".encode()) in requests[0]
     assert "hunter2" not in f"{reader.link!r} {vars(reader.link)} {reader.link.take_warnings()}"
 

@@ -17,7 +17,8 @@ from scintrtk_edge.inputs.serial_link import SerialLink
 from scintrtk_sim.hardware.firmware import MODELS
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
-from support.links import Reader, held_by_another_program, rover_log, wait_for
+from support.links import Reader, held_by_another_program, rover_log
+from support.waiting import until
 
 VALSET = b"\x06\x8a"
 L1_AND_L5 = ((0, 0), (0, 7), (2, 0), (2, 4))
@@ -29,7 +30,7 @@ def played(receiver, log, faults=(), **options):
     with receiver, Reader(open_link(receiver.port, **{"configure": True, **options})) as reader:
         with Player(receiver, log, speed=MAX_SPEED, faults=faults).start() as player:
             assert player.wait(60)
-        wait_for(lambda: len(reader.data) >= receiver.bytes_sent or faults)
+        until(lambda: len(reader.data) >= receiver.bytes_sent or faults)
         yield reader
 
 
@@ -120,7 +121,7 @@ def test_a_refused_rate_falls_back_to_a_lower_one():
 def test_a_receiver_without_raw_output_is_named():
     model = replace(MODELS["M8T"], module="NEO-M8N", refused_keys=("MSGOUT_UBX_RXM",))
     with VirtualReceiver(model) as receiver, Reader(open_link(receiver.port, configure=True)) as reader:
-        assert "NEO-M8N refuses to send raw data" in wait_for(lambda: reader.link.problem)
+        assert "NEO-M8N refuses to send raw data" in until(lambda: reader.link.problem)
 
 
 def test_a_line_too_slow_for_the_rate_is_predicted_measured_and_seen_to_overflow():
@@ -146,11 +147,11 @@ def test_raw_data_is_back_within_ten_seconds_of_a_fault(fault, baud):
         Reader(open_link(receiver.port, configure=True)) as reader,
         Player(receiver, rover_log(40, rate_hz=5), faults=[f"{fault}@0.5+2.5"]).start(),
     ):
-        wait_for(reader.times_s)
-        assert wait_for(lambda: reader.link.problem)
-        back_s = wait_for(lambda: [time_s for time_s in reader.times_s() if time_s >= 3])[0]
+        until(reader.times_s)
+        assert until(lambda: reader.link.problem)
+        back_s = until(lambda: [time_s for time_s in reader.times_s() if time_s >= 3])[0]
         assert back_s - 3 < 8
-        wait_for(lambda: reader.link.connected and reader.link.problem is None)
+        until(lambda: reader.link.connected and reader.link.problem is None)
 
 
 @pytest.mark.parametrize("model", ["M8T", "X20"])
@@ -161,9 +162,9 @@ def test_a_reboot_into_saved_settings_does_not_leave_the_rate_low(model, monkeyp
         Reader(open_link(receiver.port, configure=True)) as reader,
         Player(receiver, rover_log(300, rate_hz=10), speed=10).start(),
     ):
-        wait_for(lambda: reader.link.watch.epochs)
+        until(lambda: reader.link.watch.epochs)
         receiver.firmware.values["RATE_MEAS"] = 1000
-        wait_for(lambda: receiver.firmware.period_s == 0.1)
+        until(lambda: receiver.firmware.period_s == 0.1)
         assert "lost its configuration" in warnings_of(reader)
 
 
@@ -172,7 +173,7 @@ def test_a_receiver_that_dies_during_set_up_is_not_sent_every_remaining_command(
         while not link.identity or len(receiver.commands) < 4:
             link.read()
         receiver.silent = True
-        wait_for(lambda: (link.read(), link.problem)[1])
+        until(lambda: (link.read(), link.problem)[1])
         assert "while it was being set up" in link.problem
 
 
@@ -180,7 +181,7 @@ def test_a_receiver_that_cannot_hear_us_is_still_read():
     receiver, log = VirtualReceiver(baud=38400, preconfigured=True), rover_log(5)
     receiver.firmware.answer = lambda *_: b""
     with played(receiver, log, baud=38400) as reader:
-        wait_for(lambda: reader.link.connected)
+        until(lambda: reader.link.connected)
         assert reader.data == b"".join(log)
         assert "does not answer" in warnings_of(reader)
 
@@ -209,9 +210,9 @@ def test_a_listener_follows_a_change_of_baud_rate():
         Reader(open_link(receiver.port)) as reader,
         Player(receiver, rover_log(60, rate_hz=2)).start(),
     ):
-        wait_for(lambda: reader.link.connected)
+        until(lambda: reader.link.connected)
         receiver.firmware.values["UART1_BAUDRATE"] = 9600
-        wait_for(lambda: reader.link.baud == 9600)
+        until(lambda: reader.link.baud == 9600)
         assert "no longer makes sense at 38400" in reader.link.last_problem
 
 
@@ -219,8 +220,8 @@ def test_a_pause_in_the_data_does_not_set_the_receiver_up_again():
     receiver = VirtualReceiver()
     with played(receiver, rover_log(2)) as reader:
         count = len(receiver.commands)
-        assert "stopped sending" in wait_for(lambda: reader.link.problem)
-        wait_for(lambda: len(receiver.commands) >= count + 4)  # into the second round of questions
+        assert "stopped sending" in until(lambda: reader.link.problem)
+        until(lambda: len(receiver.commands) >= count + 4)  # into the second round of questions
         assert VALSET not in [piece.ubx_id for piece in list(receiver.commands)[count:]]
 
 
@@ -236,25 +237,25 @@ def test_a_caller_that_stalls_is_not_taken_for_a_silent_receiver():
 def test_a_port_held_by_gpsd_is_diagnosed_left_alone_and_taken_when_free():
     with VirtualReceiver() as receiver, open_link(receiver.port, configure=True) as link:
         with held_by_another_program(receiver.port) as process_id:
-            wait_for(lambda: link.read() or link.problem)
+            until(lambda: link.read() or link.problem)
             assert f"gpsd (process {process_id})" in link.problem
             assert "systemctl" in link.problem
             assert receiver.bytes_received == 0
-        wait_for(lambda: link.read() and link.connected)
+        until(lambda: link.read() and link.connected)
 
 
 def test_a_second_link_cannot_take_the_port():
     with VirtualReceiver() as receiver, Reader(open_link(receiver.port, configure=True)) as first:
-        wait_for(lambda: first.link.connected)
+        until(lambda: first.link.connected)
         with Reader(open_link(receiver.port)) as second:
-            assert "held by another program" in wait_for(lambda: second.link.problem)
+            assert "held by another program" in until(lambda: second.link.problem)
 
 
 def test_a_missing_device_and_a_plain_file_are_told_apart(tmp_path):
     (tmp_path / "log.ubx").write_bytes(b"kept")
     for name, words in (("absent", "does not exist"), ("log.ubx", "is not a serial port")):
         with Reader(open_link(str(tmp_path / name), configure=True)) as reader:
-            assert words in wait_for(lambda: reader.link.problem)
+            assert words in until(lambda: reader.link.problem)
     assert (tmp_path / "log.ubx").read_bytes() == b"kept"
 
 
@@ -262,9 +263,9 @@ def test_a_silent_port_is_named_without_busy_polling_and_released_on_close():
     with VirtualReceiver() as receiver:
         started_s = time.monotonic()
         with Reader(open_link(f"{receiver.port}@57600")) as reader:
-            assert "is silent at 57600 baud" in wait_for(lambda: reader.link.problem)
+            assert "is silent at 57600 baud" in until(lambda: reader.link.problem)
         assert reader.reads <= 4 * (time.monotonic() - started_s) + 3
-        wait_for(lambda: not receiver.has_reader)
+        until(lambda: not receiver.has_reader)
 
 
 def test_a_wrong_fixed_baud_rate_is_named():
@@ -273,7 +274,7 @@ def test_a_wrong_fixed_baud_rate_is_named():
         Reader(open_link(f"{receiver.port}@9600")) as reader,
         Player(receiver, rover_log(60, rate_hz=5)).start(wait_for_readers=False),
     ):
-        wait_for(lambda: "not from a u-blox receiver at 9600 baud" in (reader.link.problem or ""))
+        until(lambda: "not from a u-blox receiver at 9600 baud" in (reader.link.problem or ""))
         assert reader.data and not reader.times_s()
 
 
@@ -282,7 +283,7 @@ def test_the_search_passes_over_ports_that_are_absent_or_mute(tmp_path):
         mute.silent = True
         ports = [str(tmp_path / "absent"), mute.port, receiver.port]
         with Reader(SerialLink(lambda: ports, configure=True, baud=38400, rate_hz=1)) as reader:
-            wait_for(lambda: reader.link.connected)
+            until(lambda: reader.link.connected)
             assert reader.link.port == receiver.port
 
 

@@ -22,7 +22,8 @@ from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.firmware import MODELS
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
-from support.station import PATIENCE_S, Rig, calm, get, stored, until
+from support.station import Rig, calm, get, stored
+from support.waiting import PATIENCE_S, until
 
 FAULTS = (
     "corrupt@8+4=0.01", "lose@8+4=0.01", "unplug@8+4", "silence@8+4", "reboot@8+4", "clock-reset@11",

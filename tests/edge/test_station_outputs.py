@@ -15,7 +15,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from scintrtk_edge.station.settings import MqttSettings, ServeSettings, StorageSettings
 from support.needs import tool
 from support.simulated import simulated
-from support.station import PATIENCE_S, Rig, calm, get, stored, until
+from support.station import Rig, calm, get, stored
+from support.waiting import PATIENCE_S, until
 
 
 def storm():
@@ -151,6 +152,7 @@ def test_the_page_fits_a_phone_needs_no_network_and_does_not_outlive_its_data(ph
         until(lambda: texts("#health") == ["down"])
         rig.start(storm(), before_epoch=lambda s: rig.keep_step(s) if s < 122 else time.sleep(1))
         until(lambda: texts("#events li") and texts("#fix")[0].startswith("RTK"), "an event and a position")
+        until(lambda: texts("#signals tr"), "the sky, which the solver hands over between epochs")
         assert texts("#name") == ["<b>North</b>"]
         assert len(texts("#signals tr")) > len(texts("#sky .satellite")) > 10
         assert texts("#sky .quiet") and texts("#sky .weak, #sky .moderate, #sky .strong")

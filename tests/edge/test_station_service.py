@@ -26,7 +26,8 @@ from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.needs import command
-from support.station import PATIENCE_S, Rig, calm, station_process, stored, until
+from support.station import Rig, calm, station_process, stored
+from support.waiting import PATIENCE_S, until
 
 BEFORE_MIDNIGHT = datetime.datetime(2024, 3, 21, 23, 59, 40)
 

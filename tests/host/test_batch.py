@@ -21,7 +21,8 @@ from scintrtk_host.campaign.task import run_task, tasks_of
 from scintrtk_host.commands.batch import batch
 from scintrtk_host.readers.pos import read_pos
 from support.needs import command
-from support.station import calm, until
+from support.station import calm
+from support.waiting import until
 
 CAMPAIGN = """
 first_day = 2024-03-21

@@ -10,7 +10,8 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.links import open_link
 from scintrtk_host.commands.emulate import emulate
 from support import needs
-from support.links import Reader, base_log, rover_log, wait_for
+from support.links import Reader, base_log, rover_log
+from support.waiting import until
 
 
 @contextmanager
@@ -34,14 +35,14 @@ def test_compressed_logs_are_played_with_their_faults_to_the_end(tmp_path):
         Reader(open_link(url)) as base_reader,
     ):
         assert process.wait(30) == 0
-        wait_for(lambda: base_reader.data == base.read_bytes())
+        until(lambda: base_reader.data == base.read_bytes())
         assert rover_reader.times_s() == [0, 1, 4, 5]
 
 
 def test_a_scenario_plays_on_the_chosen_model_and_leaves_no_symlink(tmp_path):
     options = ("--model", "x20", "--factory", "--caster", "tcp", "--link", tmp_path / "gnss")
     with emulating("quiet", *options) as (process, port, url), Reader(open_link(port, configure=True)) as reader:
-        wait_for(lambda: reader.link.watch.epochs)
+        until(lambda: reader.link.watch.epochs)
         assert (reader.link.identity.model, url[:6]) == ("ZED-X20P", "tcp://")
     assert (process.returncode, os.listdir(tmp_path)) == (0, [])
 

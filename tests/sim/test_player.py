@@ -25,7 +25,8 @@ from scintrtk_sim.hardware.player import MAX_SPEED, Player, parse_speed, timelin
 from scintrtk_sim.hardware.rawx_edits import with_clock_offset
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support import needs
-from support.links import START_S, Reader, base_log, rawx, rover_log, rtcm, wait_for
+from support.links import START_S, Reader, base_log, rawx, rover_log, rtcm
+from support.waiting import until
 
 
 @contextmanager
@@ -44,7 +45,7 @@ def played(rover, base=(), baud=None, speed=MAX_SPEED, **options):
 
         with Player(receiver, rover, caster, base, speed, before_epoch=note, **options).start() as player:
             assert player.wait(60)
-        wait_for(lambda: len(rover_reader.data) == receiver.bytes_sent and len(base_reader.data) == caster.bytes_sent)
+        until(lambda: len(rover_reader.data) == receiver.bytes_sent and len(base_reader.data) == caster.bytes_sent)
         yield rover_reader, base_reader, base_bytes
 
 
@@ -71,7 +72,7 @@ def test_a_reader_that_stalls_holds_the_player_back_and_loses_nothing():
         serial.Serial(receiver.port, timeout=30) as port,
         Player(receiver, log, speed=MAX_SPEED).start() as player,
     ):
-        wait_for(lambda: receiver.is_backed_up)
+        until(lambda: receiver.is_backed_up)
         assert not player.wait(0.3)
         assert player.elapsed_s < 500
         assert port.read(sum(map(len, log))) == b"".join(log)
@@ -257,8 +258,8 @@ def test_str2str_configures_the_receiver_and_reads_it_and_the_caster(tmp_path):
         try:
             with Player(receiver, rover, caster, base, speed=20).start() as player:
                 assert player.wait(30)
-            wait_for(lambda: (tmp_path / "rover").read_bytes().endswith(b"".join(rover)))
-            wait_for(lambda: (tmp_path / "base").read_bytes() == b"".join(base))
+            until(lambda: (tmp_path / "rover").read_bytes().endswith(b"".join(rover)))
+            until(lambda: (tmp_path / "base").read_bytes() == b"".join(base))
         finally:
             for process in processes:
                 process.kill()

@@ -7,21 +7,12 @@ import struct
 import subprocess
 import sys
 import threading
-import time
 
 from scintrtk_edge.core.ubx.parity import crc24q
 from scintrtk_edge.inputs.pieces import RAWX, SFRBX, Splitter, ubx_frame
 from support import needs
 
 START_S = 100_000.0
-
-
-def wait_for(condition, timeout_s=30.0):
-    end_s = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < end_s, "timed out"
-        time.sleep(0.01)
-    return result
 
 
 class Reader:

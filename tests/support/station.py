@@ -19,23 +19,13 @@ from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.needs import command
 from support.simulated import simulated
-
-PATIENCE_S = 60
+from support.waiting import PATIENCE_S, until
 
 
 def calm(**changes):
     """A short baseline on a quiet day: the fix comes within seconds."""
     near = {"east_m": -300, "north_m": 200}
     return simulated("quiet", **{"duration_s": 40, "rate_hz": 1, "systems": "GE", "bases": near, **changes})
-
-
-def until(condition, what="the condition"):
-    """The condition's first true value."""
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.02)
-    return value
 
 
 def get(port, path):

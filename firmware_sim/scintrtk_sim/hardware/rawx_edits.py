@@ -2,11 +2,11 @@
 
 import struct
 
+from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.signals import carrier_hz
 from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.inputs.pieces import RAWX, Piece, ubx_frame
 
-_LIGHT_M_S = 299792458.0
 # gnssId: the system whose frequencies apply, and the band of each sigId.
 _BANDS = {
     0: ("G", "111222551111"),
@@ -51,5 +51,5 @@ def with_clock_offset(frame: Piece, offset_s: float, just_reset: bool) -> Piece:
         band = bands[record[22]] if header[13] and record[22] < len(bands) else bands[0]
         code_m, cycles = struct.unpack_from("<dd", record)
         cycles += offset_s * carrier_hz(system, band, record[23] - 7) if cycles else 0.0
-        struct.pack_into("<dd", record, 0, code_m + offset_s * _LIGHT_M_S, cycles)
+        struct.pack_into("<dd", record, 0, code_m + offset_s * LIGHT_M_S, cycles)
     return _frame(header, records)
