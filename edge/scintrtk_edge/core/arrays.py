@@ -113,6 +113,10 @@ def column_sums(matrix: Array) -> Array:
     return np.dot(np.ones(matrix.shape[0]), matrix)
 
 
+def column_maxima(matrix: Array) -> Array:
+    return np.maximum.reduce(matrix) if ON_NUMPY else np.max(matrix, axis=0)
+
+
 def running_sum(vector: Array) -> Array:
     if ON_NUMPY:
         return vector.cumsum()

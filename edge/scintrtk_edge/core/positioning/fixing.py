@@ -55,7 +55,7 @@ def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
     """The chance that conditional rounding gets the first one, two, ... integers right: the search does no worse."""
     rates, rate = [], 1.0
     for sigma in sigma_cycles:
-        if sigma > 0.07:
+        if sigma > 0.07:  # below this the chance of an error is lost in rounding
             rate *= math.erf(1 / (math.sqrt(8) * sigma))
         rates.append(rate)
     return rates

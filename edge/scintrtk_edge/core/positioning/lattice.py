@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, cholesky, column, diagonal, index, np, rounded, take, take_columns, true_rows
+from ..arrays import Array, cholesky, column, column_maxima, diagonal, index, np, rounded, take, take_columns, true_rows
 
 _LONGEST = 0.9
 _LARGEST_MULTIPLE = 20
@@ -115,7 +115,7 @@ def _sort_rows(work: Array, start: int) -> None:
 def _long_columns(factor: Array) -> list[int]:
     """Those in which some row would be shorter less a whole multiple of the diagonal's row."""
     sigma = diagonal(factor)
-    return true_rows(np.max(abs(factor - np.diag(sigma)), axis=0) > sigma * _LONGEST)
+    return true_rows(column_maxima(abs(factor - np.diag(sigma))) > sigma * _LONGEST)
 
 
 def _shorten_rows(work: Array) -> None:

@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import Array, index, np, put, take, true_rows
+from ..recent import Recent
 from ..weighting.model import Noise
 from . import separation
 from .differences import SingleDifferences
@@ -28,6 +29,7 @@ class Predictor:
         self.origin_m = np.zeros(3)
         self._static, self._position_m2 = static, position_m2
         self._layout: Layout | None = None
+        self._layouts = Recent()
         self._time_s, self._running_s, self._epochs = math.nan, 0.0, 0
         self._unseen_since_s: dict[str, float] = {}
 
@@ -36,7 +38,9 @@ class Predictor:
         states, fresh = self.states, []
         step_s = abs(differences.time_s - self._time_s) if self._epochs else 0.0
         if self._layout is None or self._layout.pairing is not differences.pairing:
-            self._layout = Layout(differences.pairing, differences.reach_m > _SAME_AIR_M)
+            key = (differences.pairing, differences.reach_m > _SAME_AIR_M)
+            self._layout = self._layouts.get(key) or self._layouts.put(key, Layout(*key))
+            assert self._layout
             fresh = states.arrange(self._layout.keys + self._unseen(self._layout, differences.time_s))
         fit = Fit(differences, self._layout, step_s)
         self._describe_processes(fit, noise)
