@@ -36,6 +36,7 @@ _TEC_DOUBT = 10.0
 # How long it takes until each kind of square is news again.
 _CODE_TIME_S, _OVERALL_TIME_S, _TEC_PART_TIMES_S = 30.0, 30.0, (600.0, 300.0, 100.0)
 _SIZES_EVERY_S = 4.5
+_LONGEST_GAP_S = 600.0
 _MULTIPATH_S4 = 0.15
 
 
@@ -67,10 +68,13 @@ class Scint(WeightingModel):
         self._tec_spread = Level(5.0, 30.0, 0.02, 50.0)
         self._steepness = Level(5.0, 30.0, 0.03, 10.0)
         self._passage = Level(10.0, 100.0, 0.1, 10.0)
-        self._signals, self._since_sizes_s = Recent(), 0.0
+        self._signals, self._since_sizes_s, self._time_s = Recent(), 0.0, math.nan
 
     def noise(self, differences: "SingleDifferences") -> Noise:
         pairing, time_s, overall = differences.pairing, differences.time_s, self._overall.scale
+        if abs(time_s - self._time_s) > _LONGEST_GAP_S:  # a storm may have come meanwhile
+            self._tec_walks, self._tec_slopes = TecWalks(), TecSlopes()
+        self._time_s = time_s
         signals = self._signals.get(pairing) or self._signals.put(pairing, _Signals(pairing))
         rover_loop, rover_bent = _link_errors_rad2(differences.rover, signals.rover_gain_db)
         base_loop, base_bent = _link_errors_rad2(differences.base, signals.base_gain_db)
