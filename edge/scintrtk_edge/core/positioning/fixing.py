@@ -25,6 +25,7 @@ from .search import Candidates, search
 # The least success rate, and the least difference between the two best chi-squares: at 12 the best integers are 400
 # times as likely as the runner-up. Integers that are fed back into the filter must pass a much harder test.
 TO_REPORT = (0.99, 12.0)
+TO_EXTEND = (0.9, 12.0)  # once sure integers pin the position, further ones can only move it by centimetres
 TO_HOLD = (0.99, 28.0)
 MIN_RATIO = 1.3
 _HIGHEST_RATIO = 999.9
@@ -96,7 +97,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
             fix.accepted, fix.disputed, fix.rows = True, attempt > 0, take(lattice.basis, chosen)
-            fix.is_sure = found.second_chi2 - found.best_chi2 >= TO_HOLD[1] * scale
+            fix.is_sure = fix.success_rate >= TO_HOLD[0] and found.second_chi2 - found.best_chi2 >= TO_HOLD[1] * scale
             fix.integers = found.best + np.dot(fix.rows, rounded(ambiguities))
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]

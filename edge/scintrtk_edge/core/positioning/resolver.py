@@ -2,7 +2,7 @@
 
 from ..arrays import add_to_diagonal, index, np, submatrix, take
 from .fit import Fit
-from .fixing import TO_HOLD, TO_REPORT, Fix, fix_integers
+from .fixing import TO_EXTEND, TO_HOLD, TO_REPORT, Fix, fix_integers
 from .kalman import States
 from .lattice import Lattice
 
@@ -26,17 +26,22 @@ class Resolver:
         self._turn = 0
 
     def resolve(self, fit: Fit, states: States, restarted: list[str], try_harder: bool) -> Fix:
-        """`restarted` names the ambiguities that have begun anew since the last call."""
+        """`restarted` names the ambiguities that have begun anew since the last call.
+
+        `try_harder` says that no integers pin the position yet.
+        """
         assert fit.phase_differences
         keys, time_s = fit.layout.pairing.keys, fit.differences.time_s
         suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
         half_open = fit.differences.half_cycle_open.tolist()
         rows = [row for row in fit.phase_differences.used if not half_open[row] and keys[row] not in suspects]
         kept = rows[:]
-        fix = self._attempt(fit, states, kept, restarted, TO_REPORT)
+        fix = self._attempt(fit, states, kept, restarted, TO_REPORT if try_harder else TO_EXTEND)
         while fix.suspect is not None and len(rows) - len(kept) < _MOST_SUSPECTS:
             kept.pop(fix.suspect)
             fix = self._attempt(fit, states, kept, [], TO_HOLD if try_harder else TO_REPORT)
+        if not try_harder and not fix.accepted:
+            fix = self._attempt(fit, states, kept, [], TO_REPORT)
         if try_harder and fix.disputed:
             fix, kept = self._without_one_satellite(fit, states, rows) or (fix, kept)
         if fix.accepted:  # else the suspects may well be innocent
