@@ -1,6 +1,6 @@
 """Whole `scintrtk solve` commands beside RTKLIB's (convbin where needed, then rnx2rtkp), as a Markdown table.
 
-    python benchmarks/speed.py ../shared/data [mosaic umea stromlo cachoeira]
+    python benchmarks/speed.py DATA [mosaic umea stromlo cachoeira]
 
 Both run forward and kinematic with continuous fixing and a 10 degree mask, on the same constellations. RTKLIB gets as
 many bands as the logs have, up to its five. On stromlo its convbin misdates the base after the week ends, so it solves
