@@ -5,9 +5,9 @@ from datetime import datetime
 from importlib import resources
 from pathlib import Path
 
+from scintrtk_edge.config.tables import Checked, bounded, read_tables
 from scintrtk_edge.core.gnss.time import DAY_S, from_calendar
 from scintrtk_edge.errors import InputError
-from scintrtk_sim.toml_tables import Checked, bounded, read_tables
 
 SYSTEMS = "GECR"
 BANDS = ("L1", "L2", "L5")

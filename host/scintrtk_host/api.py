@@ -25,7 +25,7 @@ from .comparison.race import with_weights
 from .comparison.reference import checked_ecef, read_truth, true_point
 from .comparison.summary import Comparison
 from .job import Job, Run
-from .monitoring import MonitorRun
+from .monitoring.run import MonitorRun
 from .readers.log import read_log
 
 __all__ = ["Comparison", "InputError", "InputWarning", "WeightingModel", "compare", "monitor", "read", "solve"]

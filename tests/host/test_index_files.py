@@ -15,7 +15,7 @@ from scintrtk_edge.core.scintillation.records import IndexRecord
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, index_csv_rows, index_record
 from scintrtk_edge.outputs.ismr import ismr_lines
-from scintrtk_host.biscef import BiscefWriter
+from scintrtk_host.monitoring.biscef import BiscefWriter
 from scintrtk_host.readers.indices import load_indices
 from support.needs import data
 

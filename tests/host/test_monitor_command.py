@@ -12,7 +12,7 @@ import pytest
 
 from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S
 from scintrtk_host.job import Job
-from scintrtk_host.monitoring import MonitorRun
+from scintrtk_host.monitoring.run import MonitorRun
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 from support.needs import command, data

@@ -1,14 +1,13 @@
 """What station.toml can say. A mistake is refused with the name of its key."""
 
-import difflib
 import math
 import os
-import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from scintrtk_edge.config.checks import Check, flag, matching, number, one_of, suggestion, text, three_numbers
+from scintrtk_edge.config.file import read_toml
 from scintrtk_edge.core.gnss.frames import is_on_earth, to_ecef
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Vector
@@ -16,7 +15,6 @@ from scintrtk_edge.core.settings import MODES, EngineSettings
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.address import parse_address
-from scintrtk_edge.tomlfile import read_toml
 
 FORMAT_VERSION = 1
 MAX_BASES = 8
@@ -69,15 +67,7 @@ class StationSettings:
     mqtt: MqttSettings | None = None
 
 
-# A check returns the value to keep, or raises ValueError with the rest of a sentence that begins with the key.
-Check = Callable[[Any], Any]
 Options = dict[str, tuple[str, Any]]  # "--port": ("receiver.port", its value or None)
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\ud800-\udfff]", value.strip()):
-        raise ValueError("must be one line of text in quotes")
-    return value.strip()
 
 
 def _format(value: Any) -> int:
@@ -86,40 +76,12 @@ def _format(value: Any) -> int:
     return FORMAT_VERSION
 
 
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("must be true or false, without quotes")
-    return value
-
-
-def _number(low: float, high: float, whole: bool = False) -> Check:
-    def check(value: Any) -> float:
-        if type(value) not in ((int,) if whole else (int, float)) or not low <= value <= high:
-            raise ValueError(f"must be a {'whole ' * whole}number from {low:.10g} to {high:.10g}, without quotes")
-        return value
-
-    return check
-
-
-def _matching(pattern: str, rule: str) -> Check:
-    def check(value: Any) -> str:
-        if not re.fullmatch(pattern, _text(value)):
-            raise ValueError(f"must be {rule}")
-        return _text(value)
-
-    return check
-
-
-def _one_of(*names: str) -> Check:
-    return _matching("|".join(map(re.escape, names)), f"one of {', '.join(names)}")
-
-
 def _address(value: Any) -> str:
     try:
-        parse_address(_text(value))
+        parse_address(text(value))
     except InputError as error:
         raise ValueError(f"is wrong. {error}") from None
-    return _text(value)
+    return text(value)
 
 
 def _addresses(value: Any) -> list[str]:
@@ -131,56 +93,46 @@ def _addresses(value: Any) -> list[str]:
     return addresses
 
 
-def _three_numbers(value: Any) -> Vector:
-    if (
-        not isinstance(value, list)
-        or len(value) != 3
-        or not all(type(x) in (int, float) and abs(x) < 1e9 for x in value)
-    ):
-        raise ValueError("must be three numbers in brackets")
-    return float(value[0]), float(value[1]), float(value[2])
-
-
 def _ecef(value: Any) -> Vector:
-    position_m = _three_numbers(value)
+    position_m = three_numbers(value)
     if not is_on_earth(position_m):
         raise ValueError("is not on the Earth's surface; give X, Y and Z in metres")
     return position_m
 
 
 def _llh(value: Any) -> Vector:
-    latitude_deg, longitude_deg, height_m = _three_numbers(value)
+    latitude_deg, longitude_deg, height_m = three_numbers(value)
     if abs(latitude_deg) > 90 or not -180 <= longitude_deg <= 360 or not -1e3 < height_m < 50e3:
         raise ValueError("must be latitude and longitude in degrees, then ellipsoidal height in metres")
     return to_ecef(math.radians(latitude_deg), math.radians(longitude_deg), height_m)
 
 
-_PORT = _number(0, 65535, whole=True)
-_BAUD = _number(1200, 4_000_000, whole=True)
+_PORT = number(0, 65535, whole=True)
+_BAUD = number(1200, 4_000_000, whole=True)
 _TOP: dict[str, Check] = {
     "format": _format,
-    "name": _matching(".{1,64}", "at most 64 characters long"),
+    "name": matching(".{1,64}", "at most 64 characters long"),
 }
 _SECTIONS: dict[str, dict[str, Check]] = {
-    "receiver": {"port": _address, "baud": _BAUD, "rate_hz": _number(0.1, 25), "configure": _flag},
+    "receiver": {"port": _address, "baud": _BAUD, "rate_hz": number(0.1, 25), "configure": flag},
     "base": {"address": _addresses, "ecef": _ecef, "llh": _llh},
     "solver": {
-        "mode": _one_of(*MODES),
-        "weights": _one_of(*MODELS),
-        "elevation_mask_deg": _number(0, 60),
-        "systems": _matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}"),
-        "rate_hz": _number(0.01, 25),
+        "mode": one_of(*MODES),
+        "weights": one_of(*MODELS),
+        "elevation_mask_deg": number(0, 60),
+        "systems": matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}"),
+        "rate_hz": number(0.01, 25),
     },
     "storage": {
-        "dir": lambda value: Path(os.path.expanduser(_text(value))),
-        "raw": _flag,
-        "keep_days": _number(1, 36500, whole=True),
-        "reserve_mb": _number(0, 1e9),
+        "dir": lambda value: Path(os.path.expanduser(text(value))),
+        "raw": flag,
+        "keep_days": number(1, 36500, whole=True),
+        "reserve_mb": number(0, 1e9),
     },
-    "serve": {"host": _text, "status_port": _PORT, "nmea_port": _PORT, "json_port": _PORT, "raw_port": _PORT},
+    "serve": {"host": text, "status_port": _PORT, "nmea_port": _PORT, "json_port": _PORT, "raw_port": _PORT},
     "mqtt": {
-        "address": _matching(r"mqtts?://.+", "mqtt://[USER:PASSWORD@]HOST[:PORT], or mqtts:// for TLS"),
-        "topic": _matching(r"[^#+]{1,200}", "a topic without # or +"),
+        "address": matching(r"mqtts?://.+", "mqtt://[USER:PASSWORD@]HOST[:PORT], or mqtts:// for TLS"),
+        "topic": matching(r"[^#+]{1,200}", "a topic without # or +"),
     },
 }
 
@@ -239,12 +191,10 @@ def _checked(section: str, table: Any, checks: dict[str, Check]) -> dict[str, An
 
 
 def _suggestion(section: str, key: str, checks: dict[str, Check]) -> str:
-    known = [*checks] if section else [*checks, *_SECTIONS]
     homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
     if homes:
         return f"it belongs under {' or '.join(homes)}"
-    close = difflib.get_close_matches(key.lower()[:80], known, n=1)
-    return f"did you mean {close[0]}?" if close else f"the choices are {', '.join(known)}"
+    return suggestion(key, [*checks] if section else [*checks, *_SECTIONS])
 
 
 def _refuse_conflicts(tables: dict[str, dict[str, Any]]) -> None:

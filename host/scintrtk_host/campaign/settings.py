@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from scintrtk_edge.config.tables import read_tables
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.errors import InputError
 from scintrtk_host.comparison.errors import Tolerance, checked_tolerance
 from scintrtk_host.comparison.models import WINDOW_S, checked_window_s, chosen_models
 from scintrtk_host.comparison.reference import checked_ecef
-from scintrtk_sim.toml_tables import read_tables
 
 from .patterns import check_pattern
 

@@ -15,9 +15,9 @@ from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, event_line, event_record, index_csv_rows
 from scintrtk_edge.outputs.ismr import ismr_lines
-from scintrtk_host.biscef import BiscefWriter
 from scintrtk_host.job import Job
-from scintrtk_host.monitoring import MonitorRun
+from scintrtk_host.monitoring.biscef import BiscefWriter
+from scintrtk_host.monitoring.run import MonitorRun
 
 from ._options import FILE, date_option, nav_option, output_option
 from ._output import open_output, progress_bar, warn

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from scintrtk_edge.config.file import BYTE_ORDER_MARKS
 from scintrtk_edge.errors import InputError
 
 MAX_LINE_CHARACTERS = 10_000
@@ -18,12 +19,6 @@ ALWAYS_ALLOWED_BYTES = 64 << 20
 _MAX_LAYERS = 3
 _CHUNK_BYTES = 1 << 16
 _HEAD_BYTES = 4096
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Source:
@@ -183,7 +178,7 @@ def _at_least(chunks: Iterator[bytes], size: int) -> bytes:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     even, odd = start[0:32:2], start[1:32:2]

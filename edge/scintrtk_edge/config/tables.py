@@ -1,7 +1,6 @@
-"""TOML tables read into dataclasses, with every mistake named by its key."""
+"""TOML tables read into dataclasses, with every mistake named by its key. Messages quote the values."""
 
 import dataclasses
-import difflib
 import types
 import typing
 from datetime import date, datetime
@@ -9,7 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from scintrtk_edge.errors import InputError
-from scintrtk_edge.tomlfile import read_toml
+
+from .checks import suggestion
+from .file import read_toml
 
 _KIND_NAMES = {
     float: "a number",
@@ -54,9 +55,7 @@ def _table(given: Any, kind: Any, prefix: str) -> Any:
     kinds = typing.get_type_hints(kind)
     for key in given:
         if key not in kinds:
-            close = difflib.get_close_matches(key.lower(), kinds, 1)
-            hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(kinds)}"
-            raise ValueError(f"unknown key {prefix + key!r}; {hint}")
+            raise ValueError(f"unknown key {prefix + key!r}; {suggestion(key, list(kinds))}")
     values = {key: _value(value, kinds[key], prefix + key) for key, value in given.items()}
     try:
         return kind(**values)

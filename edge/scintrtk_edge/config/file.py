@@ -1,7 +1,6 @@
 """TOML files as editors really save them."""
 
 import codecs
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from scintrtk_edge.errors import InputError
 MAX_TOML_BYTES = 1_000_000
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,11 +18,13 @@ _MARKS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    import tomllib  # the log readers import this module too
+
     with open(path, "rb") as file:
         data = file.read(MAX_TOML_BYTES + 1)
     if len(data) > MAX_TOML_BYTES:
         raise InputError(f"{path}: larger than {MAX_TOML_BYTES} bytes, so not a settings file")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
