@@ -79,11 +79,12 @@ class Rtk:
         if self._rests_on_held_integers(fit):
             fit.is_fixed = fit.is_anchored = True
             return
-        self.fix, self._restarted = self._resolver.resolve(fit, states, self._restarted, self._fixed_epochs == 0), []
+        is_pinned = self._has_fixed and self._fixed_epochs > 0
+        self.fix, self._restarted = self._resolver.resolve(fit, states, self._restarted, not is_pinned), []
         if self.fix.accepted:
             rows = take(states.covariance, self._resolver.positions)[:, : fit.layout.size]
             fit.take_fixed(np.dot(self.fix.whitened_rows, rows), self.fix.whitened_misfit)
-            if not self._fixed_epochs:  # a first fix that fits badly is no better than its misfit shows
+            if not is_pinned:  # a first fix that fits badly is no better than its misfit shows
                 fit.position_m2 = fit.position_m2 * max(1.0, self.fix.chi2 / self.fix.count)
         self._fixed_m2 = total(diagonal(fit.position_m2))
         fit.is_anchored = fit.is_fixed and self._fixed_m2 < _LOOSEST_SIGMA_M**2
