@@ -69,8 +69,8 @@ def test_a_fast_rover_is_placed_at_its_true_time():
 
 def test_a_base_20_km_away_and_400_m_higher_fixes():
     """The ionosphere is taken to be steep until the data shows otherwise, which takes minutes."""
-    run = calm(duration_s=750, rate_hz=0.1, base_rate_hz=0.1, bases={"east_m": 20e3, "up_m": 400})
-    solve(run).assert_fixed_from(600)
+    run = calm(duration_s=900, rate_hz=0.1, base_rate_hz=0.1, bases={"east_m": 20e3, "up_m": 400})
+    solve(run).assert_fixed_from(750)
 
 
 def test_the_mask_and_the_choice_of_systems_leave_signals_out():

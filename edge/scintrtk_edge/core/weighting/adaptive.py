@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..positioning.screening import Evidence
 
 _WINDOW = 10
+_TRUST_IN_VARIANCES = 0.6  # ten epochs say far more about each variance than about the many covariances
 
 
 class _Window:
@@ -45,9 +46,10 @@ class _Window:
         estimate_m2 = (
             np.dot(residuals_m.T, residuals_m) / _WINDOW + self._explained_m2[:size, :size] * column(root) * root
         )
-        trust = _WINDOW / (_WINDOW + size)
+        trust = min(_WINDOW / (_WINDOW + size), _TRUST_IN_VARIANCES)
         self._used_m2 = estimate_m2 * trust
-        add_to_diagonal(self._used_m2, prior_m2 * self._level.scale * (1.0 - seen * trust))
+        variances_m2 = diagonal(estimate_m2) * (_TRUST_IN_VARIANCES - trust)
+        add_to_diagonal(self._used_m2, variances_m2 + prior_m2 * self._level.scale * (1.0 - seen * _TRUST_IN_VARIANCES))
         return self._used_m2
 
     def learn(
