@@ -17,6 +17,8 @@ _GROSS_CODE_ERROR_M = 100.0
 _DRIFT_M_S = 50.0  # of irregularities from one receiver's line of sight to the other's
 _DISTURBANCE_TIMES_S = (60.0, 1800.0)
 _CALM = Noise(np.zeros(0), np.zeros(0))  # a disturbance is measured over the whole window instead
+# Half the filter's gradient: its margin guards fixes made within seconds, and would only blur a window's result.
+_CALM.tec_spread_scale = 0.25
 
 
 @dataclass
