@@ -13,6 +13,11 @@ _LOWEST_SINE = 0.02  # keeps the mapping functions finite at and below the horiz
 _SUM_OF_THREE = np.ones(3)
 
 
+def elevation_from_sine(sine: Array) -> Array:
+    """In radians; a sine that rounding has put just past 1 is no error."""
+    return np.arctan2(sine, np.sqrt(abs(1.0 - sine * sine)))
+
+
 class Place:
     """An antenna position with its local axes and atmosphere. Worth keeping while the antenna stands still."""
 
@@ -50,7 +55,7 @@ class View:
         return View(self.epoch, self.table, place, self.states)
 
     def elevation_rad(self) -> Array:
-        return np.arctan2(self.sin_elevation, np.sqrt(abs(1.0 - self.sin_elevation * self.sin_elevation)))
+        return elevation_from_sine(self.sin_elevation)
 
     def azimuth_rad(self) -> Array:
         """Clockwise from north, 0 to 2 pi."""

@@ -1,6 +1,7 @@
 """One epoch's estimate, with what a weighting model may learn from it."""
 
 from ..arrays import NAN, Array, column_sums, diagonal, np, take
+from ..gnss.view import elevation_from_sine
 from .differences import DoubleDifferences, SingleDifferences
 from .kalman import Innovation, States
 from .layout import Layout
@@ -94,10 +95,9 @@ class Fit:
             * layout.pairing.dispersion**2
         )
         phase_m2 = self.phase_m2 + self.spread[start:end]
-        sine = differences.rover.sin_elevation
         return UsedSignals(
             layout.pairing.signals,
-            np.arctan2(sine, np.sqrt(abs(1.0 - sine * sine))),
+            elevation_from_sine(differences.rover.sin_elevation),
             differences.rover.reported_cn0_dbhz,
             np.sqrt(phase_m2 + tec_m2),
             self.phase_residuals_m(),

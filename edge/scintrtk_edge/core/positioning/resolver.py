@@ -54,10 +54,6 @@ class Resolver:
         """Of the last fix's ambiguities, the integers that are safe to feed back."""
         return self._attempt(fit, states, self._kept, [], TO_HOLD)
 
-    @property
-    def suspects(self) -> list[str]:
-        return list(self._suspect_since_s)
-
     def _without_one_satellite(self, fit: Fit, states: States, rows: list[int]) -> tuple[Fix, list[int]] | None:
         """One biased satellite can lead the search so far astray that no test points to it, so each sits out in turn.
 
