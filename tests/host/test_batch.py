@@ -173,6 +173,40 @@ def test_a_stopped_campaign_leaves_no_partial_files_and_resumes(campaign):
     assert "North scint" not in due(campaign) and due(campaign)
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stop_that_arrives_inside_a_finaliser_is_not_lost(campaign, stop):
+    class Garbage:
+        def __del__(self):
+            signal.raise_signal(stop)
+
+    handler = signal.getsignal(stop)
+    with closing(runners.run_locally(tasks(campaign), 1)) as runner:
+        next(runner)
+        Garbage()
+        with pytest.raises(KeyboardInterrupt):
+            next(runner)
+    assert len(due(campaign)) == len(tasks(campaign)) - 1
+    assert signal.getsignal(stop) is handler
+
+
+def test_a_stop_ends_a_job_that_is_writing_and_removes_its_partial_file(campaign, monkeypatch):
+    wait, results = runners.wait, campaign.parent / "results"
+
+    def stop_once_writing(connections):
+        worker = multiprocessing.active_children()[0]
+        os.kill(worker.pid, signal.SIGSTOP)
+        partial = tasks(campaign)[0].path(f".pos.{worker.pid}.part")
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+        signal.raise_signal(signal.SIGTERM)
+        return wait(connections)
+
+    monkeypatch.setattr(runners, "wait", stop_once_writing)
+    with pytest.raises(KeyboardInterrupt):
+        next(runners.run_locally(tasks(campaign), 1))
+    assert not multiprocessing.active_children() and not list(results.rglob("*.part"))
+
+
 def test_two_dask_workers_give_the_results_of_a_local_run(campaign, tmp_path):
     from distributed import Client
 

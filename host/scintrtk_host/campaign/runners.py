@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import re
 import signal
-import sys
+import tempfile
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -34,42 +34,48 @@ def run_locally(tasks: Sequence[Task], processes: int | None) -> Finished:
         context.set_forkserver_preload([__name__])
     waiting = deque(tasks)
     running: dict[Any, tuple[Task, Any]] = {}
-    try:
-        while waiting or running:
-            while waiting and len(running) < (processes or _usable_cores()):
-                receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(target=_work, args=(waiting[0], sender), daemon=True)
-                with _uninterrupted():
+    with _stop_requests() as stop, tempfile.TemporaryDirectory(prefix="scintrtk-") as scratch:
+        try:
+            while waiting or running:
+                while waiting and len(running) < (processes or _usable_cores()) and not stop.poll():
+                    receiver, sender = context.Pipe(duplex=False)
+                    process = context.Process(target=_work, args=(waiting[0], scratch, sender), daemon=True)
                     process.start()
                     sender.close()
                     running[receiver] = (waiting.popleft(), process)
-            for ready in wait(list(running)):
-                task, process = running.pop(ready)
-                yield task, _collect(task, process, ready)
-    finally:
-        for _, process in running.values():
-            process.terminate()
-            process.join()
+                finished = wait([stop, *running])
+                if stop in finished:
+                    raise KeyboardInterrupt
+                for ready in finished:
+                    task, process = running.pop(ready)
+                    yield task, _collect(task, process, ready)
+        finally:
+            for task, process in running.values():
+                process.kill()
+                process.join()
+                task.remove_partial_files()
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Holds a request to stop back until the block ends: a half-started process would crash, or run on unknown."""
-    caught: list[int] = []
+def _stop_requests() -> Iterator[Any]:
+    """A connection that becomes readable on Ctrl-C or SIGTERM.
+
+    A handler that raised would be lost inside a finaliser, or leave a half-started process running unknown.
+    """
+    receiver, sender = multiprocessing.Pipe(duplex=False)
     stops = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(stop, lambda number, _: caught.append(number)) for stop in stops]
-    try:
-        yield
-    finally:
-        for stop, handler in zip(stops, handlers, strict=True):
-            signal.signal(stop, handler)
-        if caught:
-            signal.raise_signal(caught[0])
+    handlers = [signal.signal(stop, lambda number, _: sender.send(number)) for stop in stops]
+    with receiver, sender:
+        try:
+            yield receiver
+        finally:
+            for stop, handler in zip(stops, handlers, strict=True):
+                signal.signal(stop, handler)
 
 
-def _work(task: Task, sender: Connection) -> None:
+def _work(task: Task, scratch: str, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that half-written files are removed
+    tempfile.tempdir = scratch  # the parent removes it, however this process ends
     with suppress(BrokenPipeError):
         sender.send(run_task(task))
 
@@ -79,6 +85,7 @@ def _collect(task: Task, process: Any, receiver: Any) -> Record:
     with receiver, suppress(EOFError, OSError):
         record = receiver.recv()
     process.join()
+    task.remove_partial_files()
     return record or task.failure(f"its process ended with status {process.exitcode}, perhaps for want of memory")
 
 

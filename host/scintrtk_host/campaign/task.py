@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 from importlib.metadata import version
@@ -75,6 +76,12 @@ class Task:
     def failure(self, cause: str) -> Record:
         return self.key() | {"error": cause}
 
+    def remove_partial_files(self) -> None:
+        """Those that a killed process has left."""
+        with suppress(OSError):
+            for partial in self.path("").parent.glob(f"{self.recipe.model}.*.part"):
+                partial.unlink()
+
     def fingerprint(self) -> str:
         """Raises InputError for a missing file. The campaign's own folder may be moved without changing it."""
         recipe = self.recipe
@@ -130,8 +137,9 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
 def run_task(task: Task) -> Record:
     """Never raises: the record has an `error` instead. The JSON file is written last, and marks the job as done."""
     try:
-        for stale in (task.path(".json"), task.path(".pos"), *task.path("").parent.glob(f"{task.recipe.model}.*.part")):
-            stale.unlink(missing_ok=True)
+        task.remove_partial_files()
+        for suffix in (".json", ".pos"):
+            task.path(suffix).unlink(missing_ok=True)
         fingerprint = task.fingerprint()
         task.path("").parent.mkdir(parents=True, exist_ok=True)
         with open_output(task.path(".pos")) as stream:
