@@ -14,6 +14,7 @@ from .positioning.network import Network
 from .positioning.receiver import Receiver
 from .positioning.rtk import Rtk
 from .positioning.solution import Solution
+from .positioning.travel import DopplerTravel
 from .scintillation.monitor import Monitor
 from .scintillation.quality import LinkQuality
 from .settings import EngineSettings
@@ -161,6 +162,8 @@ class Engine:
         if self.differences is None:
             return None
         try:
+            if self.settings.mode == "kinematic":
+                self.differences.travel = self._travel.since_last(view, single.time_s)
             corrections = self._network_corrections(rover, master, bases) if bases else None
             self.step = Step(self._restarts, self.differences, single.position_m, single.time_s, corrections)
             return self._rtk.update(self.differences, single.position_m, single.time_s, corrections)
@@ -189,5 +192,6 @@ class Engine:
 
     def _restart(self) -> None:
         self._restarts += 1
+        self._travel = DopplerTravel()
         self._rtk = Rtk(self.settings)
         self._network = Network(self.navigation, self.settings, self._warnings)

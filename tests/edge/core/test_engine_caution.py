@@ -8,7 +8,7 @@ from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_host.job import Job, MergedItems, drive, prepare
 from support.needs import data
-from support.solving import calm, changed, during, elapsed_s, solve
+from support.solving import calm, changed, during, elapsed_s, new_engine, solve
 
 CHPI_M = (4164613.9065, -4162456.9768, -2445028.6437)
 CHPG_M = np.array([4163476.6946, -4163821.99, -2444511.1002])
@@ -49,3 +49,12 @@ def test_calm_is_not_taken_for_granted_after_a_long_gap():
     assert after > 3 * before
     assert not outcome.wrong_fixes_s()
     assert not outcome.unfixed_s(1100)
+
+
+def test_a_static_position_is_given_up_with_the_integers_that_it_rests_on():
+    run = calm(rover={"speed_m_s": 0})
+    engine = new_engine(run, mode="static")
+    solve(run, run.rover[:30], engine=engine)
+    engine._rtk.filter.states.mean[:3] += 0.2  # as wrong integers would have left it
+    engine._rtk.filter.forget_ambiguities()
+    solve(run, run.rover[30:], run.base[30:], engine=engine).assert_fixed_from(40)

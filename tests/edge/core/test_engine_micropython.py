@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.solution import FIXED
+from scintrtk_edge.core.positioning.solution import DGNSS, FIXED
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_sim.encoders.rawx import encode_rawx
 from support.micropython import run_micropython
@@ -91,6 +91,13 @@ def test_every_model_and_mode_gives_the_same_through_slips_outliers_and_a_lost_s
     rover = during(run, rover, 7, 8, lambda epoch: changed(epoch, third, code_m=50))
     choices = [{"weights": name} for name in MODELS] + [{"mode": mode} for mode in ("dgnss", "single")]
     assert set(qualities(on_both(run, choices, tmp_path, capsys, rover))) >= {1, 4, 5}
+
+
+def test_a_total_loss_of_lock_is_bridged_the_same(tmp_path, capsys):
+    run = calm(duration_s=8)
+    rover = during(run, run.rover, 5, 6, lambda epoch: changed(epoch, "", phase_m=np.nan))
+    (values,) = [values for label, values in on_both(run, [{}], tmp_path, capsys, rover) if label == [DGNSS, 0]]
+    assert values[4] < 0.2**2  # the code alone would leave several times this
 
 
 def test_a_network_gives_the_same(tmp_path, capsys):

@@ -13,6 +13,7 @@ from ..weighting.model import Links
 from . import misfits
 from .misfits import Misfits
 from .pairing import Pairing, one_for_each_band, possible_pairs
+from .travel import Travel
 
 # The slant troposphere shrinks by this much for each metre that the antenna rises, times the mapping function.
 _ZENITH_DELAY_PER_HEIGHT = 3.2e-4
@@ -26,6 +27,7 @@ class SingleDifferences:
     arcs: changes when either receiver's phase may have slipped.
     age_s: rover time minus that of the base's newest epoch; `ages_s` has it for each row.
     reach_m: the distance over which atmosphere and orbit errors differ; a network makes it less than the baseline.
+    travel: how the rover has moved, where its phase is broken.
     """
 
     def __init__(self, pairing: Pairing, rover: Misfits, rover_rows: Index, base: Misfits, base_rows: Index) -> None:
@@ -45,6 +47,7 @@ class SingleDifferences:
         self.wet_mapping, self.base_wet_mapping = at_rover[misfits.WET_MAPPING], at_base[misfits.WET_MAPPING]
         self.direction = take(rover.view.direction, rover_rows)
         self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
+        self.travel: Travel | None = None
         self.rover, self.base = self._links(at_rover), self._links(at_base)
 
     def _blank_gross_errors(self) -> None:

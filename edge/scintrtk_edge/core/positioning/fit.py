@@ -1,6 +1,8 @@
 """One epoch's estimate, with what a weighting model may learn from it."""
 
-from ..arrays import NAN, Array, column_sums, diagonal, np, take
+import math
+
+from ..arrays import NAN, Array, column_sums, diagonal, np, take, total
 from ..gnss.view import elevation_from_sine
 from .differences import DoubleDifferences, SingleDifferences
 from .kalman import Innovation, States
@@ -13,6 +15,8 @@ class Fit:
     """mean, variance: of the states, given the fixed integers if there are any.
 
     is_anchored: enough integers are fixed to pin the position to centimetres.
+    is_bridged: Doppler has carried the position over from the last epoch.
+    code_used_m2: the code's variances in the update, with outliers and repetition allowed for.
     evidence: the phase innovations, after slips are taken out.
     tec_parts: the shares of calm gradient, steady slope and irregularities in each satellite's ionospheric variance.
     local_share: of each atmospheric state's variance, the part too small in size for a network to see.
@@ -29,14 +33,14 @@ class Fit:
         self.slipped: list[int] = []
         self.code_differences: DoubleDifferences | None = None
         self.phase_differences: DoubleDifferences | None = None
-        self.code_m2 = self.phase_m2 = self.mean = self.variance = np.zeros(0)
+        self.code_m2 = self.code_used_m2 = self.phase_m2 = self.mean = self.variance = np.zeros(0)
         self.staleness_squares: tuple[Array, Array] | None = None
         self.tec_parts: list[Array] = []
         self.turbulence_m2: Array | None = None
         self.local_share = np.zeros(layout.multipath_start)
         self.code_innovation: Innovation | None = None
         self.code_repetition, self.code_step_s = 1.0, 0.0
-        self.is_code_only = self.is_fixed = self.is_anchored = False
+        self.is_code_only = self.is_bridged = self.is_fixed = self.is_anchored = False
 
     def take_float(self, states: States) -> None:
         size = self.layout.size
@@ -50,6 +54,10 @@ class Fit:
         self.variance = self.variance - column_sums(whitened_cross * whitened_cross)
         self.position_m2 = self.position_m2 - np.dot(whitened_cross[:, :3].T, whitened_cross[:, :3])
         self.is_fixed = True
+
+    def position_sigma_m(self) -> float:
+        """In 3D."""
+        return math.sqrt(max(total(diagonal(self.position_m2)), 0.0))
 
     def code_evidence(self) -> Evidence:
         assert self.code_innovation and self.code_differences

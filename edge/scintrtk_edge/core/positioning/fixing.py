@@ -26,6 +26,7 @@ from .search import Candidates, search
 # times as likely as the runner-up. Integers that are fed back into the filter must pass a much harder test.
 TO_REPORT = (0.99, 12.0)
 TO_EXTEND = (0.9, 12.0)  # once sure integers pin the position, further ones can only move it by centimetres
+TO_VENTURE = (0.6, 15.0)  # a weaker model has more rivals near the runner-up
 TO_HOLD = (0.99, 28.0)
 MIN_RATIO = 1.3
 _HIGHEST_RATIO = 999.9
@@ -41,6 +42,7 @@ class Fix:
 
     is_sure: it would also have met the standard for holding.
     disputed: some integers that the model expected to be right did not pass.
+    signals, positions: the ambiguities' rows in the pairing, and their places in the filter.
     suspect: the position of an ambiguity that sits off its integer and should be left out.
     """
 
@@ -49,6 +51,8 @@ class Fix:
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
+        self.signals: list[int] = []
+        self.positions = index([])
         self.rows = self.integers = self.whitened_rows = self.whitened_misfit = np.zeros(0)
 
 

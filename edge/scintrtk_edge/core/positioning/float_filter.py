@@ -15,6 +15,7 @@ _AMBIGUITY_M2, _WIDEST_AMBIGUITY_M2 = 10.0**2, 40.0**2
 _CODE_MULTIPATH_TIME_S = 15.0
 _CODE_MULTIPATH_SHARE = 0.7
 _CODE_EVERY_S = 3.5  # more often adds next to nothing, since its errors last
+_MISLED_POSITION_M2 = 5.0**2
 _PLAINLY_WORSE = 2.0
 _LARGEST_LASTING_CYCLES = 0.33
 _STEEPEST_TEC_GRADIENT = 5e-4
@@ -44,7 +45,7 @@ class FloatFilter:
         self._since_code_s += fit.step_s
         code_can_wait = carrying >= _PLENTY_OF_SATELLITES and self._last_position_m2 < _NO_NEED_OF_CODE_M2
         if not code_can_wait or self._since_code_s >= _CODE_EVERY_S:
-            self._update_code(fit, code_design, noise, carrying >= _PHASE_ALONE_SATELLITES)
+            self._update_code(fit, code_design, noise, carrying >= _PHASE_ALONE_SATELLITES or fit.is_bridged)
             if not fit.code_innovation:
                 return None
         if use_phase:
@@ -57,7 +58,8 @@ class FloatFilter:
         return fit if self._last_position_m2 < 0.3 * UNKNOWN_POSITION_M2 else None
 
     def forget_ambiguities(self) -> None:
-        """The next epoch starts them all anew."""
+        """The next epoch starts them all anew, and with them the position that they may have misled."""
+        self.states.restart_first(self.states.mean[:3].copy(), _MISLED_POSITION_M2)
         for position, key in enumerate(self.states.keys):
             if key[0] == "N":
                 self.states.tag[position] = NAN
@@ -96,6 +98,7 @@ class FloatFilter:
                 _add_variance(noise_m2, row, variance_m2 * repetition)
             innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
         fit.code_innovation, fit.code_repetition = innovation, repetition
+        fit.code_used_m2 = _variances(noise_m2)
         fit.code_differences, fit.code_chi2 = double, innovation.chi2 * repetition
         fit.code_freedom = max(double.count - len(outliers) - (0 if self._static and fit.step_s else 3), 0)
         self._follow_scale("code", fit.code_chi2, fit.code_freedom)
@@ -157,7 +160,8 @@ class FloatFilter:
                 for offset, variance_m2 in steps:
                     states.covariance[start + offset, start + offset] += variance_m2
             self._restart_ambiguities(fit, design, faults.slipped)
-            fit.surges += faults.surges + faults.possible_surges
+            # Receivers under the same air see the same irregularities, so a slip on one band is no sign of a storm.
+            fit.surges += faults.surges + (faults.possible_surges if layout.with_slant else [])
             fit.jumps += faults.jumps
             fit.slipped += faults.slipped
         innovation.apply()

@@ -1,12 +1,14 @@
 """Where each unknown of a pairing stands in the filter, and how the measurements depend on it."""
 
 from ..arrays import Array, column, np
+from ..gnss.ionosphere import slant_factor
 from .differences import SingleDifferences
 from .pairing import Pairing
 
-# Position; wet zenith delay between the receivers and common to both; GLONASS phase bias per channel on L1 and L2.
-COMMON_KEYS = ["x", "y", "z", "zenith", "zenith both", "channel 1", "channel 2"]
-ZENITH, ZENITH_BOTH, CHANNEL_BIAS = 3, 4, 5
+# Position; wet zenith delay between the receivers and common to both; the vertical ionosphere, which both see at
+# slightly different angles; GLONASS phase bias per channel on L1 and L2.
+COMMON_KEYS = ["x", "y", "z", "zenith", "zenith both", "tec both", "channel 1", "channel 2"]
+ZENITH, ZENITH_BOTH, TEC_BOTH, CHANNEL_BIAS = 3, 4, 5, 6
 
 
 class Layout:
@@ -43,5 +45,8 @@ class Layout:
         code[:, :3] = differences.geometry
         code[:, ZENITH] = differences.wet_mapping
         code[:, ZENITH_BOTH] = differences.wet_mapping - differences.base_wet_mapping
-        self._phase[:, :CHANNEL_BIAS] = code[:, :CHANNEL_BIAS]
+        obliquity = slant_factor(differences.rover.sin_elevation) - slant_factor(differences.base.sin_elevation)
+        code[:, TEC_BOTH] = obliquity = obliquity * self.pairing.dispersion
+        self._phase[:, :TEC_BOTH] = code[:, :TEC_BOTH]
+        self._phase[:, TEC_BOTH] = -obliquity
         return code, self._phase

@@ -9,7 +9,7 @@ from . import separation
 from .differences import SingleDifferences
 from .fit import Fit
 from .kalman import Innovation, States
-from .layout import CHANNEL_BIAS, COMMON_KEYS, ZENITH, ZENITH_BOTH, Layout
+from .layout import CHANNEL_BIAS, COMMON_KEYS, TEC_BOTH, ZENITH, ZENITH_BOTH, Layout
 
 UNKNOWN_POSITION_M2 = 50.0**2
 _CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
@@ -53,6 +53,10 @@ class Predictor:
             self._tighten_first_guesses(fit.layout.ambiguity_start)
         if self._static and self._epochs:
             states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m)
+        elif differences.travel and differences.travel.since_s == self._time_s:
+            states.mean[:3] = states.mean[:3] + (self.origin_m - differences.position_m + differences.travel.shift_m)
+            states.covariance[:3, :3] = states.covariance[:3, :3] + differences.travel.covariance_m2
+            fit.is_bridged = True
         else:
             states.restart_first(near_m - differences.position_m, self._position_m2)
         self.origin_m, self._time_s = differences.position_m, differences.time_s
@@ -64,6 +68,7 @@ class Predictor:
         differences, layout, spread, rate = fit.differences, fit.layout, self.states.spread, self.states.rate_per_s
         tec, slant, multipath = layout.tec_start, layout.slant_start, layout.multipath_start
         spread[ZENITH], spread[ZENITH_BOTH] = separation.zenith_m2(differences, noise), separation.ZENITH_BOTH_M2
+        spread[TEC_BOTH] = separation.TEC_BOTH_M2
         rate[ZENITH:CHANNEL_BIAS] = 1 / separation.ZENITH_TIME_S
         spread[CHANNEL_BIAS:tec] = _CHANNEL_BIAS_M2
         fit.tec_parts, spread[tec:slant], rate[tec:slant] = separation.ionosphere(differences, noise)

@@ -9,6 +9,7 @@ from .differences import SingleDifferences
 
 ZENITH_TIME_S = 7200.0
 ZENITH_BOTH_M2 = 0.08**2
+TEC_BOTH_M2 = 6.0**2  # of vertical L1 delay: 37 TECU
 _HARMLESS_REACH_M = 2.5e3
 _CALM_TEC_GRADIENT = 3e-6  # metres of vertical L1 delay per metre
 _CALM_TEC_TIME_S = 1800.0

@@ -5,6 +5,7 @@ import math
 from ..arrays import Array, filled, floats, np, total
 from ..recent import Recent
 from ..scintillation.tracking import pll_variance_rad2
+from .code_levels import CodeLevels
 from .disturbance import SignalWalks, TecWalks
 from .level import Drift, Level
 from .model import Links, Noise, WeightingModel
@@ -34,7 +35,7 @@ _SIZE_POWER = 0.5  # an error that wanders faster than the others is partly larg
 _UNTYPICAL = 10.0
 _TEC_DOUBT = 10.0
 # How long it takes until each kind of square is news again.
-_CODE_TIME_S, _OVERALL_TIME_S, _TEC_PART_TIMES_S = 30.0, 30.0, (600.0, 300.0, 100.0)
+_OVERALL_TIME_S, _TEC_PART_TIMES_S = 30.0, (600.0, 300.0, 100.0)
 _SIZES_EVERY_S = 4.5
 _LONGEST_GAP_S = 600.0
 _MULTIPATH_S4 = 0.15
@@ -62,7 +63,7 @@ class Scint(WeightingModel):
         self._diffraction = Level(10.0, 300.0, 0.01, 10.0)
         self._wander = Level(10.0, 300.0, 0.02, 300.0)
         self._persistence = Level(10.0, 100.0, 0.1, 10.0)
-        self._code = Level(8.0, 200.0, 0.05, 100.0)
+        self._code = CodeLevels()
         self._staleness = Level(20.0, 500.0, 0.1, 30.0)
         self._turbulence, self._turbulence_drift = Level(10.0, 50.0, 0.1, 30.0), Drift()
         self._tec_spread = Level(5.0, 30.0, 0.02, 50.0)
@@ -82,7 +83,8 @@ class Scint(WeightingModel):
         low = differences.rover.sin_elevation**-_ELEVATION_POWER + 0.5
         self._thermal_m2 = (low * _WHITE_M2 + tracking_m2) * (self._white.scale * overall)
         self._bent_m2 = (rover_bent + base_bent) * signals.m2_per_rad2 * (self._diffraction.scale * overall)
-        code_m2 = (low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING) * self._code.scale + signals.channel_code_m2
+        code_m2 = low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING
+        code_m2 = self._code.variance_m2(pairing.keys, code_m2, signals.channel_code_m2)
 
         shape_m2 = low * _MULTIPATH_M2 + tracking_m2 * _MULTIPATH_PER_TRACKING
         self._calm_m2_s = shape_m2 * (self._wander.scale * overall * 2 / _MULTIPATH_TIME_S)
@@ -100,10 +102,7 @@ class Scint(WeightingModel):
         return noise
 
     def learn(self, fit: "Fit") -> None:
-        if fit.code_freedom:
-            squares = np.full(int(fit.code_freedom), fit.code_chi2 / fit.code_freedom)
-            news = fit.code_step_s / _CODE_TIME_S if fit.step_s else 1.0
-            self._code.learn(squares, np.ones(len(squares)), news)
+        self._code.learn(fit)
         if fit.is_code_only:  # irregularities are lost in the code's noise, and the slopes cover what is not
             self._tec_walks.m2_s = self._tec_walks.m2_s * 0.0
         if fit.evidence is None or not fit.step_s:

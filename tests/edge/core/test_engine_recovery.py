@@ -1,0 +1,86 @@
+"""How soon the fix comes, and comes back, when only one band is there to help."""
+
+import numpy as np
+import pytest
+
+from scintrtk_edge.core.gnss.orbits import Orbits
+from scintrtk_edge.core.gnss.view import Place, View
+from scintrtk_edge.core.positioning.travel import DopplerTravel
+from support.monitoring import with_rows
+from support.solving import by_height, calm, changed, during, elapsed_s, solve
+
+KNOCK_S = 100
+
+
+def one_band(epochs):
+    return [with_rows(epoch, [row for row, name in enumerate(epoch.signals) if name[4] == "1"]) for epoch in epochs]
+
+
+def knocked(run, epochs, **columns):
+    """Every phase starts anew, some cycles away."""
+    sats = by_height(run)
+
+    def relocked(epoch):
+        cycles = np.array([3.0 * sats.index(name[:3]) for name in epoch.signals])
+        return changed(epoch, "", cycles, arc_start_s=run.scenario.start_s + KNOCK_S - 0.5, **columns)
+
+    return during(run, epochs, KNOCK_S, np.inf, relocked)
+
+
+def travel_at_the_knock(run, epochs):
+    orbits, tracker = Orbits(run.navigation()), DopplerTravel()
+    for epoch in epochs[KNOCK_S - 1 : KNOCK_S + 1]:
+        place = Place(run.rover_position_m(epoch.time_s), epoch.time_s)
+        time_s = run.scenario.start_s + elapsed_s(run, epoch)
+        travel = tracker.since_last(View(epoch, orbits.table(epoch.time_s), place), time_s)
+    return travel, run.rover_position_m(time_s) - run.rover_position_m(time_s - 1)
+
+
+@pytest.fixture(scope="module")
+def run():
+    return calm(duration_s=130)
+
+
+def test_doppler_carries_the_position_through_a_total_loss_of_lock(run):
+    bridged = solve(run, knocked(run, one_band(run.rover)), elevation_mask_deg=30)
+    blind = solve(run, knocked(run, one_band(run.rover), doppler_hz=np.nan), elevation_mask_deg=30)
+    assert not bridged.wrong_fixes_s() and not blind.wrong_fixes_s()
+    assert not bridged.unfixed_s(KNOCK_S - 10)
+    assert len(blind.unfixed_s(KNOCK_S)) > 10
+
+
+def test_travel_is_right_though_one_doppler_is_wild(run):
+    epochs = knocked(run, run.rover)
+    epochs[KNOCK_S] = changed(epochs[KNOCK_S], by_height(run)[0], doppler_hz=4000.0)
+    travel, true_m = travel_at_the_knock(run, epochs)
+    assert np.linalg.norm(true_m) > 1.5
+    assert np.linalg.norm(travel.shift_m - true_m) < 0.1 < np.sqrt(np.trace(travel.covariance_m2)) < 0.5
+
+
+def test_doppler_of_the_wrong_sign_is_not_used(run):
+    epochs = [changed(epoch, "", doppler_hz=-epoch.doppler_hz) for epoch in knocked(run, run.rover)]
+    assert travel_at_the_knock(run, epochs)[0] is None
+
+
+def test_doppler_is_not_used_while_the_phase_holds(run):
+    assert travel_at_the_knock(run, run.rover)[0] is None
+
+
+def test_a_few_reflected_codes_do_not_spoil_the_clean_ones(run):
+    reflected = by_height(run)[3:9:2]
+
+    def echoed(epoch):
+        for number, sat in enumerate(reflected):
+            epoch = changed(epoch, sat, code_m=2.5 * np.sin(elapsed_s(run, epoch) / (4 + number)))
+        return epoch
+
+    clean, spoilt = (solve(run, one_band(epochs), mode="dgnss") for epochs in (run.rover, map(echoed, run.rover)))
+    clean_m, spoilt_m = (np.sqrt(np.mean(o.distances_m[o.between(40)] ** 2)) for o in (clean, spoilt))
+    assert spoilt_m < 1.5 * clean_m
+
+
+def test_a_plain_answer_is_taken_before_the_model_expects_one(run):
+    outcome = solve(run, one_band(run.rover))
+    first = np.flatnonzero(outcome.fixed)[0]
+    assert outcome.column("success_rate")[first] < 0.99
+    outcome.assert_fixed_from(outcome.elapsed_s[first])
