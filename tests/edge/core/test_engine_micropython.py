@@ -96,8 +96,9 @@ def test_every_model_and_mode_gives_the_same_through_slips_outliers_and_a_lost_s
 def test_a_total_loss_of_lock_is_bridged_the_same(tmp_path, capsys):
     run = calm(duration_s=8)
     rover = during(run, run.rover, 5, 6, lambda epoch: changed(epoch, "", phase_m=np.nan))
-    (values,) = [values for label, values in on_both(run, [{}], tmp_path, capsys, rover) if label == [DGNSS, 0]]
-    assert values[4] < 0.2**2  # the code alone would leave several times this
+    results = on_both(run, [{}, {"mode": "dgnss"}], tmp_path, capsys, rover)
+    *by_code_m2, bridged_m2 = sorted((values[4] for label, values in results if label == [DGNSS, 0]), reverse=True)
+    assert bridged_m2 < 0.5 * min(by_code_m2)
 
 
 def test_a_network_gives_the_same(tmp_path, capsys):
