@@ -84,3 +84,18 @@ def test_a_plain_answer_is_taken_before_the_model_expects_one(run):
     first = np.flatnonzero(outcome.fixed)[0]
     assert outcome.column("success_rate")[first] < 0.99
     outcome.assert_fixed_from(outcome.elapsed_s[first])
+
+
+def test_a_biased_single_point_position_does_not_pull_the_float_solution():
+    run = calm(duration_s=30, rate_hz=10)
+    sats = by_height(run)
+
+    def floating(epochs, lowest_delay_m):
+        """The delay is common to both receivers, as a dense ionosphere's is."""
+        share = {sat: number / len(sats) for number, sat in enumerate(sats)}
+        delays_m = [np.array([lowest_delay_m * share[name[:3]] for name in e.signals]) for e in one_band(epochs)]
+        return [changed(e, "", code_m=m, half_cycle_open=1.0) for e, m in zip(one_band(epochs), delays_m, strict=True)]
+
+    plain, delayed = (solve(run, floating(run.rover, m), floating(run.base, m)) for m in (0.0, 20.0))
+    assert solve(run, floating(run.rover, 20.0), mode="single").distances_m.min() > 10
+    assert np.linalg.norm(delayed.positions_m[-1] - plain.positions_m[-1]) < 0.03

@@ -14,6 +14,7 @@ from .layout import CHANNEL_BIAS, COMMON_KEYS, TEC_BOTH, ZENITH, ZENITH_BOTH, La
 UNKNOWN_POSITION_M2 = 50.0**2
 _CHANNEL_BIAS_M2 = 0.02**2  # between makes of receiver it reaches 3 cm a channel
 _SETTLING_EPOCHS, _SETTLING_S = 10, 40.0
+_WORST_ROUGH_ERROR_M = 150.0
 _SAME_AIR_M = 300.0
 _KEEP_UNSEEN_S = 20.0
 
@@ -26,7 +27,7 @@ class Predictor:
 
     def __init__(self, static: bool, position_m2: float) -> None:
         self.states = States()
-        self.origin_m = np.zeros(3)
+        self.origin_m = self._near_m = np.zeros(3)
         self._static, self._position_m2 = static, position_m2
         self._layout: Layout | None = None
         self._layouts = Recent()
@@ -58,11 +59,16 @@ class Predictor:
             states.covariance[:3, :3] = states.covariance[:3, :3] + differences.travel.covariance_m2
             fit.is_bridged = True
         else:
-            states.restart_first(near_m - differences.position_m, self._position_m2)
-        self.origin_m, self._time_s = differences.position_m, differences.time_s
+            states.restart_first(self._corrected(near_m) - differences.position_m, self._position_m2)
+        self.origin_m, self._near_m, self._time_s = differences.position_m, near_m, differences.time_s
         self._epochs += 1
         self._running_s += step_s
         return fit
+
+    def _corrected(self, near_m: Array) -> Array:
+        """Less its last error. Weak as this guess is, a steady bias in it would add up over thousands of epochs."""
+        error_m = self._near_m - self.origin_m - self.states.mean[:3]
+        return near_m - error_m if np.dot(error_m, error_m) < _WORST_ROUGH_ERROR_M**2 else near_m
 
     def _describe_processes(self, fit: Fit, noise: Noise) -> None:
         differences, layout, spread, rate = fit.differences, fit.layout, self.states.spread, self.states.rate_per_s
