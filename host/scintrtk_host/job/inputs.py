@@ -14,6 +14,7 @@ from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
+from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar, iso
 from scintrtk_edge.core.positioning.solution import SINGLE, Solution
@@ -71,8 +72,8 @@ class Inputs:
     base_indices: "Indices | None" = None
     glonass_channels: dict[str, int] = field(default_factory=dict)
 
-    def read(self, path: Path, observations: bool = True, ephemerides: bool = True) -> Log:
-        return read_log(path, self.near_time_s, self.glonass_channels, observations, ephemerides)
+    def read(self, path: Path, observations: bool = True, ephemerides: bool = True, systems: str = SYSTEMS) -> Log:
+        return read_log(path, self.near_time_s, self.glonass_channels, observations, ephemerides, systems)
 
     def new_engine(self, settings: EngineSettings | None = None, record_indices: bool = False) -> Engine:
         """An engine with the job's ephemerides, antennas and indices."""

@@ -3,10 +3,12 @@
 import heapq
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from scintrtk_edge.core.engine import PAIRING_SLACK_S
 from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_host.readers.log import Log
 
@@ -72,14 +74,15 @@ class MergedItems:
     """Gives (station, item) once; the rover's station is None. Ephemerides are left out: the first pass has them.
 
     A base epoch comes before every rover epoch that may use it. Damage is passed to `warn` at the end.
+    Constellations with no ephemerides are of no use for positions, and may be left out unless `all_systems` is set.
     """
 
-    def __init__(self, inputs: Inputs, warn: Warn) -> None:
-        self.rover = Track(inputs.read(inputs.job.rover, ephemerides=False))
+    def __init__(self, inputs: Inputs, warn: Warn, all_systems: bool = False) -> None:
+        systems = SYSTEMS if all_systems else "".join({sat[0] for sat in inputs.navigation.satellites()})
+        read = partial(inputs.read, ephemerides=False, systems=systems)
+        self.rover = Track(read(inputs.job.rover))
         sited = zip(inputs.bases, inputs.base_sites, strict=True)
-        self.bases = [
-            Track(inputs.read(path, ephemerides=False), site, inputs.stations.get(path)) for path, site in sited
-        ]
+        self.bases = [Track(read(path), site, inputs.stations.get(path)) for path, site in sited]
         self._warn = warn
 
     def __iter__(self) -> Iterator[tuple[int | None, Epoch | Site]]:

@@ -28,7 +28,8 @@ class MonitorRun:
         inputs = prepare(job, warn, need_ephemerides=False)
         self.events: list[Event] = []
         self.place: Place | None = None
-        self._engine, self._items = inputs.new_engine(record_indices=True), MergedItems(inputs, warn)
+        self._engine = inputs.new_engine(record_indices=True)
+        self._items = MergedItems(inputs, warn, all_systems=True)
         self._warn, self._progress = warn, progress
         self._flags: Counter[str] = Counter()
         self._rows = self._minutes = 0

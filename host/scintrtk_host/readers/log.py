@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scintrtk_edge.core.gnss.navigation import Item
+from scintrtk_edge.core.gnss.signals import SYSTEMS
 
 from .fields import COMPACT_LABEL, VERSION_LABEL
 from .rinex_nav import NavigationReader
@@ -37,6 +38,7 @@ class Log:
         glonass_channels: dict[str, int],
         observations: bool,
         ephemerides: bool,
+        systems: str,
     ) -> None:
         self._source = Source(path)
         self.path = self._source.path
@@ -49,7 +51,7 @@ class Log:
             self._reader = decoder.StreamDecoder(near_time_s, glonass_channels, None, observations, ephemerides)
             self._items = _stream_items(self._source, self._reader)
         else:
-            self._reader = _text_reader(self.kind, glonass_channels)
+            self._reader = _text_reader(self.kind, glonass_channels, systems)
             self._items = _text_items(self._source, self._reader, COMPACT_LABEL in head)
 
     def __iter__(self) -> Iterator[Item]:
@@ -78,6 +80,7 @@ def read_log(
     glonass_channels: dict[str, int] | None = None,
     observations: bool = True,
     ephemerides: bool = True,
+    systems: str = SYSTEMS,
 ) -> Log:
     """Iterate over a UBX, RTCM, RINEX or SP3 file, packed or not. Raises InputError for a file that is unusable.
 
@@ -85,8 +88,10 @@ def read_log(
     glonass_channels: by satellite, for files that lack them; those that this file states are added.
     observations: False skips the epochs of a UBX or RTCM log, which makes reading its ephemerides much faster.
     ephemerides: False says that they are not needed, so that most of a UBX log's may be skipped.
+    systems: the letters of those that are needed, so that a RINEX file's others may be skipped.
     """
-    return Log(path, near_time_s, {} if glonass_channels is None else glonass_channels, observations, ephemerides)
+    channels = {} if glonass_channels is None else glonass_channels
+    return Log(path, near_time_s, channels, observations, ephemerides, systems)
 
 
 def _stream_items(source: Source, decoder: "StreamDecoder") -> Iterator[Item]:
@@ -95,9 +100,9 @@ def _stream_items(source: Source, decoder: "StreamDecoder") -> Iterator[Item]:
     yield from decoder.flush()
 
 
-def _text_reader(kind: str, glonass_channels: dict[str, int]) -> _TextReader:
+def _text_reader(kind: str, glonass_channels: dict[str, int], systems: str) -> _TextReader:
     if kind == RINEX_OBSERVATIONS:
-        return ObservationReader(glonass_channels)
+        return ObservationReader(glonass_channels, systems)
     return Sp3Reader() if kind == SP3 else NavigationReader()
 
 

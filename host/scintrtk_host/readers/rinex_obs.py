@@ -23,10 +23,13 @@ _SATELLITES_A_LINE, _FIELDS_A_LINE = 12, 5  # RINEX 2
 
 
 class ObservationReader:
-    """Damaged records are skipped and counted. An unusable header raises ValueError."""
+    """Damaged records are skipped and counted. An unusable header raises ValueError.
 
-    def __init__(self, glonass_channels: dict[str, int]) -> None:
-        self._channels = glonass_channels
+    Satellites outside `systems` are skipped unread, unless the epoch has no others.
+    """
+
+    def __init__(self, glonass_channels: dict[str, int], systems: str = SYSTEMS) -> None:
+        self._channels, self._systems = glonass_channels, systems
         self._header = ObservationHeader()
         self._builder = EpochBuilder(self._header, glonass_channels)
         self._damaged_epochs = self._damaged_rows = 0
@@ -107,7 +110,8 @@ class ObservationReader:
         if "" in rows:
             self._damaged_rows += 1
             del rows[""]
-        if epoch := self._builder.build(time_s, rows):
+        wanted = {sat: row for sat, row in rows.items() if sat[0] in self._systems}
+        if epoch := self._builder.build(time_s, wanted or rows):
             yield epoch
 
     def _event(self, lines: list[str]) -> Iterator[Site]:

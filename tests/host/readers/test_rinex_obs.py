@@ -240,3 +240,10 @@ def test_first_band_agrees_with_rtklib(name):
             assert record.code[0] != rtklib.CODE_L1C or epoch.code_m[row] == pytest.approx(record.P[0], abs=1e-6)
             compared += 1
     assert compared > 300
+
+
+def test_unwanted_systems_are_skipped_unless_an_epoch_has_no_others():
+    lines = header({"G": "C1C L1C", "E": "C1C L1C"})
+    lines += epoch_3(0, {"G05": [2e7, 1e8], "E11": [2e7, 1e8]}) + epoch_3(1, {"E11": [2e7, 1e8]})
+    items = ObservationReader({}, "G").read(lines.splitlines())
+    assert [item.signals for item in items if isinstance(item, Epoch)] == [("G05:1C",), ("E11:1C",)]
