@@ -99,3 +99,18 @@ def test_a_biased_single_point_position_does_not_pull_the_float_solution():
     plain, delayed = (solve(run, floating(run.rover, m), floating(run.base, m)) for m in (0.0, 20.0))
     assert solve(run, floating(run.rover, 20.0), mode="single").distances_m.min() > 10
     assert np.linalg.norm(delayed.positions_m[-1] - plain.positions_m[-1]) < 0.03
+
+
+def test_code_alone_learns_that_a_long_baseline_is_calm():
+    run = calm(
+        duration_s=5400,
+        rate_hz=1 / 30,
+        base_rate_hz=1 / 30,
+        rover={"speed_m_s": 0},
+        bases={"east_m": 100e3},
+        atmosphere={"ionosphere_gradient_mm_km": 0.3},
+    )
+    outcome = solve(run, mode="dgnss")
+    early_m, late_m = (np.median(outcome.at(time_s).used.phase_sigma_m) for time_s in (300, 5370))
+    assert late_m < 0.6 * early_m
+    assert np.mean(outcome.chi2()) < 4.5

@@ -103,8 +103,8 @@ class Scint(WeightingModel):
 
     def learn(self, fit: "Fit") -> None:
         self._code.learn(fit)
-        if fit.is_code_only:  # irregularities are lost in the code's noise, and the slopes cover what is not
-            self._tec_walks.m2_s = self._tec_walks.m2_s * 0.0
+        if fit.is_code_only:
+            self._learn_from_code_alone(fit)
         if fit.evidence is None or not fit.step_s:
             return
         self._learn_rates(fit, fit.evidence)
@@ -115,6 +115,13 @@ class Scint(WeightingModel):
 
     def _multipath_scale(self) -> float:
         return self._overall.scale * self._wander.scale * self._persistence.scale
+
+    def _learn_from_code_alone(self, fit: "Fit") -> None:
+        """Irregularities are lost in the code's noise, and its biases look like ionosphere: only calm can be proved."""
+        self._tec_walks.m2_s = self._tec_walks.m2_s * 0.0
+        (squares, shares), calm = fit.tec_squares(), fit.tec_parts[0]
+        self._tec_spread.learn(squares * calm, shares * calm, fit.step_s / _TEC_PART_TIMES_S[0])
+        self._tec_spread.scale = min(self._tec_spread.scale, 1.0)
 
     def _learn_rates(self, fit: "Fit", evidence: "Evidence") -> None:
         """How much is new in each epoch shows in the innovations, with or without a fix."""
