@@ -1,5 +1,7 @@
 import json
 import os
+import shutil
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -27,6 +29,28 @@ def test_raw_files_rotate_between_frames_by_gnss_time(tmp_path):
     assert (tmp_path / "2024-01-10/rover-00.ubx").read_bytes() == RAWX + b"3"
     assert json.loads((tmp_path / "2024-01-10/station.json").read_text())["format"] == 1
     assert not list(tmp_path.glob("*undated*"))
+
+
+@pytest.mark.parametrize("copied", [0, 3, 7])
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, OSError(28, "No space left on device")])
+def test_a_kill_or_full_disk_while_undated_bytes_are_joined_neither_loses_nor_repeats_them(
+    tmp_path, monkeypatch, copied, fault
+):
+    def copy_some(old, new):
+        new.write(old.read(copied))
+        raise fault
+
+    disk, target = Disk(tmp_path, "a"), tmp_path / "2024-01-09/rover-23.ubx"
+    disk.append(target, b"earlier ")
+    disk.append(tmp_path / "undated", b"waiting")
+    with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+        patch.setattr(shutil, "copyfileobj", copy_some)
+        disk.move(tmp_path / "undated", target)
+        assert "No space" in disk.alarm
+    os.close(disk._claim)
+    Disk(tmp_path, "a").close()
+    assert target.read_bytes() == b"earlier waiting"
+    assert {path.name for path in tmp_path.rglob("*") if path.is_file()} == {target.name, "station.json"}
 
 
 @given(st.lists(st.tuples(st.binary(max_size=9), st.integers(0, 3000), st.booleans()), max_size=12))

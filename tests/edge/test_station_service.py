@@ -15,6 +15,7 @@ import pytest
 
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.time import from_calendar
+from scintrtk_edge.outputs.disk import Disk
 from scintrtk_edge.station import pacing
 from scintrtk_edge.station.settings import StorageSettings
 from scintrtk_host.job import Job, prepare
@@ -156,6 +157,7 @@ def test_twenty_kills_leave_every_file_whole(tmp_path):
                 until(lambda: len(stored(tmp_path, "*.ubx")) > len(before), "the log to grow")  # noqa: B023
                 time.sleep(chance.uniform(0, 0.8))
                 sent = receiver.bytes_sent - sent
+            Disk(tmp_path, "the next start").close()
             after = stored(tmp_path, "*.ubx")
             assert after.startswith(before)
             assert after[len(before) :] in source

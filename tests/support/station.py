@@ -7,7 +7,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
@@ -37,7 +37,9 @@ def get(port, path):
 
 
 def stored(folder, pattern):
-    return b"".join(path.read_bytes() for path in sorted(folder.rglob(pattern)))
+    while True:
+        with suppress(FileNotFoundError):  # a running station may rename a file between listing and reading
+            return b"".join(path.read_bytes() for path in sorted(folder.rglob(pattern)))
 
 
 class Rig(ExitStack):

@@ -9,11 +9,13 @@ import re
 import shutil
 import threading
 import time
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from scintrtk_edge.core.gnss.time import DAY_S, iso
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.outputs import joining
 
 FORMAT_VERSION = 1
 MANIFEST = "station.json"
@@ -39,6 +41,8 @@ class Disk:
         self._lock = threading.Lock()
         self._descriptors: dict[Path, int] = {}
         self._unsynced: set[Path] = set()
+        self._to_join = joining.left_aside(root)
+        self._joined: list[Path] = []  # kept until their copies are on the medium
         self._today: Path | None = None
         self._pruned_for: Path | None = None
         self._retry_at_s = 0.0
@@ -71,14 +75,13 @@ class Disk:
             try:
                 self._prepare_folder(target.parent)
                 if target.exists():
-                    with open(source, "rb") as old, open(target, "ab") as new:
-                        shutil.copyfileobj(old, new)
-                    source.unlink()
+                    self._to_join.append(joining.set_aside(source, target))
                 else:
                     source.rename(target)
                 self._unsynced.update((target, target.parent))
             except OSError as error:
                 self._fail(f"cannot write {target}: {error.strerror}")
+            self._join()
 
     def release(self, path: Path) -> None:
         with self._lock:
@@ -116,6 +119,16 @@ class Disk:
             draft.replace(manifest)
             self._unsynced.update((manifest, self.root))
 
+    def _join(self) -> None:
+        while self._to_join and not self.alarm:
+            try:
+                with suppress(FileNotFoundError):  # someone has made room
+                    self._unsynced.add(joining.copy_rest(self._to_join[0]))
+            except OSError as error:
+                self._fail(f"cannot write in {self._to_join[0].parent}: {error.strerror}")
+            else:
+                self._joined.append(self._to_join.pop(0))
+
     def _fail(self, cause: str) -> None:
         self.alarm = f"logging has stopped: {cause}"
         self._retry_at_s = time.monotonic() + RETRY_S
@@ -125,6 +138,7 @@ class Disk:
     def _sync(self) -> None:
         with self._lock:
             paths, self._unsynced = self._unsynced, set()
+            joined, self._joined = self._joined, []
             deleted = [path for path, held in self._descriptors.items() if not os.fstat(held).st_nlink]
         for path in deleted:  # someone made room by removing an open file: start it again
             self.release(path)
@@ -140,6 +154,9 @@ class Disk:
             except OSError as error:
                 with self._lock:
                     self._fail(f"cannot write {path}: {error.strerror}")
+        for path in joined:
+            with suppress(OSError):
+                path.unlink()
 
     def _check_room(self) -> None:
         if time.monotonic() < self._retry_at_s:
@@ -151,6 +168,7 @@ class Disk:
                 return self._fail(f"{self.root}: {error.strerror}")
             if self.free_bytes > self._reserve_bytes:
                 self.alarm = None
+                self._join()
             else:
                 self._fail(f"the disk of {self.root} is full (under {self._reserve_bytes / 1e6:.0f} MB free)")
 
