@@ -1,12 +1,19 @@
-"""How soon the fix comes, and comes back, when only one band is there to help."""
+"""How soon the fix comes, and comes back, and how good the float solution is until then."""
+
+from itertools import takewhile
 
 import numpy as np
 import pytest
 
 from scintrtk_edge.core.gnss.orbits import Orbits
+from scintrtk_edge.core.gnss.time import from_calendar
 from scintrtk_edge.core.gnss.view import Place, View
+from scintrtk_edge.core.positioning.lasting_code import CodeBiases
+from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.core.positioning.travel import DopplerTravel
+from scintrtk_host.job import Job, MergedItems, drive, prepare
 from support.monitoring import with_rows
+from support.needs import data
 from support.solving import by_height, calm, changed, during, elapsed_s, solve
 
 KNOCK_S = 100
@@ -114,3 +121,20 @@ def test_code_alone_learns_that_a_long_baseline_is_calm():
     early_m, late_m = (np.median(outcome.at(time_s).used.phase_sigma_m) for time_s in (300, 5370))
     assert late_m < 0.6 * early_m
     assert np.mean(outcome.chi2()) < 4.5
+
+
+def test_averaged_code_is_no_surer_than_its_bias():
+    biases, noise_m2, bias_m2 = CodeBiases(), np.array([0.09]), np.array([0.01])
+    information = sum(1 / biases.discounted_m2(("G05",), noise_m2, bias_m2, 0.0) for _ in range(100))
+    assert 1 / information == pytest.approx(bias_m2 + noise_m2 / 100, rel=0.1)
+    biases.restart("G05")
+    assert biases.discounted_m2(("G05",), noise_m2, bias_m2, 0.0) == noise_m2
+
+
+def test_steady_code_biases_do_not_keep_a_long_baseline_from_fixing():
+    """A filter that averages them away takes two hours here."""
+    rover, base, nav = (data(f"netherlands/{name}") for name in ("zegv0010.21d", "delf0010.21d", "brdc0010.21n"))
+    inputs, start_s = prepare(Job(rover, [base], [nav]), print), from_calendar(2021, 1, 1, 9)
+    items = takewhile(lambda entry: getattr(entry[1], "time_s", 0) < start_s + 3600, MergedItems(inputs, print))
+    hour = (entry for entry in items if getattr(entry[1], "time_s", start_s) >= start_s)
+    assert [solution.quality for solution in drive(inputs.new_engine(), hour, print)].count(FIXED) > 60

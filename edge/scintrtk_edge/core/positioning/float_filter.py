@@ -4,7 +4,7 @@ import math
 
 from ..arrays import NAN, Array, column_sums, diagonal, median, np, true_rows
 from ..weighting.model import Noise
-from . import separation
+from . import lasting_code, separation
 from .differences import DoubleDifferences, SingleDifferences
 from .fit import Fit
 from .kalman import Innovation
@@ -12,8 +12,6 @@ from .prediction import UNKNOWN_POSITION_M2, Predictor
 from .screening import Evidence, code_outliers, phase_faults
 
 _AMBIGUITY_M2, _WIDEST_AMBIGUITY_M2 = 10.0**2, 40.0**2
-_CODE_MULTIPATH_TIME_S = 15.0
-_CODE_MULTIPATH_SHARE = 0.7
 _CODE_EVERY_S = 3.5  # more often adds next to nothing, since its errors last
 _MISLED_POSITION_M2 = 5.0**2
 _PLAINLY_WORSE = 2.0
@@ -30,6 +28,7 @@ class FloatFilter:
         self._code_differences: DoubleDifferences | None = None
         self._phase_differences: DoubleDifferences | None = None
         self._alarm_scale = {"code": 1.0, "phase": 1.0}
+        self._code_biases = lasting_code.CodeBiases()
         self._since_code_s, self._last_position_m2 = 0.0, math.inf
 
     def update(self, differences: SingleDifferences, noise: Noise, near_m: Array, use_phase: bool) -> Fit | None:
@@ -84,8 +83,7 @@ class FloatFilter:
         double = self._code_differences
         if double.count < 3:
             return
-        # Code errors last. While phase carries the estimate forward they must not be counted anew each time.
-        repetition = _repetition(self._since_code_s) if phase_carries else 1.0
+        repetition = lasting_code.repetition(self._since_code_s) if phase_carries else 1.0
         fit.code_step_s, self._since_code_s = self._since_code_s, 0.0
         misfit_m = double.of(differences.code_m - np.dot(design, states.mean[: design.shape[1]]))
         design, noise_m2 = double.of(design), noise.code_m2 * repetition
@@ -102,10 +100,15 @@ class FloatFilter:
         fit.code_differences, fit.code_chi2 = double, innovation.chi2 * repetition
         fit.code_freedom = max(double.count - len(outliers) - (0 if self._static and fit.step_s else 3), 0)
         self._follow_scale("code", fit.code_chi2, fit.code_freedom)
+        believed_m2 = noise_m2
         # Code that is plainly worse than the model says must not be believed while the model catches up.
         if fit.code_freedom and fit.code_chi2 > _PLAINLY_WORSE * fit.code_freedom:
-            noise_m2 = noise_m2 * (fit.code_chi2 / fit.code_freedom)
-            innovation = Innovation(states, design, misfit_m, double.covariance(noise_m2))
+            believed_m2 = noise_m2 * (fit.code_chi2 / fit.code_freedom)
+        if phase_carries and noise.code_bias_m2 is not None:
+            keys = differences.pairing.keys
+            believed_m2 = self._code_biases.discounted_m2(keys, believed_m2, noise.code_bias_m2, fit.code_step_s)
+        if believed_m2 is not noise_m2:
+            innovation = Innovation(states, design, misfit_m, double.covariance(believed_m2))
         innovation.apply()
 
     def _restart_ambiguities(self, fit: Fit, design: Array, rows: list[int]) -> None:
@@ -134,6 +137,7 @@ class FloatFilter:
             cycles = states.mean[start + row] + (misfits_m[row] - clocks_m[group]) / wavelength_m
             states.restart(start + row, cycles, variance_m2 / wavelength_m**2)
             states.tag[start + row] = arcs[row]
+            self._code_biases.restart(pairing.keys[row])
 
     def _update_phase(self, fit: Fit, design: Array, noise: Noise, usable: Array) -> None:
         differences, states, layout = fit.differences, self.states, fit.layout
@@ -179,12 +183,6 @@ class FloatFilter:
         if freedom:
             scale = self._alarm_scale[kind]
             self._alarm_scale[kind] = max(1.0, scale + 0.05 * (min(chi2 / freedom, 4 * scale) - scale))
-
-
-def _repetition(step_s: float) -> float:
-    """How many epochs of code are worth one independent epoch."""
-    kept = math.exp(-max(step_s, 0.01) / _CODE_MULTIPATH_TIME_S)
-    return 1 + _CODE_MULTIPATH_SHARE * 2 * kept / (1 - kept)
 
 
 def _variances(noise_m2: Array) -> Array:

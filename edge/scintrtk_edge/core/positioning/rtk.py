@@ -16,8 +16,9 @@ from .solution import DGNSS, FIXED, FLOAT, Solution
 
 # Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
 MAX_FIXED_SIGMA_M = 0.045
-_SIGMA_PER_BASELINE, _LOOSEST_SIGMA_M = 2e-7, 0.07
+_SIGMA_PER_BASELINE, _LOOSEST_FIX_M = 2e-7, 0.06
 _STRICTER_TO_BEGIN = 0.75  # wide lanes alone come near the limit, with errors well past it
+_LOOSEST_ANCHOR_M = 0.07
 _WRONG_FIX_M2 = 0.5**2
 # Atmosphere that tilts the whole sky looks like a shift of position and leaves no residual to learn from.
 _UNSEEN_ATMOSPHERE = 1.25
@@ -47,7 +48,7 @@ class Rtk:
         if corrections:
             states = corrections.applied_to(states, fit)
             fit.take_float(states)
-        limit_m = min(MAX_FIXED_SIGMA_M + _SIGMA_PER_BASELINE * differences.baseline_m, _LOOSEST_SIGMA_M)
+        limit_m = min(MAX_FIXED_SIGMA_M + _SIGMA_PER_BASELINE * differences.baseline_m, _LOOSEST_FIX_M)
         limit_m *= 1.0 if self._has_fixed else _STRICTER_TO_BEGIN
         self._resolver.note_slips(fit)
         if fit.phase_differences and fit.phase_differences.count >= 3:
@@ -81,7 +82,7 @@ class Rtk:
             fit.take_fixed(np.dot(fix.whitened_rows, rows), fix.whitened_misfit)
             if not is_pinned:  # a first fix that fits badly is no better than its misfit shows
                 fit.position_m2 = fit.position_m2 * max(1.0, fix.chi2 / fix.count)
-        fit.is_anchored = fit.is_fixed and fit.position_sigma_m() < _LOOSEST_SIGMA_M
+        fit.is_anchored = fit.is_fixed and fit.position_sigma_m() < _LOOSEST_ANCHOR_M
         if not fit.is_anchored:
             self._holder = Holder(fit.differences.time_s)
         elif self._holder.count(fit):

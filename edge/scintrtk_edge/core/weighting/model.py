@@ -34,6 +34,7 @@ class Noise:
     multipath_m2: for each signal, the variance of phase errors that last, and fade at `multipath_rate_per_s`.
     tec_walk_m2_s: for each satellite, how fast a disturbed ionosphere's L1 delay wanders between the receivers.
         The filter carries it as a state, which correlates the satellite's bands, and its code with its phase.
+    code_bias_m2: for each signal, the variance of a code error that no averaging removes; `code_m2` must be a vector.
     tec_slope_m2: for each satellite, the variance of a steady delay on top of the calm ionosphere's.
     The scales multiply what `positioning.separation` expects of the calm ionosphere, the time for which irregularities
     last, the troposphere's turbulence, and the age of the base's epoch.
@@ -44,6 +45,7 @@ class Noise:
     ) -> None:
         self.phase_m2, self.code_m2 = phase_m2, code_m2
         self.multipath_m2, self.tec_walk_m2_s = multipath_m2, tec_walk_m2_s
+        self.code_bias_m2: Array | None = None
         self.tec_slope_m2: Array | float = 0.0
         self.multipath_rate_per_s: Array | float = 1 / 150
         self.tec_spread_scale = self.passage_scale = self.turbulence_scale = self.staleness_scale = 1.0

@@ -27,6 +27,7 @@ _WORST_MULTIPATH = 5.0  # a reflection cannot bend the phase by more than a quar
 _CODE_M2 = 0.3**2
 _CODE_PER_TRACKING = 300.0**2
 _GLONASS_CODE_M2 = 1.0  # channel delays differ between receivers
+_CODE_BIAS_M2 = 0.07**2  # from antennas, filters and each satellite's own waveform
 _SEMI_CODELESS_GAIN_DB = 10.0  # P(Y) is reported weak, but tracked in a much narrower loop
 _DIFFRACTION_RAD_PER_S4 = 0.7
 _WORST_LASTING_RAD = 1.0
@@ -51,6 +52,7 @@ class _Signals:
         self.m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
         self.worst_lasting_m2 = self.m2_per_rad2 * _WORST_LASTING_RAD**2
         self.channel_code_m2 = pairing.is_glonass * _GLONASS_CODE_M2
+        self.code_bias_m2 = self.channel_code_m2 * 0.5 + _CODE_BIAS_M2
 
 
 class Scint(WeightingModel):
@@ -95,6 +97,7 @@ class Scint(WeightingModel):
 
         self._tec_m2_s = self._tec_walks.rates_m2_s(pairing.sats, signals.one_band, differences.reach_m, time_s)
         noise = Noise(self._thermal_m2 + self._bent_m2, code_m2, lasting_m2, self._tec_m2_s)
+        noise.code_bias_m2 = signals.code_bias_m2
         noise.multipath_rate_per_s = (self._calm_m2_s + self._own_m2_s) / (lasting_m2 * 2.0)
         noise.tec_spread_scale, noise.staleness_scale = self._tec_spread.scale, self._staleness.scale
         noise.turbulence_scale, noise.passage_scale = self._turbulence.scale, self._passage.scale
