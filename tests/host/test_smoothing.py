@@ -22,7 +22,8 @@ def smooth(run, first_base=0, engine=None):
 
 def test_the_epochs_before_the_first_fix_are_fixed_too_and_stay_in_order(tmp_path):
     run, outcomes = calm(bands=("L1",), duration_s=110), []
-    for option in ([], ["--smooth"]):
+    few_satellites = ["--elevation-mask", 25]
+    for option in (few_satellites, [*few_satellites, "--smooth"]):
         arguments = [run.rover_path, "--base", run.base_path, "--format", "pos-xyz", "-o", tmp_path / "out", *option]
         assert CliRunner().invoke(solve_command, list(map(str, arguments)), catch_exceptions=False).exit_code == 0
         outcomes.append(Outcome(run, list(read_pos(tmp_path / "out"))))
