@@ -18,7 +18,6 @@ class Lattice:
     def __init__(self) -> None:
         self.keys: list[str] = []
         self.basis = np.zeros((0, 0))
-        self._groups: list[str] = []
 
     def __len__(self) -> int:
         return self.basis.shape[0] if self.keys else 0
