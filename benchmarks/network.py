@@ -14,7 +14,7 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
-from scintrtk_edge.core.positioning.solution import FIXED, SINGLE, Solution
+from scintrtk_edge.core.solution import FIXED, SINGLE, Solution
 from scintrtk_host.job import Job, MergedItems, Run, drive, prepare
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis

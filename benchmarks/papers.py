@@ -19,7 +19,7 @@ use_one_blas_thread()
 import numpy as np  # noqa: E402
 from papers_data import CACHOEIRA, GALWAY, STORM, STROMLO, dutch, filter_runs, windows_of  # noqa: E402
 
-from scintrtk_edge.core.positioning.solution import FIXED  # noqa: E402
+from scintrtk_edge.core.solution import FIXED  # noqa: E402
 from scintrtk_host.adjustment import adjust_window  # noqa: E402
 
 Rows = Iterator[list[str]]

@@ -12,8 +12,8 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import DAY_S
-from scintrtk_edge.core.positioning.solution import SINGLE, Solution
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_host.adjustment import Window, windows
 from scintrtk_host.job import Inputs, Job, MergedItems, drive, prepare
 

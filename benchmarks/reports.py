@@ -10,7 +10,7 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.frames import to_ecef
 from scintrtk_edge.core.gnss.time import from_calendar
-from scintrtk_edge.core.positioning.solution import FIXED, Solution
+from scintrtk_edge.core.solution import FIXED, Solution
 from scintrtk_edge.outputs.formats import PosXyzWriter
 
 HOURS = (2, 24)

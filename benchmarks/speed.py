@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import hatanaka
 
-from scintrtk_edge.core.positioning.solution import FIXED
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.readers.pos import read_pos
 
 Command = list[object]

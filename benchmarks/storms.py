@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scintrtk_edge.core.gnss.frames import enu_axes_at
-from scintrtk_edge.core.positioning.solution import FIXED
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.readers.pos import read_pos
 from scintrtk_sim.scenario import Scenario, load_scenario
 from scintrtk_sim.synthesis import Synthesis

@@ -11,8 +11,8 @@ from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import to_geodetic
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.core.ubx.decoder import UbxDecoder
 
 ROVER_UART = {"id": 1, "baudrate": 115200}  # add "tx" and "rx" where the board needs its pins named

@@ -13,7 +13,7 @@ from pynmeagps import NMEAReader
 
 from scintrtk_edge.core.gnss.frames import enu_axes_at, to_ecef
 from scintrtk_edge.core.gnss.time import from_calendar
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED, FLOAT, SINGLE, Solution
+from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, SINGLE, Solution
 from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_edge.outputs.nmea import nmea_sentences
 from support.needs import tool

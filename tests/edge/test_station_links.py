@@ -10,8 +10,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from scintrtk_edge.core.positioning.solution import FIXED, SINGLE
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import FIXED, SINGLE
 from scintrtk_edge.inputs.pieces import ubx_frame
 from scintrtk_edge.station.settings import ServeSettings, StorageSettings
 from scintrtk_sim.encoders.bits import Bits

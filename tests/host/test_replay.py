@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from scintrtk_edge.core.positioning.solution import FIXED
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_edge.station import feed, health
 from scintrtk_host.job import Job, Run, prepare
 from scintrtk_host.playback.replay import replaying

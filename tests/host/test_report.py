@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from scintrtk_edge.core.positioning.solution import FIXED, FLOAT
+from scintrtk_edge.core.solution import FIXED, FLOAT
 from scintrtk_edge.errors import InputError
 from scintrtk_host.commands.report import report
 from scintrtk_host.reports import page

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import scintrtk_host as rtk
-from scintrtk_edge.core.positioning.solution import SINGLE
+from scintrtk_edge.core.solution import SINGLE
 from scintrtk_host.comparison.errors import Tolerance
 from scintrtk_host.comparison.stored import assess_stored, find_subjects
 from scintrtk_host.reports.page import render_page

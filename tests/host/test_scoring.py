@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scintrtk_edge.core.gnss.frames import enu_axes, to_ecef
-from scintrtk_edge.core.positioning.solution import FIXED, FLOAT, UsedSignals
 from scintrtk_edge.core.scintillation.records import MULTIPATH, IndexRecord
+from scintrtk_edge.core.solution import FIXED, FLOAT, UsedSignals
 from scintrtk_host.comparison import recording as recording_module
 from scintrtk_host.comparison.activity import Activity
 from scintrtk_host.comparison.errors import Tolerance, local_axes

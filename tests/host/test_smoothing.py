@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import FIXED, FLOAT, SINGLE, Solution
+from scintrtk_edge.core.solution import FIXED, FLOAT, SINGLE, Solution
 from scintrtk_host.commands.solve import solve as solve_command
 from scintrtk_host.job import drive
 from scintrtk_host.job.smoothing import combined, smoothed

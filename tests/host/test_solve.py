@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import to_geodetic
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import FIXED, SINGLE
+from scintrtk_edge.core.solution import FIXED, SINGLE
 from scintrtk_edge.core.ubx.parity import crc24q
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS

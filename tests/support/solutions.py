@@ -4,8 +4,8 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.frames import enu_axes_at, to_ecef
 from scintrtk_edge.core.gnss.time import from_calendar
-from scintrtk_edge.core.positioning.solution import FIXED, Solution
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
+from scintrtk_edge.core.solution import FIXED, Solution
 from scintrtk_edge.outputs.daily import DailyFiles
 from scintrtk_edge.outputs.disk import Disk
 from scintrtk_edge.outputs.formats import FORMATS

@@ -11,8 +11,8 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.view import Place, View
-from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import FIXED
 from support.monitoring import with_rows
 from support.simulated import simulated
 

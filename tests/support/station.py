@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.solution import FIXED
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_edge.station.service import Service
 from scintrtk_edge.station.settings import ReceiverSettings, ServeSettings, StationSettings
 from scintrtk_sim.hardware.caster import LoopbackCaster

@@ -9,7 +9,7 @@ import numpy as np
 from scintrtk_edge.check.trial import Sample, Trial
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import to_ecef
-from scintrtk_edge.core.positioning.solution import FIXED, QUALITY_NAMES, SINGLE
+from scintrtk_edge.core.solution import FIXED, QUALITY_NAMES, SINGLE
 from scintrtk_edge.inputs.ntrip import NtripLink
 from scintrtk_edge.inputs.ntrip_reply import Mountpoint
 from scintrtk_edge.inputs.serial_link import SerialLink

@@ -10,7 +10,7 @@ from contextlib import suppress
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import FIXED, Solution
+from scintrtk_edge.core.solution import FIXED, Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.links import Link, open_link
 from scintrtk_edge.outputs.nmea import nmea_sentences

@@ -1,27 +1,27 @@
 """Rover epoch + latest base epoch -> solution + indices. Live, replay, files and MicroPython all drive this."""
 
 from .arrays import Array, np
+from .differencing.base_station import PAIRING_SLACK_S, BaseStation
+from .differencing.differences import Differencer, SingleDifferences
+from .differencing.prefit import Prefit
+from .differencing.receiver import Receiver
+from .estimation.rtk import Rtk
+from .estimation.travel import DopplerTravel
 from .gnss.epoch import Epoch
 from .gnss.navigation import Item, Navigation
 from .gnss.orbits import Orbits
 from .gnss.site import Site, Vector
 from .gnss.view import View
-from .positioning.base_station import PAIRING_SLACK_S, BaseStation
-from .positioning.corrections import Corrections
-from .positioning.differences import Differencer, SingleDifferences
-from .positioning.misfits import Misfits
-from .positioning.network import Network
-from .positioning.receiver import Receiver
-from .positioning.rtk import Rtk
-from .positioning.solution import Solution
-from .positioning.travel import DopplerTravel
+from .network.corrections import Corrections
+from .network.network import Network
 from .scintillation.monitor import Monitor
 from .scintillation.quality import LinkQuality
 from .settings import EngineSettings
+from .solution import Solution
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .positioning.receiver import AntennaLookup, Indices
+    from .differencing.receiver import AntennaLookup, Indices
 
 __all__ = ["PAIRING_SLACK_S", "Engine"]
 
@@ -153,11 +153,11 @@ class Engine:
         for number in sorted(self._bases):
             base_view = self._bases[number].view(time_s, view.table)
             if base_view:
-                bases[number] = self._bases[number].misfits(base_view, self.antennas, self.base_indices, time_s)
+                bases[number] = self._bases[number].prefit(base_view, self.antennas, self.base_indices, time_s)
         if not bases:
             return None
         master = bases.pop(self._choose_master(bases, single.position_m))
-        rover = self._rover.misfits(view, self.antennas, self.rover_indices, time_s)
+        rover = self._rover.prefit(view, self.antennas, self.rover_indices, time_s)
         self.differences = self._differencer.difference(rover, master)
         if self.differences is None:
             return None
@@ -173,7 +173,7 @@ class Engine:
             self._restart()
             return None
 
-    def _choose_master(self, bases: dict[int, Misfits], rover_m: Array) -> int:
+    def _choose_master(self, bases: dict[int, Prefit], rover_m: Array) -> int:
         """The nearest base; a change restarts the filter, so the one in use is favoured."""
         master = self._master[0] if self._master else -1
         if len(bases) > 1 or master not in bases:
@@ -184,7 +184,7 @@ class Engine:
         self._master = (master, self._bases[master].generation)
         return master
 
-    def _network_corrections(self, rover: Misfits, master: Misfits, others: dict[int, Misfits]) -> Corrections | None:
+    def _network_corrections(self, rover: Prefit, master: Prefit, others: dict[int, Prefit]) -> Corrections | None:
         for number, station in others.items():
             self._network.observe(number, self._bases[number].generation, station, master)
         stations_m = [station.view.place.position_m for station in [master] + list(others.values())]

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from scintrtk_edge.core.positioning.solution import Solution
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.outputs.disk import FORMAT_VERSION, Disk
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, event_record, index_csv_rows
 from scintrtk_edge.outputs.pos import pos_header, pos_line

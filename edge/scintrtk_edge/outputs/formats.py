@@ -5,7 +5,7 @@ from typing import TextIO
 
 from scintrtk_edge.core.gnss.frames import to_geodetic
 from scintrtk_edge.core.gnss.time import iso, leap_seconds
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, SINGLE, Solution
+from scintrtk_edge.core.solution import QUALITY_NAMES, SINGLE, Solution
 
 from .jsonl import FIELDS, json_line, solution_record
 from .nmea import nmea_sentences

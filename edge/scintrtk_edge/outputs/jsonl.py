@@ -4,7 +4,7 @@ import json
 import math
 
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
+from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 
 from .local import local, signed_root
 

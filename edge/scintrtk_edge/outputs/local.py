@@ -8,7 +8,7 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.frames import enu_axes, to_geodetic
 from scintrtk_edge.core.gnss.site import Vector
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 
 
 class Local(NamedTuple):

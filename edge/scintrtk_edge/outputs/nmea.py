@@ -8,7 +8,7 @@ from functools import reduce
 from operator import xor
 
 from scintrtk_edge.core.gnss.time import leap_seconds, to_calendar
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED, FLOAT, SINGLE, Solution
+from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, SINGLE, Solution
 
 from .local import Local, local
 

@@ -3,7 +3,7 @@
 import math
 
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 
 from .local import local, signed_root
 

@@ -7,7 +7,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES
+from scintrtk_edge.core.solution import QUALITY_NAMES
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
 

@@ -2,7 +2,7 @@
 
 import time
 
-from scintrtk_edge.core.positioning.solution import SINGLE, Solution
+from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.station.feed import Feed
 
 _ROVER_PATIENCE_S = 3.0

@@ -9,8 +9,8 @@ import time
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
-from scintrtk_edge.core.positioning.solution import Solution
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.broadcast import Broadcaster, listen
 from scintrtk_edge.outputs.daily import DailyFiles

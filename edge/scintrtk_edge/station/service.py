@@ -11,7 +11,7 @@ from typing import Self
 
 from scintrtk_edge.core.engine import PAIRING_SLACK_S, Engine
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.links import Link, open_link
 from scintrtk_edge.outputs.nmea import nmea_sentences

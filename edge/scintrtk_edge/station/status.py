@@ -18,9 +18,9 @@ from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.gnss.view import View
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution, UsedSignals
 from scintrtk_edge.core.scintillation.quality import LinkQuality
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
+from scintrtk_edge.core.solution import QUALITY_NAMES, Solution, UsedSignals
 from scintrtk_edge.outputs.indices import event_record
 from scintrtk_edge.outputs.local import local
 from scintrtk_edge.station.feed import Feed

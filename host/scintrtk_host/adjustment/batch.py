@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.rtk import MAX_FIXED_SIGMA_M
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED, FLOAT, Solution, UsedSignals
+from scintrtk_edge.core.estimation.rtk import MAX_FIXED_SIGMA_M
+from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, Solution, UsedSignals
 from scintrtk_edge.core.weighting import make_model
 from scintrtk_host.job import ESTIMATED
 

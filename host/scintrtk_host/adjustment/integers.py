@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.fixing import TO_REPORT, Fix, fix_integers
-from scintrtk_edge.core.positioning.lattice import Lattice
-from scintrtk_edge.core.positioning.search import search
+from scintrtk_edge.core.ambiguities.fixing import TO_REPORT, Fix, fix_integers
+from scintrtk_edge.core.ambiguities.lattice import Lattice
+from scintrtk_edge.core.ambiguities.search import search
 
 from .least_squares import Constraints, Estimate
 from .problem import Problem

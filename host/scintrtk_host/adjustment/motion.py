@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.differences import SingleDifferences
+from scintrtk_edge.core.differencing.differences import SingleDifferences
 
 _STEP_S = 5.0
 _LEAST_MOVE_M = 0.05

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scintrtk_edge.core.positioning import separation
+from scintrtk_edge.core.estimation import separation
 
 from .table import Table
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from scintrtk_edge.core.gnss.navigation import Item
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_host.job import Inputs, Job, Run, drive
 from scintrtk_host.job.inputs import Warn

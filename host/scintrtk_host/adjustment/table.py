@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from scintrtk_edge.core.positioning import separation
-from scintrtk_edge.core.positioning.differences import SingleDifferences
-from scintrtk_edge.core.positioning.pairing import Pairing
+from scintrtk_edge.core.differencing.differences import SingleDifferences
+from scintrtk_edge.core.differencing.pairing import Pairing
+from scintrtk_edge.core.estimation import separation
 from scintrtk_edge.core.weighting import make_model
 from scintrtk_edge.core.weighting.model import Noise, WeightingModel
 

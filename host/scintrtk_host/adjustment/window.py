@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from scintrtk_edge.core.differencing.differences import SingleDifferences
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.time import DAY_S
-from scintrtk_edge.core.positioning.differences import SingleDifferences
-from scintrtk_edge.core.positioning.solution import SINGLE, Solution
+from scintrtk_edge.core.solution import SINGLE, Solution
 
 from .motion import longest_still_stretch
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from scintrtk_edge.core.positioning.solution import Solution
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_edge.station.settings import ServeSettings, StationSettings
 from scintrtk_host.comparison.errors import Tolerance

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, SINGLE, Solution
+from scintrtk_edge.core.solution import QUALITY_NAMES, SINGLE, Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_edge.station.settings import read_settings

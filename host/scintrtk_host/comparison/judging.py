@@ -4,7 +4,7 @@ import numpy as np
 
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.constants import EARTH_RADIUS_M
-from scintrtk_edge.core.positioning.solution import FIXED, FLOAT
+from scintrtk_edge.core.solution import FIXED, FLOAT
 
 from .errors import Tolerance, local_axes, squared_distances
 from .reference import NONE, Reference

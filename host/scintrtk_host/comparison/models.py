@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from scintrtk_edge.core.gnss.time import DAY_S
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
 from scintrtk_host.adjustment import ESTIMATED

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from scintrtk_edge.core.gnss.navigation import Item
-from scintrtk_edge.core.positioning.solution import SINGLE, Solution
+from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.outputs.indices import event_record
 from scintrtk_host.adjustment import ESTIMATED, adjust_window, windows
 from scintrtk_host.job import Job, MergedItems, Run, drive, prepare

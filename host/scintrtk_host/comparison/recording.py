@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 
 from .residuals import Residuals
 

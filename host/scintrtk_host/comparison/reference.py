@@ -11,7 +11,7 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.frames import is_on_earth
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED, FLOAT
+from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.solutions import read_solutions
 

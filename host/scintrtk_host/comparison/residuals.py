@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 
 _EVERY_S = 0.99  # faster residuals repeat each other, and each costs a tenth of a solution
 _FEWEST_IN_CLASS, _FEWEST_PAIRS = 3, 10

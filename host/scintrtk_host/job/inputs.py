@@ -17,8 +17,8 @@ from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar, iso
-from scintrtk_edge.core.positioning.solution import SINGLE, Solution
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.antex import Antex
 from scintrtk_host.readers.log import RINEX_OBSERVATIONS, STREAM, Log, read_log

@@ -8,7 +8,7 @@ from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.frames import to_ecef, to_geodetic
 from scintrtk_edge.core.gnss.navigation import Item
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, SINGLE, Solution
+from scintrtk_edge.core.solution import QUALITY_NAMES, SINGLE, Solution
 from scintrtk_edge.errors import InputError
 
 from .inputs import Job, Warn, prepare

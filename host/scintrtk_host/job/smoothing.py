@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 
 from scintrtk_edge.core.engine import Engine, Step
-from scintrtk_edge.core.positioning.rtk import Rtk
-from scintrtk_edge.core.positioning.solution import FIXED, FLOAT, Solution
+from scintrtk_edge.core.estimation.rtk import Rtk
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import FIXED, FLOAT, Solution
 
 _CHUNK_EPOCHS = 100
 _CONTRADICTION_CHI2 = 21.1  # three degrees of freedom, 1 in 10,000

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.solution import FIXED, Solution
+from scintrtk_edge.core.solution import FIXED, Solution
 from scintrtk_host.comparison.errors import Tolerance, local_errors_m, rms
 from scintrtk_sim.synthesis import Synthesis
 

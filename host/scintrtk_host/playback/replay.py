@@ -11,7 +11,7 @@ from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import Solution
+from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link
 from scintrtk_edge.inputs.serial_link import BAUDS

@@ -10,7 +10,7 @@ import numpy as np
 from scintrtk_edge.core.gnss.frames import enu_axes_at, to_ecef
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import WEEK_S
-from scintrtk_edge.core.positioning.solution import FIXED, Solution
+from scintrtk_edge.core.solution import FIXED, Solution
 
 from .fields import calendar_s, number, to_gps_time
 from .source import Source

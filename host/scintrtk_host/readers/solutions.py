@@ -9,8 +9,8 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.positioning.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.core.scintillation.records import SEVERITIES, IndexRecord
+from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.outputs import disk, jsonl
 
 from .fields import VERSION_LABEL

@@ -11,8 +11,8 @@ from scipy import stats
 
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import DGNSS, SINGLE
 from scintrtk_edge.core.settings import MODES, EngineSettings
+from scintrtk_edge.core.solution import DGNSS, SINGLE
 from scintrtk_edge.core.weighting import MODELS
 from support.simulated import simulated
 from support.solving import by_height, calm, changed, during, new_engine, solve, storm, undisturbed, without

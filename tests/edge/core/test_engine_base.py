@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import SINGLE
+from scintrtk_edge.core.solution import SINGLE
 from support.simulated import simulated
 from support.solving import by_height, calm, changed, during, new_engine, retimed, solve, undisturbed, without
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
-from scintrtk_edge.core.positioning.solution import FIXED
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.job import Job, MergedItems, drive, prepare
 from support.needs import data
 from support.solving import calm, changed, during, elapsed_s, new_engine, solve

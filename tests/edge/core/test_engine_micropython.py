@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED
+from scintrtk_edge.core.solution import DGNSS, FIXED
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_sim.encoders.rawx import encode_rawx
 from support.micropython import run_micropython

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.engine import Engine
-from scintrtk_edge.core.positioning.solution import SINGLE
+from scintrtk_edge.core.solution import SINGLE
 from support.simulated import simulated
 from support.solving import Outcome, elapsed_s
 

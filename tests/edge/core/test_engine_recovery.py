@@ -5,12 +5,12 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
+from scintrtk_edge.core.estimation.lasting_code import CodeBiases
+from scintrtk_edge.core.estimation.travel import DopplerTravel
 from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.time import from_calendar
 from scintrtk_edge.core.gnss.view import Place, View
-from scintrtk_edge.core.positioning.lasting_code import CodeBiases
-from scintrtk_edge.core.positioning.solution import FIXED
-from scintrtk_edge.core.positioning.travel import DopplerTravel
+from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.job import Job, MergedItems, drive, prepare
 from support.monitoring import with_rows
 from support.needs import data

@@ -5,10 +5,10 @@ import types
 import numpy as np
 import pytest
 
+from scintrtk_edge.core.differencing.differences import DoubleDifferences
+from scintrtk_edge.core.differencing.pairing import Pairing
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.signals import carrier_hz
-from scintrtk_edge.core.positioning.differences import DoubleDifferences
-from scintrtk_edge.core.positioning.pairing import Pairing
 from scintrtk_edge.core.scintillation.quality import LinkQuality
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.core.weighting.adaptive import Adaptive

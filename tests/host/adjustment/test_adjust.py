@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_edge.core.positioning.solution import DGNSS, FIXED
 from scintrtk_edge.core.settings import EngineSettings
+from scintrtk_edge.core.solution import DGNSS, FIXED
 from scintrtk_edge.core.weighting import MODELS, WeightingModel
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import FORMATS

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag, null_space
 
+from scintrtk_edge.core.differencing.pairing import Pairing
 from scintrtk_edge.core.gnss.signals import carrier_hz
-from scintrtk_edge.core.positioning.pairing import Pairing
 from scintrtk_host.adjustment import components, uncertainty
 from scintrtk_host.adjustment.arcs import Arcs
 from scintrtk_host.adjustment.esto import covariance_functions, esto

@@ -5,7 +5,7 @@ import pytest
 
 from scintrtk_edge.core.gnss.frames import to_ecef
 from scintrtk_edge.core.gnss.time import from_calendar
-from scintrtk_edge.core.positioning.solution import FLOAT, Solution
+from scintrtk_edge.core.solution import FLOAT, Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_host.readers.pos import read_pos

@@ -12,9 +12,9 @@ from .model import Noise, WeightingModel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..positioning.differences import SingleDifferences
-    from ..positioning.fit import Fit
-    from ..positioning.screening import Evidence
+    from ..differencing.differences import SingleDifferences
+    from ..estimation.fit import Fit
+    from ..estimation.screening import Evidence
 
 _WINDOW = 10
 _TRUST_IN_VARIANCES = 0.6  # ten epochs say far more about each variance than about the many covariances

@@ -11,7 +11,7 @@ from .level import Level
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..positioning.fit import Fit
+    from ..estimation.fit import Fit
 
 _NEWS_S = 30.0  # how long it takes until a residual is news again
 _OWN_NEWS_S = 10.0

@@ -5,8 +5,8 @@ from ..scintillation.quality import LinkQuality
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..positioning.differences import SingleDifferences
-    from ..positioning.fit import Fit
+    from ..differencing.differences import SingleDifferences
+    from ..estimation.fit import Fit
 
 CODE_TO_PHASE_SIGMA = 100.0
 _USUAL_CN0_DBHZ = 42.0

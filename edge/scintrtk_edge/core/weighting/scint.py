@@ -13,10 +13,10 @@ from .tec_slopes import TecSlopes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..positioning.differences import SingleDifferences
-    from ..positioning.fit import Fit
-    from ..positioning.pairing import Pairing
-    from ..positioning.screening import Evidence
+    from ..differencing.differences import SingleDifferences
+    from ..differencing.pairing import Pairing
+    from ..estimation.fit import Fit
+    from ..estimation.screening import Evidence
 
 # Between receivers, before scaling; elevation terms are multiplied by 0.5 + 1 / sin^2.3.
 _WHITE_M2 = 0.0007**2

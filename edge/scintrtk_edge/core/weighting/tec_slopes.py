@@ -10,7 +10,7 @@ from ..arrays import Array, floats, median
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..positioning.differences import SingleDifferences
+    from ..differencing.differences import SingleDifferences
 
 _SHORTEST_LAG_S, _LONGEST_LAG_S = 2.0, 25.0
 _MEMORY_S = 45.0

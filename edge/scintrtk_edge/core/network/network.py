@@ -8,13 +8,13 @@ last for minutes, so they are used in each epoch's result and never fed into the
 import math
 
 from ..arrays import Array, np
+from ..differencing.differences import Differencer
+from ..differencing.prefit import Prefit
+from ..estimation.rtk import Rtk
 from ..gnss.navigation import Navigation
 from ..settings import EngineSettings
+from ..solution import FIXED
 from .corrections import Corrections, StationDelays
-from .differences import Differencer
-from .misfits import Misfits
-from .rtk import Rtk
-from .solution import FIXED
 
 _OLDEST_S = 35.0
 _STATION_POSITION_M2 = 0.02**2  # published coordinates are rarely better
@@ -31,7 +31,7 @@ class _Spoke:
         self._rtk = Rtk(EngineSettings("static"), _STATION_POSITION_M2)
         self._time_s = math.nan
 
-    def update(self, station: Misfits, master: Misfits) -> None:
+    def update(self, station: Prefit, master: Prefit) -> None:
         time_s = station.view.epoch.time_s
         if time_s == self._time_s:
             return
@@ -50,12 +50,12 @@ class Network:
         self._spokes: dict[int, _Spoke] = {}
         self._warned = False
 
-    def observe(self, number: int, generation: int, station: Misfits, master: Misfits) -> None:
+    def observe(self, number: int, generation: int, station: Prefit, master: Prefit) -> None:
         if number not in self._spokes or self._spokes[number].generation != generation:
             self._spokes[number] = _Spoke(self._navigation, self._settings, generation)
         self._spokes[number].update(station, master)
 
-    def corrections(self, rover: Misfits, master: Misfits, stations_m: list[Array]) -> Corrections | None:
+    def corrections(self, rover: Prefit, master: Prefit, stations_m: list[Array]) -> Corrections | None:
         """`stations_m` are the positions of all the stations, fixed or not."""
         time_s, place = rover.view.epoch.time_s, rover.view.place
         delays = [self._spokes[number].delays for number in sorted(self._spokes)]

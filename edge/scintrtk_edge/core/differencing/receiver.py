@@ -9,7 +9,7 @@ from ..gnss.view import View
 from ..scintillation.monitor import Monitor
 from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
-from .misfits import Misfits, misfits_of
+from .prefit import Prefit, prefit_of
 from .single_point import SinglePoint
 
 TYPE_CHECKING = False
@@ -35,7 +35,7 @@ class Receiver:
         self.monitor = Monitor(record_indices)
         self.single_point = SinglePoint(navigation, settings)
         self._tide: tuple[float, Array] | None = None
-        self._misfits: Misfits | None = None
+        self._prefit: Prefit | None = None
 
     def antenna_offset_m(self, axes: Array) -> Array:
         """From the marker to the antenna, in ECEF."""
@@ -54,24 +54,22 @@ class Receiver:
             _preferring(given.p, own.p),
         )
 
-    def misfits(
-        self, view: View, antennas: "AntennaLookup | None", indices: "Indices | None", time_s: float
-    ) -> Misfits:
+    def prefit(self, view: View, antennas: "AntennaLookup | None", indices: "Indices | None", time_s: float) -> Prefit:
         """Both ends of a baseline get the same `time_s`, so that the coarse steps of the tide cancel."""
         tide_time_s = (time_s // _TIDE_STEP_S + 0.5) * _TIDE_STEP_S
         if self._tide is None or self._tide[0] != tide_time_s:
-            self._tide, self._misfits = (tide_time_s, -displacement_m(view.place.position_m, tide_time_s)), None
-        older = self._misfits
+            self._tide, self._prefit = (tide_time_s, -displacement_m(view.place.position_m, tide_time_s)), None
+        older = self._prefit
         if older is None or older.view is not view:
             correction_m = np.dot(view.direction, self._tide[1])
             antenna = antennas(self.site.antenna) if antennas and self.site.antenna else None
             if antenna:
                 correction_m = correction_m + antenna.correction_m(view)
-            self._misfits = misfits_of(view, self.quality(view.epoch, indices), correction_m)
+            self._prefit = prefit_of(view, self.quality(view.epoch, indices), correction_m)
             if older and self.fills_gaps and older.view.place is view.place:
-                self._misfits = self._misfits.filled_from(older)
-        assert self._misfits
-        return self._misfits
+                self._prefit = self._prefit.filled_from(older)
+        assert self._prefit
+        return self._prefit
 
 
 def _preferring(first: Array, second: Array) -> Array:

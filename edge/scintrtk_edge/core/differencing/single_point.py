@@ -13,7 +13,7 @@ from ..gnss.signals import L1_HZ, SYSTEMS, carrier_hz
 from ..gnss.view import Place, View
 from ..recent import Recent
 from ..settings import EngineSettings
-from .solution import SINGLE, Solution
+from ..solution import SINGLE, Solution
 
 PLACE_REACH_M = 20.0  # a view stays linear to a fraction of a millimetre this far from its place
 _BAND_ORDER = {"G": "125", "J": "1256", "E": "17586", "C": "216758", "R": "123"}

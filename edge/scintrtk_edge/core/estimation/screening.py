@@ -15,7 +15,7 @@ from ..arrays import (
     submatrix,
     take,
 )
-from .differences import DoubleDifferences
+from ..differencing.differences import DoubleDifferences
 from .kalman import Innovation
 
 _ALARM = 4.2**2

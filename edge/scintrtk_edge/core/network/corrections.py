@@ -1,9 +1,9 @@
 """Kriging of the reference stations' delays to the rover, with the variance of the result."""
 
 from ..arrays import Array, add_to_diagonal, column, floats, index, np, take
-from .fit import Fit
-from .kalman import Innovation, States
-from .layout import ZENITH
+from ..estimation.fit import Fit
+from ..estimation.kalman import Innovation, States
+from ..estimation.layout import ZENITH
 
 _STRUCTURE_POWER = 1.8  # the variance of a difference grows as this power of distance; 2 would be a perfect plane
 _DETERMINED = 0.35

@@ -4,20 +4,20 @@ from ..arrays import Array, floats, index, np, take_columns
 from ..gnss.view import View
 from ..scintillation.quality import LinkQuality
 
-# The rows of `Misfits.values`; one matrix, so that one operation picks out the paired signals.
+# The rows of `Prefit.values`; one matrix, so that one operation picks out the paired signals.
 CODE_M, PHASE_M, TIME_S, ARC_START_S, HALF_CYCLE_OPEN, FREQUENCY_HZ, WET_MAPPING = range(7)
 SIN_ELEVATION, CN0_DBHZ, S4, SIGMA_PHI_RAD, T_RAD2_HZ, P = range(7, 13)
 
 _OLDEST_FILL_S = 15.0
 
 
-class Misfits:
+class Prefit:
     """`values` has a column for each of `signals`; its code and phase are measured minus predicted."""
 
     def __init__(self, view: View, signals: tuple[str, ...], values: Array) -> None:
         self.view, self.signals, self.values = view, signals, values
 
-    def filled_from(self, older: "Misfits") -> "Misfits":
+    def filled_from(self, older: "Prefit") -> "Prefit":
         """With the constellations that only `older` has, as when a link loses one of an epoch's messages.
 
         Double differences never cross constellations, so each may have its own time tag.
@@ -33,13 +33,13 @@ class Misfits:
         if not columns:
             return self
         values = np.concatenate((self.values, take_columns(older.values, index(columns))), axis=1)
-        return Misfits(self.view, self.signals + tuple(older.signals[k] for k in columns), values)
+        return Prefit(self.view, self.signals + tuple(older.signals[k] for k in columns), values)
 
 
-def misfits_of(view: View, quality: LinkQuality, correction_m: Array) -> Misfits:
+def prefit_of(view: View, quality: LinkQuality, correction_m: Array) -> Prefit:
     """`correction_m` is what the tide and the antenna's phase centre add to each predicted range."""
     epoch, predicted_m = view.epoch, view.range_m + correction_m
     rows = [epoch.code_m - predicted_m, epoch.phase_m - predicted_m, np.full(len(epoch.signals), epoch.time_s)]
     rows += [epoch.arc_start_s, epoch.half_cycle_open, epoch.frequency_hz, view.wet_mapping, view.sin_elevation]
     rows += [epoch.cn0_dbhz, quality.s4, quality.sigma_phi_rad, quality.t_rad2_hz, quality.p]
-    return Misfits(view, epoch.signals, floats(rows))
+    return Prefit(view, epoch.signals, floats(rows))

@@ -1,9 +1,9 @@
 """Where each unknown of a pairing stands in the filter, and how the measurements depend on it."""
 
 from ..arrays import Array, column, np
+from ..differencing.differences import SingleDifferences
+from ..differencing.pairing import Pairing
 from ..gnss.ionosphere import slant_factor
-from .differences import SingleDifferences
-from .pairing import Pairing
 
 # Position; wet zenith delay between the receivers and common to both; the vertical ionosphere, which both see at
 # slightly different angles; GLONASS phase bias per channel on L1 and L2.

@@ -3,12 +3,12 @@
 import math
 
 from ..arrays import NAN, Array, column_sums, diagonal, np, take, total
+from ..differencing.differences import DoubleDifferences, SingleDifferences
 from ..gnss.view import elevation_from_sine
-from .differences import DoubleDifferences, SingleDifferences
+from ..solution import UsedSignals
 from .kalman import Innovation, States
 from .layout import Layout
 from .screening import Evidence
-from .solution import UsedSignals
 
 
 class Fit:

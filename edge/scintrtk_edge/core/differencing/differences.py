@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import NAN, Array, Index, column, column_sums, index, median, np, take, take_columns, true_rows
+from ..estimation.travel import Travel
 from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
 from ..gnss.signals import carrier_hz
@@ -10,10 +11,9 @@ from ..recent import Recent
 from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
 from ..weighting.model import Links
-from . import misfits
-from .misfits import Misfits
+from . import prefit
 from .pairing import Pairing, one_for_each_band, possible_pairs
-from .travel import Travel
+from .prefit import Prefit
 
 # The slant troposphere shrinks by this much for each metre that the antenna rises, times the mapping function.
 _ZENITH_DELAY_PER_HEIGHT = 3.2e-4
@@ -30,7 +30,7 @@ class SingleDifferences:
     travel: how the rover has moved, where its phase is broken.
     """
 
-    def __init__(self, pairing: Pairing, rover: Misfits, rover_rows: Index, base: Misfits, base_rows: Index) -> None:
+    def __init__(self, pairing: Pairing, rover: Prefit, rover_rows: Index, base: Prefit, base_rows: Index) -> None:
         self.pairing, self.place, self.time_s = pairing, rover.view.place, rover.view.epoch.time_s
         self.age_s = self.time_s - base.view.epoch.time_s
         self.position_m = self.place.position_m
@@ -38,13 +38,13 @@ class SingleDifferences:
         self.baseline_m = self.reach_m = math.sqrt(np.dot(baseline_m, baseline_m))
         self.height_difference_m = self.place.height_m - base.view.place.height_m
         at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
-        apart = at_rover[: misfits.TIME_S + 1] - at_base[: misfits.TIME_S + 1]
-        self.code_m, self.phase_m, self.ages_s = apart[misfits.CODE_M], apart[misfits.PHASE_M], apart[misfits.TIME_S]
+        apart = at_rover[: prefit.TIME_S + 1] - at_base[: prefit.TIME_S + 1]
+        self.code_m, self.phase_m, self.ages_s = apart[prefit.CODE_M], apart[prefit.PHASE_M], apart[prefit.TIME_S]
         self._blank_gross_errors()
-        self.rover_phase_m = at_rover[misfits.PHASE_M]
-        self.arcs = at_rover[misfits.ARC_START_S] + at_base[misfits.ARC_START_S]
-        self.half_cycle_open = at_rover[misfits.HALF_CYCLE_OPEN] + at_base[misfits.HALF_CYCLE_OPEN]
-        self.wet_mapping, self.base_wet_mapping = at_rover[misfits.WET_MAPPING], at_base[misfits.WET_MAPPING]
+        self.rover_phase_m = at_rover[prefit.PHASE_M]
+        self.arcs = at_rover[prefit.ARC_START_S] + at_base[prefit.ARC_START_S]
+        self.half_cycle_open = at_rover[prefit.HALF_CYCLE_OPEN] + at_base[prefit.HALF_CYCLE_OPEN]
+        self.wet_mapping, self.base_wet_mapping = at_rover[prefit.WET_MAPPING], at_base[prefit.WET_MAPPING]
         self.direction = take(rover.view.direction, rover_rows)
         self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
         self.travel: Travel | None = None
@@ -66,9 +66,9 @@ class SingleDifferences:
 
     def _links(self, values: Array) -> Links:
         quality = LinkQuality(
-            values[misfits.S4], values[misfits.SIGMA_PHI_RAD], values[misfits.T_RAD2_HZ], values[misfits.P]
+            values[prefit.S4], values[prefit.SIGMA_PHI_RAD], values[prefit.T_RAD2_HZ], values[prefit.P]
         )
-        sine, cn0_dbhz = values[misfits.SIN_ELEVATION], values[misfits.CN0_DBHZ]
+        sine, cn0_dbhz = values[prefit.SIN_ELEVATION], values[prefit.CN0_DBHZ]
         return Links(sine, cn0_dbhz, quality, self.pairing.wavelength_m, self.baseline_m)
 
 
@@ -82,13 +82,13 @@ class Differencer:
         self._pairing: Pairing | None = None
         self._table: OrbitTable | None = None
 
-    def difference(self, rover: Misfits, base: Misfits) -> SingleDifferences | None:
+    def difference(self, rover: Prefit, base: Prefit) -> SingleDifferences | None:
         """None if the receivers share fewer than four satellites."""
-        rover_usable = rover.values[misfits.SIN_ELEVATION] > self._lowest_sine
-        base_usable = base.values[misfits.SIN_ELEVATION] > 0.5 * self._lowest_sine
+        rover_usable = rover.values[prefit.SIN_ELEVATION] > self._lowest_sine
+        base_usable = base.values[prefit.SIN_ELEVATION] > 0.5 * self._lowest_sine
         rover_phased, base_phased = (
-            np.isfinite(rover.values[misfits.PHASE_M]),
-            np.isfinite(base.values[misfits.PHASE_M]),
+            np.isfinite(rover.values[prefit.PHASE_M]),
+            np.isfinite(base.values[prefit.PHASE_M]),
         )
         masks = np.concatenate((rover_usable, base_usable, rover_phased, base_phased))
         key = (rover.signals, base.signals, bytes(masks.tobytes()))
@@ -99,7 +99,7 @@ class Differencer:
             return None
         return SingleDifferences(self._pairing, rover, self._rover_rows, base, self._base_rows)
 
-    def _pair(self, rover: Misfits, rover_rows: list[int], base: Misfits, base_rows: list[int]) -> None:
+    def _pair(self, rover: Prefit, rover_rows: list[int], base: Prefit, base_rows: list[int]) -> None:
         """The same pairs give the same Pairing object, also when they return after some epochs."""
         earlier = self._pairing.keys if self._pairing else ()
         if rover.view.table is not self._table:  # a GLONASS satellite may have been given another channel
@@ -108,12 +108,12 @@ class Differencer:
         signals = (tuple([rover.signals[row] for row in rover_rows]), tuple([base.signals[row] for row in base_rows]))
         pairs, has_choice = self._possible.get(signals) or self._possible.put(signals, self._find_pairs(signals))
         if has_choice:
-            phases_m = (_values(rover, misfits.PHASE_M, rover_rows), _values(base, misfits.PHASE_M, base_rows))
+            phases_m = (_values(rover, prefit.PHASE_M, rover_rows), _values(base, prefit.PHASE_M, base_rows))
             pairs = one_for_each_band(pairs, signals, phases_m, earlier)
         self._pairing = self._pairings.get(tuple([pair[0] for pair in pairs]))
         if self._pairing is None:
-            rover_hz = _values(rover, misfits.FREQUENCY_HZ, rover_rows)
-            pairs = self._make_pairing(pairs, rover_hz, _values(base, misfits.FREQUENCY_HZ, base_rows))
+            rover_hz = _values(rover, prefit.FREQUENCY_HZ, rover_rows)
+            pairs = self._make_pairing(pairs, rover_hz, _values(base, prefit.FREQUENCY_HZ, base_rows))
         self._rover_rows = index([rover_rows[pair[1]] for pair in pairs])
         self._base_rows = index([base_rows[pair[2]] for pair in pairs])
 
@@ -140,7 +140,7 @@ class Differencer:
         return known
 
 
-def _values(end: Misfits, quantity: int, columns: list[int]) -> list[float]:
+def _values(end: Prefit, quantity: int, columns: list[int]) -> list[float]:
     values = end.values[quantity].tolist()
     return [values[k] for k in columns]
 

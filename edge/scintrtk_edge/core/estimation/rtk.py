@@ -1,18 +1,18 @@
 """From single differences to a solution: weights, float filter, integers, and the decision to call it fixed."""
 
+from ..ambiguities.fixing import Fix
+from ..ambiguities.holding import Holder, fits_like_chance
+from ..ambiguities.resolver import Resolver
 from ..arrays import Array, np, take
+from ..differencing.differences import SingleDifferences
+from ..network.corrections import Corrections
 from ..settings import EngineSettings
+from ..solution import DGNSS, FIXED, FLOAT, Solution
 from ..weighting import make_model
-from .corrections import Corrections
-from .differences import SingleDifferences
 from .fit import Fit
-from .fixing import Fix
 from .float_filter import FloatFilter
-from .holding import Holder, fits_like_chance
 from .kalman import States
 from .prediction import UNKNOWN_POSITION_M2
-from .resolver import Resolver
-from .solution import DGNSS, FIXED, FLOAT, Solution
 
 # Integers that leave the position looser than this (3D) do not make a fix; long baselines are allowed a little more.
 MAX_FIXED_SIGMA_M = 0.045

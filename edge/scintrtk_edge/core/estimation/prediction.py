@@ -3,10 +3,10 @@
 import math
 
 from ..arrays import Array, index, np, put, take, true_rows
+from ..differencing.differences import SingleDifferences
 from ..recent import Recent
 from ..weighting.model import Noise
 from . import separation
-from .differences import SingleDifferences
 from .fit import Fit
 from .kalman import Innovation, States
 from .layout import CHANNEL_BIAS, COMMON_KEYS, TEC_BOTH, ZENITH, ZENITH_BOTH, Layout

@@ -1,9 +1,9 @@
 """Which ambiguities take part in the integer search, from one epoch to the next, and to which standard."""
 
 from ..arrays import add_to_diagonal, column_sums, index, np, submatrix, take, total
-from .fit import Fit
+from ..estimation.fit import Fit
+from ..estimation.kalman import States
 from .fixing import TO_EXTEND, TO_HOLD, TO_REPORT, TO_VENTURE, Fix, fix_integers
-from .kalman import States
 from .lattice import Lattice
 
 _MIN_SATELLITES = 5

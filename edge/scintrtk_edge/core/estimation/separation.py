@@ -3,9 +3,9 @@
 import math
 
 from ..arrays import Array, any_true, column, np, take
+from ..differencing.differences import SingleDifferences
 from ..gnss.ionosphere import slant_factor
 from ..weighting.model import Noise
-from .differences import SingleDifferences
 
 ZENITH_TIME_S = 7200.0
 ZENITH_BOTH_M2 = 0.08**2

@@ -1,6 +1,6 @@
 """The result of one epoch."""
 
-from ..arrays import NAN, Array, np
+from .arrays import NAN, Array, np
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """Feeds sure integers back into the filter, so that what they say of the position outlives their signals."""
 
 from ..arrays import Array, diagonal, index, median, np, submatrix, take, total, true_rows
-from .fit import Fit
+from ..estimation.fit import Fit
+from ..estimation.kalman import Innovation, States
 from .fixing import Fix
-from .kalman import Innovation, States
 
 _EPOCHS_BEFORE_HOLD = 3
 _HOLD_EVERY_S = 2.9

@@ -3,9 +3,9 @@
 import math
 
 from ..arrays import NAN, Array, column_sums, diagonal, median, np, true_rows
+from ..differencing.differences import DoubleDifferences, SingleDifferences
 from ..weighting.model import Noise
 from . import lasting_code, separation
-from .differences import DoubleDifferences, SingleDifferences
 from .fit import Fit
 from .kalman import Innovation
 from .prediction import UNKNOWN_POSITION_M2, Predictor

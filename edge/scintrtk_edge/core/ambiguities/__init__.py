@@ -1,0 +1,1 @@
+"""Integer ambiguities: decorrelation, search, probabilities and holding."""

@@ -1,0 +1,1 @@
+"""The Kalman filter: its states, their processes, and its updates."""

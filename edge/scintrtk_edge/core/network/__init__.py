@@ -1,0 +1,1 @@
+"""Network RTK: the atmosphere that several bases see, interpolated to the rover."""

@@ -1,1 +1,0 @@
-"""Single point, differencing, filter, slips, integer search and validation."""
