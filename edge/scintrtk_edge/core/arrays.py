@@ -169,3 +169,44 @@ def fill(target: Array, rows: Index, value: float) -> None:
     else:
         for row in rows:
             target[row] = value
+
+
+def row_sums(matrix: Array) -> Array:
+    return np.dot(matrix, np.ones(matrix.shape[1]))
+
+
+def row_maxima(matrix: Array) -> Array:
+    return np.maximum.reduce(matrix, 1) if ON_NUMPY else np.max(matrix, axis=1)
+
+
+def joined(*parts: Array) -> Array:
+    """Vectors end to end, or matrices one below the other."""
+    return np.concatenate(parts)
+
+
+def side_by_side(*matrices: Array) -> Array:
+    return np.concatenate(matrices, axis=1)
+
+
+def one_hot(numbers: list[int], count: int) -> Array:
+    """A row for each number, with a 1 in that one of `count` columns."""
+    return take(np.eye(count), index(numbers))
+
+
+def largest_rows(vector: Array, most: int, least_value: float) -> Index:
+    """The positions of at most `most` of the largest elements, none of them under `least_value`."""
+    if len(vector) > most:
+        least_value = max(least_value, float(np.sort(vector, axis=0)[-most - 1]))
+    return (vector > least_value).nonzero()[0] if ON_NUMPY else true_rows(vector > least_value)
+
+
+def remainders(rows: Index, divisor: int) -> Index:
+    return rows % divisor if ON_NUMPY else [row % divisor for row in rows]
+
+
+def put_columns(target: Array, columns: Index, values: Array) -> None:
+    if ON_NUMPY:
+        target[:, columns] = values
+    else:
+        for number, position in enumerate(columns):
+            target[:, position] = values[:, number]

@@ -5,8 +5,7 @@ from .differencing.base_station import PAIRING_SLACK_S, BaseStation
 from .differencing.differences import Differencer, SingleDifferences
 from .differencing.prefit import Prefit
 from .differencing.receiver import Receiver
-from .estimation.rtk import Rtk
-from .estimation.travel import DopplerTravel
+from .estimation.motion import Displacement, Motion
 from .gnss.epoch import Epoch
 from .gnss.navigation import Item, Navigation
 from .gnss.orbits import Orbits
@@ -14,6 +13,7 @@ from .gnss.site import Site, Vector
 from .gnss.view import View
 from .network.corrections import Corrections
 from .network.network import Network
+from .rtk import Rtk
 from .scintillation.monitor import Monitor
 from .scintillation.quality import LinkQuality
 from .settings import EngineSettings
@@ -33,20 +33,21 @@ _RESTARTED = "the filter was restarted after inconsistent measurements"
 class Step:
     """All that the filter was given for one epoch, so that a host can run the epochs again backward.
 
-    run: changes when the filter was restarted. offset_m: from the rover's marker to its antenna.
+    run: changes when the filter was restarted. single: the single-point solution, as a rough position and the time.
+    offset_m: from the rover's marker to its antenna.
     """
 
     def __init__(
-        self, run: int, differences: SingleDifferences, near_m: Array, time_s: float, corrections: Corrections | None
+        self,
+        run: int,
+        differences: SingleDifferences,
+        single: Solution,
+        corrections: Corrections | None,
+        moved: Displacement | None,
+        offset_m: Array | float,
     ) -> None:
-        self.run, self.differences, self.near_m, self.time_s, self.corrections = (
-            run,
-            differences,
-            near_m,
-            time_s,
-            corrections,
-        )
-        self.offset_m: Array | float = 0.0
+        self.run, self.differences, self.near_m, self.time_s = run, differences, single.position_m, single.time_s
+        self.corrections, self.moved, self.offset_m = corrections, moved, offset_m
 
 
 class Engine:
@@ -76,6 +77,7 @@ class Engine:
         self._restart()
         self._master: tuple[int, int] | None = None
         self._epoch: Epoch | None = None
+        self._motion: Motion | None = None
         self._placed_s = float("nan")
 
     @property
@@ -139,15 +141,16 @@ class Engine:
             base.advance(epoch.time_s, table)
         if not solve or single is None or view is None:
             return None
-        solution = (self._differential(view, single) if self.settings.mode != "single" else None) or single
-        if rover.site.antenna_offset_m != (0.0, 0.0, 0.0):
-            offset_m = rover.antenna_offset_m(view.place.axes)
-            solution.position_m = solution.position_m - offset_m
-            if self.step:
-                self.step.offset_m = offset_m
+        self._motion = motion = Motion(view, single.time_s, self._motion)
+        offset_m = rover.antenna_offset_m(view.place.axes) if any(rover.site.antenna_offset_m) else 0.0
+        solution = self._differential(view, single, motion, offset_m) or single
+        antenna_m = solution.position_m
+        solution.position_m, solution.describe_velocity = antenna_m - offset_m, lambda: motion.velocity_m_s(antenna_m)
         return solution
 
-    def _differential(self, view: View, single: Solution) -> Solution | None:
+    def _differential(self, view: View, single: Solution, motion: Motion, offset_m: Array | float) -> Solution | None:
+        if self.settings.mode == "single":
+            return None
         time_s = view.epoch.time_s
         bases = {}
         for number in sorted(self._bases):
@@ -158,15 +161,15 @@ class Engine:
             return None
         master = bases.pop(self._choose_master(bases, single.position_m))
         rover = self._rover.prefit(view, self.antennas, self.rover_indices, time_s)
-        self.differences = self._differencer.difference(rover, master)
+        is_kinematic = self.settings.mode == "kinematic"
+        self.differences = self._differencer.difference(rover, master, motion.speed_m_s() if is_kinematic else 0.0)
         if self.differences is None:
             return None
         try:
-            if self.settings.mode == "kinematic":
-                self.differences.travel = self._travel.since_last(view, single.time_s)
+            moved = motion.displacement() if is_kinematic else None
             corrections = self._network_corrections(rover, master, bases) if bases else None
-            self.step = Step(self._restarts, self.differences, single.position_m, single.time_s, corrections)
-            return self._rtk.update(self.differences, single.position_m, single.time_s, corrections)
+            self.step = Step(self._restarts, self.differences, single, corrections, moved, offset_m)
+            return self._rtk.update(self.differences, single.position_m, single.time_s, corrections, moved)
         except ValueError:  # measurements so wild that a covariance is no longer positive definite
             if _RESTARTED not in self._warnings:
                 self._warnings.append(_RESTARTED)
@@ -192,6 +195,5 @@ class Engine:
 
     def _restart(self) -> None:
         self._restarts += 1
-        self._travel = DopplerTravel()
         self._rtk = Rtk(self.settings)
         self._network = Network(self.navigation, self.settings, self._warnings)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 # RTKLIB's Q numbers.
 FIXED, FLOAT, DGNSS, SINGLE = 1, 2, 4, 5
 QUALITY_NAMES = {FIXED: "fixed", FLOAT: "float", DGNSS: "dgnss", SINGLE: "single"}
+IONOSPHERE, REFLECTIONS, FEW_SATELLITES = "ionosphere", "reflections", "too few satellites"
 
 
 class UsedSignals:
@@ -16,6 +17,7 @@ class UsedSignals:
 
     phase_sigma_m: what the weighting model gave the between-receiver phase, ionosphere included.
     phase_residual_m, code_residual_m: between receivers, after the fit, less the weighted mean of the band.
+    limit: which of IONOSPHERE, REFLECTIONS and FEW_SATELLITES stands most in the way of a fix; empty if unknown.
     """
 
     def __init__(
@@ -26,6 +28,7 @@ class UsedSignals:
         phase_sigma_m: Array,
         phase_residual_m: Array,
         code_residual_m: Array,
+        limit: str = "",
     ) -> None:
         self.signals = signals
         self.elevation_rad = elevation_rad
@@ -33,6 +36,7 @@ class UsedSignals:
         self.phase_sigma_m = phase_sigma_m
         self.phase_residual_m = phase_residual_m
         self.code_residual_m = code_residual_m
+        self.limit = limit
 
 
 class Solution:
@@ -42,6 +46,7 @@ class Solution:
     ratio: squared distance of the second-best integers over that of the best (the F-ratio).
     w_ratio: their difference over its standard deviation.
     success_rate: probability, by the model, that the integers tried are right.
+    fix_probability: that the best integers put the position within the limits for a right fix, fixed or not.
     variance_factor: a posteriori; near 1 when the weights describe the data.
     """
 
@@ -58,6 +63,9 @@ class Solution:
         self.success_rate = NAN
         self.variance_factor = NAN
         self.fixed_ambiguities = 0
+        self.fix_probability = NAN
+        self.describe_velocity: Callable[[], Array | None] | None = None
+        self._velocity_m_s: Array | None = None
         self.describe_used: Callable[[], UsedSignals] | None = None
         self._used: UsedSignals | None = None
         self.sight: tuple[Array, Array] | None = None  # a unit vector for each satellite, and the local axes
@@ -81,6 +89,22 @@ class Solution:
     @hdop.setter
     def hdop(self, value: float) -> None:
         self._hdop, self.sight = value, None
+
+    def worked_out(self) -> "Solution":
+        """Itself, with residuals and velocity at hand, so that it no longer needs anything of the engine's."""
+        self.used, self.velocity_m_s = self.used, self.velocity_m_s
+        return self
+
+    @property
+    def velocity_m_s(self) -> Array | None:
+        """In ECEF; None without Doppler or unbroken phase. Worked out only when asked for."""
+        if self.describe_velocity is not None:
+            self._velocity_m_s, self.describe_velocity = self.describe_velocity(), None
+        return self._velocity_m_s
+
+    @velocity_m_s.setter
+    def velocity_m_s(self, value: Array | None) -> None:
+        self._velocity_m_s, self.describe_velocity = value, None
 
     @property
     def used(self) -> UsedSignals | None:

@@ -6,14 +6,15 @@ import math
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 
-from .local import local, signed_root
+from .local import local, signed_root, velocity_m_s
 
 FORMAT_VERSION = 1
 FIELDS = (
     "time", "quality", "latitude_deg", "longitude_deg", "height_m", "x_m", "y_m", "z_m",
     "sd_east_m", "sd_north_m", "sd_up_m", "cov_east_north_m2", "cov_east_up_m2", "cov_north_up_m2",
     "satellites", "hdop", "age_s", "ratio", "w_ratio", "adop_cycles", "success_rate", "variance_factor",
-    "fixed_ambiguities", "format_version",
+    "fixed_ambiguities", "format_version", "fix_probability", "horizontal_bound_m", "vertical_bound_m",
+    "velocity_east_m_s", "velocity_north_m_s", "velocity_up_m_s",
 )  # fmt: skip
 
 Record = dict[str, str | int | float | None]
@@ -38,6 +39,8 @@ def solution_record(solution: Solution) -> Record:
         *[_significant(figure) for figure in figures],
         int(solution.fixed_ambiguities),
         FORMAT_VERSION,
+        _rounded(solution.fix_probability, 6),
+        *[_rounded(value, 4) for value in (*place.bounds_m(), *velocity_m_s(solution))],
     )
     return dict(zip(FIELDS, values, strict=True))
 

@@ -17,6 +17,9 @@ _POSITION = (
     ("ratio", "ratio", "Ratio of the integer test"),
     ("age_s", "correction_age_seconds", "Rover time minus base time"),
     ("sigma_up_m", "sigma_up_meters", "Standard deviation of the height"),
+    ("fix_probability", "fix_probability", "Probability that the best integers give a right position"),
+    ("horizontal_bound_m", "horizontal_bound_meters", "Horizontal error bound, 99 %"),
+    ("vertical_bound_m", "vertical_bound_meters", "Vertical error bound, 99 %"),
 )
 _LINK = (
     ("fresh", "link_up", "1 while the link delivers measurements"),

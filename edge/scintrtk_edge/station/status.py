@@ -22,7 +22,7 @@ from scintrtk_edge.core.scintillation.quality import LinkQuality
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution, UsedSignals
 from scintrtk_edge.outputs.indices import event_record
-from scintrtk_edge.outputs.local import local
+from scintrtk_edge.outputs.local import local, velocity_m_s
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.health import data_age_s, is_fresh
 from scintrtk_edge.station.outlets import Outlets
@@ -32,6 +32,7 @@ from scintrtk_edge.station.web import Reply
 FORMAT_VERSION = 1
 _TRACK_S = 300
 _RECENT = 10
+_BEYOND_DOUBT = 0.998  # nothing limits a fix this probable
 _REUSE_S = 0.25  # however many clients ask, the record is built at most this often
 
 Record = dict[str, Any]
@@ -44,6 +45,7 @@ class Status:
         self.problems: list[str] = []
         self._name, self._feeds, self._pacing, self._outlets = name, feeds, pacing, outlets
         self._sky: tuple[Epoch, View | None, LinkQuality, UsedSignals | None] | None = None
+        self._described: Solution | None = None
         self._base_m: Vector | None = None
         self._damaged_frames = [0] * len(feeds)
         self._track: deque[tuple[float, int, list[float]]] = deque(maxlen=_TRACK_S)
@@ -75,7 +77,7 @@ class Status:
         self._damaged_frames = [feed.decoder.counts["damaged_frames"] for feed in self._feeds]
         if self.epoch and not (self._sky and self._sky[0] is self.epoch) and (quality := engine.quality):
             self._sky = (self.epoch, engine.view, quality, self.solution.used if self.solution else None)
-            self._base_m = engine.base_position_m
+            self._base_m, self._described = engine.base_position_m, self.solution and self.solution.worked_out()
 
     def routes(self) -> dict[str, Callable[[], Reply]]:
         return {"/status.json": self._json_reply, "/health": self._health_reply, "/metrics": self._metrics_reply}
@@ -138,23 +140,24 @@ def _number(value: float, decimals: int) -> float | None:
 
 def _position(solution: Solution, base_m: Vector | None) -> Record:
     place = local(solution)
-    (east, cross, _), (_, north, _), (_, _, up) = place.covariance_m2
-    mean, spread = (north + east) / 2, math.hypot((north - east) / 2, cross)
+    (major_m, minor_m, azimuth_deg), (horizontal_m, vertical_m) = place.ellipse(), place.bounds_m()
+    is_limited = solution.used and not solution.fix_probability > _BEYOND_DOUBT
     return {
         "quality": QUALITY_NAMES[solution.quality],
         "latitude_deg": _number(place.latitude_deg, 9),
         "longitude_deg": _number(place.longitude_deg, 9),
         "height_m": _number(place.height_m, 4),
-        "ellipse": {
-            "major_m": _number(abs(mean + spread) ** 0.5, 4),
-            "minor_m": _number(abs(mean - spread) ** 0.5, 4),
-            "azimuth_deg": _number(math.degrees(math.atan2(2 * cross, north - east) / 2) % 180, 1),
-        },
-        "sigma_up_m": _number(abs(up) ** 0.5, 4),
+        "ellipse": {"major_m": _number(major_m, 4), "minor_m": _number(minor_m, 4), "azimuth_deg": azimuth_deg},
+        "sigma_up_m": _number(abs(place.covariance_m2[2][2]) ** 0.5, 4),
         "satellites": int(solution.satellites),
         "ratio": _number(solution.ratio, 1),
         "age_s": _number(solution.age_s, 2),
         "baseline_m": _number(math.dist(base_m, solution.position_m), 3) if base_m else None,
+        "fix_probability": _number(solution.fix_probability, 6),
+        "horizontal_bound_m": _number(horizontal_m, 4),
+        "vertical_bound_m": _number(vertical_m, 4),
+        "velocity_m_s": None if solution.velocity_m_s is None else [_number(v, 3) for v in velocity_m_s(solution)],
+        "limited_by": solution.used.limit if solution.used and is_limited else None,
     }
 
 

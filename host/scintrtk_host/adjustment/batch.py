@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scintrtk_edge.core.estimation.rtk import MAX_FIXED_SIGMA_M
 from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, Solution, UsedSignals
 from scintrtk_edge.core.weighting import make_model
 from scintrtk_host.job import ESTIMATED
@@ -21,7 +20,7 @@ from .window import Window
 
 _OUTLIER_SIGMAS = 5.0
 _SCREENINGS = 2
-_LEAST_FIXED_SATELLITES = 5
+_LEAST_FIXED_SATELLITES, _LOOSEST_FIX_M = 5, 0.045
 _LOOSEST_POSITION_M2 = 50.0**2
 
 
@@ -120,7 +119,7 @@ def _resolved(problem: Problem, floating: Estimate, uncertainty: Uncertainty) ->
         known, cofactor = slice(problem.first_ambiguity, None), floating.cofactor
         at_best = cofactor[:3, :3] - cofactor[:3, known] @ np.linalg.solve(cofactor[known, known], cofactor[known, :3])
         fixed = floating.given(integers.constraints)
-        is_tight = np.trace(uncertainty.covariance(fixed, 3)) < MAX_FIXED_SIGMA_M**2
+        is_tight = np.trace(uncertainty.covariance(fixed, 3)) < _LOOSEST_FIX_M**2
         is_near_best = np.trace(fixed.cofactor[:3, :3]) < 4 * np.trace(at_best)
         if not (is_tight and is_near_best and integers.satellites >= _LEAST_FIXED_SATELLITES):
             integers.constraints = None

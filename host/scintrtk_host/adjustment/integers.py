@@ -1,15 +1,15 @@
-"""The engine's integer search and tests, for the hundreds of arcs that a day has."""
+"""Integer ambiguities for the hundreds of arcs that a day has."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from scintrtk_edge.core.ambiguities.fixing import TO_REPORT, Fix, fix_integers
 from scintrtk_edge.core.ambiguities.lattice import Lattice
-from scintrtk_edge.core.ambiguities.search import search
 
+from .fixing import Fix, fix_integers
 from .least_squares import Constraints, Estimate
 from .problem import Problem
+from .search import search
 
 _BATCH_ARCS = 70
 _MOST_SUSPECTS = 8
@@ -82,7 +82,7 @@ def _fix_batch(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[F
     while True:
         unknowns = problem.first_ambiguity + np.array(arcs)
         covariance = estimate.cofactor[np.ix_(unknowns, unknowns)]
-        fix = fix_integers(_lattice_of(problem, arcs, lattice), estimate.mean[unknowns], covariance, TO_REPORT)
+        fix = fix_integers(_lattice_of(problem, arcs, lattice), estimate.mean[unknowns], covariance)
         if fix.suspect is None or len(arcs) == fewest:
             return fix, arcs
         arcs.pop(fix.suspect)

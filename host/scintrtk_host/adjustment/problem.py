@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from scintrtk_edge.core.estimation import separation
+from scintrtk_edge.core.estimation.constants import CHANNEL_BIAS_M, WEATHER_TIME_S, ZENITH_BOTH_M
 
 from .table import Table
 
 _KNOT_STEP_S = 1800.0
-_CHANNEL_BIAS_M2 = 0.02**2  # of GLONASS phase, for each channel
 _DATUM_CYCLES2 = 1e-8
 _LOOSE = 1e10
 _MOST_BLOCK_EPOCHS = 32
@@ -132,10 +131,10 @@ class Problem:
 
     def _prior(self) -> np.ndarray:
         prior, knots = np.eye(self.size) / _LOOSE, len(self._knots_s)
-        prior[3, 3] = prior[4, 4] = 1 / _CHANNEL_BIAS_M2
-        wander = np.linalg.inv(np.exp(-abs(self._knots_s[:, None] - self._knots_s) / separation.ZENITH_TIME_S))
+        prior[3, 3] = prior[4, 4] = 1 / CHANNEL_BIAS_M**2
+        wander = np.linalg.inv(np.exp(-abs(self._knots_s[:, None] - self._knots_s) / WEATHER_TIME_S))
         prior[5 : 5 + knots, 5 : 5 + knots] = wander / max(self.table.zenith_m2, 1e-10)
-        prior[5 + knots : 5 + 2 * knots, 5 + knots : 5 + 2 * knots] = wander / separation.ZENITH_BOTH_M2
+        prior[5 + knots : 5 + 2 * knots, 5 + knots : 5 + 2 * knots] = wander / ZENITH_BOTH_M**2
         for family in np.unique(self.families):
             datum = self.first_ambiguity + np.argmax(self.arc_lengths * (self.families == family))
             prior[datum, datum] = 1 / _DATUM_CYCLES2

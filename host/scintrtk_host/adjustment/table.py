@@ -7,8 +7,7 @@ import numpy as np
 
 from scintrtk_edge.core.differencing.differences import SingleDifferences
 from scintrtk_edge.core.differencing.pairing import Pairing
-from scintrtk_edge.core.estimation import separation
-from scintrtk_edge.core.weighting import make_model
+from scintrtk_edge.core.weighting import atmosphere, make_model
 from scintrtk_edge.core.weighting.model import Noise, WeightingModel
 
 from .window import Window
@@ -16,9 +15,8 @@ from .window import Window
 _GROSS_CODE_ERROR_M = 100.0
 _DRIFT_M_S = 50.0  # of irregularities from one receiver's line of sight to the other's
 _DISTURBANCE_TIMES_S = (60.0, 1800.0)
-_CALM = Noise(np.zeros(0), np.zeros(0))  # a disturbance is measured over the whole window instead
-# Half the filter's gradient: its margin guards fixes made within seconds, and would only blur a window's result.
-_CALM.tec_spread_scale = 0.25
+_CALM_GRADIENT = 1.5e-6  # a disturbance is measured over the whole window instead
+_RANGE_ERROR_TIMES_S = (400.0, 3600.0)  # of eddies and of orbit errors
 
 
 @dataclass
@@ -82,9 +80,9 @@ def tabulate(window: Window, model: WeightingModel | None, code_only: bool = Fal
         *(code_m, phase_m, default_m2, chosen_m2, tec_m2, np.zeros_like(tec_m2), slant_m, flagged_arcs),
         values[:, 9:12].swapaxes(1, 2),
         values[:, 12:].swapaxes(1, 2),
-        separation.zenith_m2(middle, _CALM),
-        float(1 / np.median(separation.slant_errors(middle, _CALM)[2])),
-        middle.reach_m,
+        atmosphere.zenith_m2(middle),
+        _range_error_time_s(middle),
+        middle.baseline_m,
     )
     unwanted = ~((chosen_m2 > 0) & np.isfinite(chosen_m2)) | [bool(bands and key[4] not in bands) for key in keys * 2]
     code_m[unwanted[:, : len(keys)]] = np.nan
@@ -100,18 +98,23 @@ def row_medians(values: np.ndarray) -> np.ndarray:
     return (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
 
 
+def _range_error_time_s(differences: SingleDifferences) -> float:
+    parts_m2 = atmosphere.range_errors_m2(differences)
+    return float(1 / np.median(np.dot(np.reciprocal(_RANGE_ERROR_TIMES_S), parts_m2) / np.add(*parts_m2)))
+
+
 def _rows(
     differences: SingleDifferences, default: WeightingModel, model: WeightingModel | None, origin_m: np.ndarray
 ) -> np.ndarray:
     moved_m = differences.geometry @ (origin_m - differences.position_m)
     noise = default.noise(differences)
-    stale_m2 = separation.staleness_m2(differences, _CALM)
+    stale_m2 = atmosphere.base_age_m2(differences)
     return np.array(
         [
             differences.code_m - moved_m,
             np.where(differences.half_cycle_open > 0, np.nan, differences.phase_m - moved_m),
-            separation.ionosphere(differences, _CALM)[1][differences.pairing.sat_of_row],
-            np.sqrt(separation.slant_errors(differences, _CALM)[1][differences.pairing.sat_of_row]),
+            atmosphere.calm_ionosphere_m2(differences, _CALM_GRADIENT)[differences.pairing.sat_of_row],
+            np.sqrt(np.add(*atmosphere.range_errors_m2(differences))[differences.pairing.sat_of_row]),
             differences.arcs,
             *_variances_m2(noise, stale_m2),
             *_variances_m2(model.noise(differences) if model else noise, stale_m2),
@@ -124,7 +127,8 @@ def _rows(
 
 def _variances_m2(noise: Noise, stale_m2: np.ndarray | None) -> list[np.ndarray]:
     """Of code and of phase; a model's correlations between signals are not used."""
-    parts = [noise.code_m2, noise.phase_m2, noise.multipath_m2, stale_m2]
+    multipath_m2 = noise.processes.variance_m2[-len(noise.code_m2) :] if noise.processes else None
+    parts = [noise.code_m2, noise.phase_m2, multipath_m2, stale_m2]
     code_m2, *phase_m2 = (part if part.ndim == 1 else np.diag(part) for part in parts if part is not None)
     return [code_m2, np.sum(phase_m2, axis=0)]
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from scintrtk_edge.core.engine import Engine, Step
-from scintrtk_edge.core.estimation.rtk import Rtk
+from scintrtk_edge.core.rtk import Rtk
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.core.solution import FIXED, FLOAT, Solution
 
@@ -22,14 +22,8 @@ def smoothed(engine: Engine, forward: Iterable[Solution]) -> Iterator[Solution]:
     """`forward` must be drawn from `engine` as this asks for it. Nothing comes out until it has ended."""
     settings = copy.deepcopy(engine.settings)  # a model given as an object has learnt nothing yet
     with tempfile.TemporaryFile() as first, tempfile.TemporaryFile() as second:
-        steps = _reversed(((_settled(solution), engine.step) for solution in forward), first)
+        steps = _reversed(((solution.worked_out(), engine.step) for solution in forward), first)
         yield from _reversed(_backward(steps, settings), second)
-
-
-def _settled(solution: Solution) -> Solution:
-    """With its residuals worked out, so that it no longer holds on to the filter."""
-    solution.used = solution.used
-    return solution
 
 
 def _reversed(items: Iterator[Any], scratch: IO[bytes]) -> Iterator[Any]:
@@ -43,7 +37,7 @@ def _reversed(items: Iterator[Any], scratch: IO[bytes]) -> Iterator[Any]:
 
 
 def _backward(steps: Iterator[tuple[Solution, Step | None]], settings: EngineSettings) -> Iterator[Solution]:
-    rtk, run = None, None
+    rtk, run, moved = None, None, None
     for forward, step in steps:
         if step is None:
             yield forward
@@ -51,12 +45,13 @@ def _backward(steps: Iterator[tuple[Solution, Step | None]], settings: EngineSet
         if rtk is None or step.run != run:
             rtk, run = Rtk(copy.deepcopy(settings)), step.run
         try:
-            backward = rtk.update(step.differences, step.near_m, step.time_s, step.corrections)
+            backward = rtk.update(step.differences, step.near_m, step.time_s, step.corrections, moved)
         except ValueError:  # as in the engine: wild measurements cost a restart
             backward = rtk = None
+        moved = step.moved.reversed() if step.moved else None
         if backward:
-            backward.position_m = backward.position_m - step.offset_m
-        yield _settled(combined(forward, backward)) if backward else forward
+            backward.position_m, backward.velocity_m_s = backward.position_m - step.offset_m, forward.velocity_m_s
+        yield combined(forward, backward).worked_out() if backward else forward
 
 
 def combined(one: Solution, other: Solution) -> Solution:
@@ -77,4 +72,11 @@ def combined(one: Solution, other: Solution) -> Solution:
         result.covariance_m2 = result.covariance_m2 + np.outer(apart_m, apart_m) / 4
         if result.quality == FIXED:
             result.quality, result.fixed_ambiguities = FLOAT, 0
+        result.fix_probability = _if_only_one_is_right(better.fix_probability, worse.fix_probability)
     return result
+
+
+def _if_only_one_is_right(one: float, other: float) -> float:
+    """The probability that it is the first. A pass that states none is given an even chance, and none is certain."""
+    one, other = (min(chance, 1 - 1e-6) if chance == chance else 0.5 for chance in (one, other))
+    return one * (1 - other) / (1 - one * other)

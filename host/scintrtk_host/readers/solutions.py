@@ -19,7 +19,7 @@ from .source import Source
 from .tables import Row, columns, number_in, read_rows, time_in
 
 _QUALITIES = {name: quality for quality, name in QUALITY_NAMES.items()}
-_FIGURES = ("age_s", "ratio", "w_ratio", "adop_cycles", "success_rate", "variance_factor")
+_FIGURES = ("age_s", "ratio", "w_ratio", "adop_cycles", "success_rate", "variance_factor", "fix_probability")
 _INDICES = ("elevation_deg", "s4", "roti_tecu_min", "roti_1s_tecu_min")
 _PEAKS = ("peak_s4", "peak_sigma_phi_rad", "peak_roti_tecu_min")
 

@@ -5,8 +5,7 @@ from itertools import takewhile
 import numpy as np
 import pytest
 
-from scintrtk_edge.core.estimation.lasting_code import CodeBiases
-from scintrtk_edge.core.estimation.travel import DopplerTravel
+from scintrtk_edge.core.estimation.motion import Motion
 from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.time import from_calendar
 from scintrtk_edge.core.gnss.view import Place, View
@@ -35,12 +34,12 @@ def knocked(run, epochs, **columns):
 
 
 def travel_at_the_knock(run, epochs):
-    orbits, tracker = Orbits(run.navigation()), DopplerTravel()
+    orbits, motion = Orbits(run.navigation()), None
     for epoch in epochs[KNOCK_S - 1 : KNOCK_S + 1]:
         place = Place(run.rover_position_m(epoch.time_s), epoch.time_s)
         time_s = run.scenario.start_s + elapsed_s(run, epoch)
-        travel = tracker.since_last(View(epoch, orbits.table(epoch.time_s), place), time_s)
-    return travel, run.rover_position_m(time_s) - run.rover_position_m(time_s - 1)
+        motion = Motion(View(epoch, orbits.table(epoch.time_s), place), time_s, motion)
+    return motion.displacement(), run.rover_position_m(time_s) - run.rover_position_m(time_s - 1)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scintrtk_edge.core.ambiguities.lattice import Lattice
-from scintrtk_edge.core.ambiguities.search import search
+from scintrtk_host.adjustment.search import search
 
 SEEDS = st.integers(0, 2**32 - 1)
 KEYS = [f"{group}{number}" for group in "ABC" for number in range(5)]

@@ -1,66 +1,98 @@
-"""Feeds sure integers back into the filter, so that what they say of the position outlives their signals."""
+"""Holds sure integers in the filter, so that what they say of the position outlives their signals, and tests them."""
 
-from ..arrays import Array, diagonal, index, median, np, submatrix, take, total, true_rows
-from ..estimation.fit import Fit
+import math
+
+from ..arrays import Array, column, column_sums, diagonal, filled, index, np, rounded, take, total, true_rows
+from ..differencing.differences import variances
+from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import Innovation, States
-from .fixing import Fix
+from ..weighting.constants import BLOCK_S
+from . import constants as c
 
-_EPOCHS_BEFORE_HOLD = 3
-_HOLD_EVERY_S = 2.9
-_AS_PRECISE = 1.3
-_CHANCE_CYCLES = 0.1  # right fixes under trees reach 0.07
-_HOLD_CYCLES = 0.002
+SLACK_CYCLES = c.HELD_CYCLES / 6  # on each signal, to keep the covariance positive
 
 
-class Holder:
-    """Follows a run of `epochs` in which integers have pinned the position, from `start_s`."""
+class Integers:
+    """The constraint that `design` times the states equals `values`."""
 
-    def __init__(self, start_s: float = 0.0) -> None:
-        self.epochs, self._held_s, self._fixed_m2 = 0, start_s, 0.0
-
-    def count(self, fit: Fit) -> bool:
-        """Take in one more epoch of the run. True if it is time to hold."""
-        self.epochs += 1
-        self._fixed_m2 = fit.position_sigma_m() ** 2
-        if self.epochs < _EPOCHS_BEFORE_HOLD or self._is_fresh(fit):
-            return False
-        self._held_s = fit.differences.time_s
-        return True
-
-    def suffices(self, fit: Fit) -> bool:
-        """Until the next hold a search would add nothing, if the filter alone is as precise as the last fix was."""
-        return self.epochs > _EPOCHS_BEFORE_HOLD and self._is_fresh(fit) and self._is_as_precise(fit.position_m2)
-
-    def has_news(self, fix: Fix, states: States) -> bool:
-        """Whether the fix knows anything that the filter does not."""
-        return bool(self._rows_to_hold(fix, states))
-
-    def hold(self, fix: Fix, states: States, size: int) -> None:
-        """`size` is the number of states that this epoch's measurements involve."""
-        rows = self._rows_to_hold(fix, states)
-        if rows:
-            design = np.dot(take(fix.rows, index(rows)), take(np.eye(size), fix.positions))
-            misfit_cycles = take(fix.integers, index(rows)) - np.dot(design, states.mean[:size])
-            # The same slack on each signal; on each combination it would leave the position loose.
-            Innovation(states, design, misfit_cycles, np.dot(design, design.T) * _HOLD_CYCLES**2).apply()
-
-    def _is_fresh(self, fit: Fit) -> bool:
-        return abs(fit.differences.time_s - self._held_s) < _HOLD_EVERY_S
-
-    def _is_as_precise(self, covariance: Array) -> bool:
-        return total(diagonal(covariance)[:3]) < _AS_PRECISE * self._fixed_m2
-
-    def _rows_to_hold(self, fix: Fix, states: States) -> list[int]:
-        """All while the filter's position is adrift; else those that it does not hold yet."""
-        if not fix.accepted:
-            return []
-        if not self._is_as_precise(states.covariance):
-            return list(range(fix.count))
-        excess = np.dot(fix.rows, submatrix(states.covariance, fix.positions)) - fix.rows * (2 * _HOLD_CYCLES**2)
-        return true_rows(np.dot(excess * fix.rows, np.ones(len(fix.positions))) > 0.0)
+    def __init__(self, design: Array, values: Array) -> None:
+        self.design, self.values = design, values
 
 
-def fits_like_chance(fit: Fit) -> bool:
-    """Held integers pass every test of the search, so wrong ones show only in the residuals of most signals."""
-    cycles = (abs(fit.phase_residuals_m()) / fit.layout.pairing.wavelength_m).tolist()
-    return median([value for value in cycles if value == value]) > _CHANCE_CYCLES
+def holding(states: States, integers: Integers) -> States:
+    """New states that know these integers."""
+    states, design = states.copy(), integers.design
+    residual = integers.values - np.dot(design, states.mean)
+    Innovation(states, design, residual, np.dot(design, design.T) * SLACK_CYCLES**2).apply()
+    return states
+
+
+def held_pairs(floating: FloatSolution, states: States) -> Array:
+    """Signals x signals: 1 where the difference of their ambiguities is held, and on the diagonal.
+
+    A signal whose errors grow drifts off its integer in the filter, and so comes back to the search by itself.
+    """
+    start, end = floating.layout.ambiguity_start, floating.layout.size
+    covariance = states.covariance[start:end, start:end]
+    own = diagonal(covariance) * 0.5
+    return (column(own) + own - covariance < c.HELD_CYCLES**2 / 2) * floating.layout.same_group
+
+
+def held_satellites(floating: FloatSolution, pairs: Array) -> Array:
+    """1 for each satellite with a held signal, else 0."""
+    return np.minimum(np.dot(column_sums(pairs) - 1.0, floating.layout.pairing.membership), 1.0)
+
+
+def new_signals_disagree(floating: FloatSolution, pairs: Array) -> bool:
+    """Whether the ambiguities that are not held lie off their integers too often for the held ones to be right.
+
+    Each is set against a held one of its group. Under a wrong hold its fraction is random; under a right one it is
+    normal about zero, or one time in five an outlier.
+    """
+    layout, sizes = floating.layout, column_sums(pairs)
+    start, end = layout.ambiguity_start, layout.size
+    anchors, rows = np.argmax(layout.same_group * column(sizes), axis=0), true_rows(sizes < 1.5)
+    anchors = index([int(anchor) for anchor in anchors.tolist()])
+    cycles = floating.states.mean[start:end] - take(floating.states.mean[start:end], anchors)
+    covariance = floating.states.covariance[start:end, start:end]
+    own = diagonal(covariance)
+    variance = own + take(own, anchors) - diagonal(take(covariance, anchors)) * 2.0 + (c.NOISIEST_CYCLES / 4) ** 2
+    density = np.exp(np.maximum((cycles - rounded(cycles)) ** 2 / variance * -0.5, -99.0)) / np.sqrt(variance * (2 * math.pi))
+    tells = (take(sizes, anchors) > 1.5) & (sizes < 1.5) & (variance < c.NOISIEST_CYCLES**2)
+    tells = tells & np.isfinite(floating.differences.phase_m) & (floating.differences.half_cycle_open < 0.5)
+    log_odds = float(np.dot(np.log(density * 0.8 + 0.2), tells * 1.0))
+    return log_odds + (len(sizes) - len(rows)) * c.CREDIT < -c.DOUBT
+
+
+class Coherence:
+    """Whether the phases agree on whole cycles at the filter's position: 1 if they do exactly, and 0 at a wrong place.
+
+    Held integers pass every search, and the weights adapt to whatever they leave. This test knows of neither: it is
+    the ambiguity function (Counselman and Gourevitch 1981), averaged over some epochs.
+    """
+
+    def __init__(self) -> None:
+        self.value = 1.0
+
+    def follow(self, floating: FloatSolution, pairs: Array, step_s: float) -> None:
+        differences, layout, processes = floating.differences, floating.layout, floating.processes
+        pairing, sats, end = layout.pairing, len(layout.pairing.sats), layout.range_start
+        modelled_m = np.dot(layout.designs(differences)[1][:, :end], floating.states.mean[:end])
+        angle = (differences.phase_m - modelled_m) * (2 * math.pi / pairing.wavelength_m)
+        error_m2 = processes.variance_m2[2 * sats :] + variances(floating.noise.phase_m2)
+        error_m2 = error_m2 + take(processes.variance_m2[sats : 2 * sats], pairing.sat_of_row)
+        # An ionosphere that is neither small nor measured leaves a signal nothing to say, and so does an old base.
+        tec_m2 = take(processes.variance_m2[:sats], pairing.sat_of_row) * pairing.dispersion**2
+        tells = (column_sums(pairs) > 1.5) | (tec_m2 < (pairing.wavelength_m * (c.NOISIEST_CYCLES / 3)) ** 2)
+        tells = (
+            tells & np.isfinite(angle) & (differences.half_cycle_open < 0.5) & (abs(differences.ages_s) < BLOCK_S * 2)
+        )
+        weight, angle = tells / np.sqrt(error_m2), filled(angle, 0.0)
+        cosines, sines, weights = (
+            np.dot(weight * part, pairing.in_group) for part in (np.cos(angle), np.sin(angle), 1.0)
+        )
+        own = float(np.dot(weight, weight))
+        possible = float(np.dot(weights, weights)) - own
+        if total(tells * 1.0) > c.FEWEST_INTEGERS + pairing.group_count and possible > own:
+            found = (float(np.dot(cosines, cosines) + np.dot(sines, sines)) - own) / possible
+            self.value += (found - self.value) * min(step_s / BLOCK_S / 2, 0.25)

@@ -22,6 +22,11 @@ class Lattice:
     def __len__(self) -> int:
         return self.basis.shape[0] if self.keys else 0
 
+    def copy(self) -> "Lattice":
+        other = Lattice()
+        other.keys, other.basis = self.keys, self.basis  # neither is ever changed in place
+        return other
+
     def follow(self, keys: list[str], groups: list[str], restarted: list[str]) -> None:
         """Span these ambiguities instead. What was learnt about the `restarted` ones is forgotten."""
         if keys == self.keys and not restarted:
@@ -50,8 +55,11 @@ class Lattice:
             self.basis[count + row, position], self.basis[count + row, anchor] = 1.0, -1.0
         self.keys = keys
 
-    def reduce(self, covariance: Array) -> tuple[Array, Array]:
-        """Decorrelate for this covariance of the ambiguities; returns the combinations' covariance and its factor."""
+    def reduce(self, covariance: Array, most_swaps: int = 10**9) -> tuple[Array, Array]:
+        """Decorrelate for this covariance of the ambiguities; returns the combinations' covariance and its factor.
+
+        What `most_swaps` leaves undone, the next call goes on with.
+        """
         combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
         factor = cholesky(combined)
         if len(self) < 2:
@@ -63,7 +71,7 @@ class Lattice:
         if swaps or _long_columns(factor):
             work = np.concatenate((factor, self.basis), axis=1)
             if swaps:
-                _sort_rows(work, swaps[0] + 1)
+                _sort_rows(work, swaps[0] + 1, most_swaps)
             _shorten_rows(work)
             self.basis = work[:, len(sigma) :].copy()
             combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
@@ -86,11 +94,11 @@ def _without(basis: Array, position: int) -> Array:
         basis = basis - column(multiples) * basis[pivot]
 
 
-def _sort_rows(work: Array, start: int) -> None:
+def _sort_rows(work: Array, start: int, swaps_left: int) -> None:
     """Lenstra-Lenstra-Lovasz swaps on the rows of a Cholesky factor, with the basis attached on its right."""
     size = work.shape[0]
     level = start
-    while level < size:
+    while level < size and swaps_left:
         above = level - 1
         sigma, own = float(work[above, above]), float(work[level, level])
         slope = float(work[level, above])
@@ -104,6 +112,7 @@ def _sort_rows(work: Array, start: int) -> None:
         if abs(multiple) > _LARGEST_MULTIPLE:
             _shorten_rows(work)
             continue
+        swaps_left -= 1
         work[level] = work[above]
         work[above] = lifted
         turn = np.array([[slope, own], [own, -slope]]) / math.sqrt(swapped2)

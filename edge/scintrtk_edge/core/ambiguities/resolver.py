@@ -1,108 +1,147 @@
-"""Which ambiguities take part in the integer search, from one epoch to the next, and to which standard."""
+"""From a float solution to the best position, and to the integers that may be held."""
 
-from ..arrays import add_to_diagonal, column_sums, index, np, submatrix, take, total
-from ..estimation.fit import Fit
+import math
+
+from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest, np, take, true_rows
+from ..estimation.constants import CARRYING_SATELLITES
+from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
-from .fixing import TO_EXTEND, TO_HOLD, TO_REPORT, TO_VENTURE, Fix, fix_integers
+from ..weighting.constants import BLOCK_S
+from . import constants as c
+from .combinations import Combinations, searchable_signals
+from .holding import Integers
 from .lattice import Lattice
+from .posterior import Position, gaussian_position, hypothesis_probabilities, integer_risks, mixture_positions
+from .search import search
+from .statistics import HIGHEST_RATIO, Statistics, statistics
 
-_MIN_SATELLITES = 5
-_MIN_INTEGERS_TO_VENTURE = 10  # among fewer, a place a metre away fits well by chance too often
-_SUSPECT_REST_S = 10.0
-_MOST_SUSPECTS = 3
-_TRIALS_AN_EPOCH = 2
-_ROUNDING_CYCLES2 = 1e-8  # keeps the covariance of long-held integers positive
+
+class Resolution:
+    """integers: how many the position rests on; 0 unless it is fixed. sure: those that may be held.
+
+    hypotheses: the probability of each of the model's hypotheses, or None if they were not weighed.
+    """
+
+    def __init__(
+        self,
+        position: Position,
+        integers: int,
+        figures: Statistics,
+        sure: Integers | None = None,
+        hypotheses: Array | None = None,
+    ) -> None:
+        self.position, self.integers, self.figures = position, integers, figures
+        self.sure, self.hypotheses = sure, hypotheses
+
+
+class _Attempt:
+    """One search and what follows from it. `rivals` is the weight of explanations that it does not look at."""
+
+    def __init__(
+        self, combinations: Combinations, priors: list[tuple[float, Array]] | None, up: Array, rivals: float = 0.0
+    ) -> None:
+        self.combinations, self.hypotheses = combinations, combinations.hypotheses(priors)
+        self.ends, self.likelihood = search(self.hypotheses, combinations.count, rivals)
+        self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, up)
+        last = self.ends[-1]
+        self.best, self.risks = integer_risks(self.ends) if last.depth else (np.zeros(0), np.zeros(0))
+        self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
+        self.misfits = last.chi2[largest(last.weights)] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
+
+    def figures(self, is_fixed: bool) -> Statistics:
+        """Of the first integers that a fix is sure of, or of all that were searched."""
+        sure = len([row for number, row in enumerate(self.likely) if row == number])
+        count = sure if is_fixed and sure else len(self.risks)
+        return statistics(self.hypotheses, self.ends[-1], count) if self.combinations.count else Statistics()
+
+    def sure_rows(self) -> list[int]:
+        """An ambiguity that is known well and lies far from any integer is biased, however plain the nearest one is."""
+        off = abs(self.combinations.mean[: len(self.best)] - self.best).tolist()
+        sigmas = np.sqrt(diagonal(self.combinations.covariance)).tolist()
+        return [r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])]
+
+    def integers(self, rows: list[int]) -> Integers:
+        values = self.best + self.combinations.whole[: len(self.best)]
+        return Integers(take(self.combinations.design, index(rows)), take(values, index(rows)))
+
+    def worst_signals(self, floating: FloatSolution) -> list[int]:
+        """By the w-test for a bias in each, given the best integers."""
+        last, start, end = self.ends[-1], floating.layout.ambiguity_start, floating.layout.size
+        row = last.rows[largest(last.weights)]
+        hypothesis = self.hypotheses[largest(row[-len(self.hypotheses) :])]
+        whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
+        directions = np.dot(whitener, self.combinations.design[: last.depth, start:end])
+        score = np.dot(np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth]), directions)
+        squares = (score * score / (column_sums(directions * directions) + 1e-9)).tolist()
+        return [row for _, row in sorted([(-round(square, 6), row) for row, square in enumerate(squares)])]
 
 
 class Resolver:
-    """Leaves out open half cycles, and ambiguities that sit off their integers."""
+    """While held integers give the position, the others are searched only now and then, and under one hypothesis."""
 
     def __init__(self) -> None:
         self._lattice = Lattice()
         self._restarted: list[str] = []
-        self._suspect_since_s: dict[str, float] = {}
-        self._turn = 0
+        self._searched_s, self._was_fixed, self._turn = math.nan, False, 0
+        self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
 
-    def note_slips(self, fit: Fit) -> None:
-        """For every epoch, searched or not."""
-        self._restarted += [fit.layout.pairing.keys[row] for row in fit.slipped]
+    def resolve(self, floating: FloatSolution, states: States, pairs: Array) -> Resolution:
+        """`states` may also know what a network knows. `pairs` says which differences they hold."""
+        pairing, differences = floating.layout.pairing, floating.differences
+        self._restarted += [pairing.keys[row] for row in floating.restarted]
+        plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3].copy(), differences.place.axes[2])
+        rows, held = searchable_signals(floating, pairs)
+        can_fix = floating.used.satellites >= CARRYING_SATELLITES
+        if can_fix and held >= c.FEWEST_INTEGERS and plain.probability > c.FIX_PROBABILITY:
+            self._was_fixed = True
+            return self._extend(floating, states, rows, held, plain)
+        attempt = self._attempt(floating, states, rows)
+        integers = held + attempt.combinations.held + len(attempt.likely)
+        is_fixed = can_fix and attempt.near.probability > c.FIX_PROBABILITY and integers >= c.FEWEST_INTEGERS
+        # One epoch's answer may be a fluke of its noise, so the second in a row is the first to be held.
+        sure, self._was_fixed = attempt.sure_rows() if is_fixed and self._was_fixed else [], is_fixed
+        figures = attempt.figures(is_fixed)
+        if sure and held < c.FEWEST_INTEGERS:
+            self._held_risk = max([float(attempt.risks[row]) for row in sure])
+            self._held_figures = Statistics(HIGHEST_RATIO, figures.w_ratio, figures.success_rate, figures.adop_cycles)
+        weighed = hypothesis_probabilities(attempt.ends, len(attempt.hypotheses)) if floating.noise.hypotheses else None
+        if not is_fixed:
+            return Resolution(attempt.everywhere, 0, figures, None, weighed)
+        return Resolution(attempt.near, integers, figures, attempt.integers(sure) if sure else None, weighed)
 
-    def resolve(self, fit: Fit, states: States, is_pinned: bool, wanted_sigma_m: float) -> Fix:
-        """`is_pinned` says that integers fixed the position in the last epoch."""
-        assert fit.phase_differences
-        keys, time_s = fit.layout.pairing.keys, fit.differences.time_s
-        suspects = {key: t for key, t in self._suspect_since_s.items() if abs(time_s - t) < _SUSPECT_REST_S}
-        half_open = fit.differences.half_cycle_open.tolist()
-        rows = [row for row in fit.phase_differences.used if not half_open[row] and keys[row] not in suspects]
-        fix = self._extend(fit, states, rows) if is_pinned else self._begin(fit, states, rows)
-        if not _pins(fix, fit, states, wanted_sigma_m):
-            fix = self._venture(fit, states, rows, wanted_sigma_m) or fix
-        if fix.accepted:  # else the suspects may well be innocent
-            suspects.update({keys[row]: time_s for row in rows if row not in fix.signals})
-        self._suspect_since_s = suspects
-        return fix
+    def _attempt(self, floating: FloatSolution, states: States, rows: list[int]) -> _Attempt:
+        """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
+        priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
+        up, numbers = floating.differences.place.axes[2], floating.layout.pairing.sat_numbers
+        attempt = _Attempt(self._combinations(floating, states, rows), priors, up)
+        if attempt.near.probability > c.FIX_PROBABILITY or not attempt.misfits:
+            self._turn = 0
+            return attempt
+        # Wrong integers may hide the culprit, so each satellite has its turn, the most suspect first.
+        suspects: list[int] = []
+        for row in attempt.worst_signals(floating):
+            if row in rows and numbers[row] not in suspects:
+                suspects.append(numbers[row])
+        others = [row for row in rows if numbers[row] != suspects[self._turn % len(suspects)]]
+        without = Combinations(floating, states, others, self._lattice.copy(), [])
+        second = _Attempt(without, priors, up, (attempt.likelihood + 1.0) / c.BIASED_SATELLITE)
+        if second.near.probability > c.FIX_PROBABILITY:
+            return second
+        self._turn += 1
+        return attempt
 
-    def surest(self, fit: Fit, states: States, fix: Fix) -> Fix:
-        """Of a fix's ambiguities, the integers that are safe to feed back."""
-        return fix if fix.is_sure else self._attempt(fit, states, fix.signals, TO_HOLD)
+    def _extend(self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position) -> Resolution:
+        groups, sure, position = floating.layout.pairing.groups, None, plain
+        is_due = not abs(floating.differences.time_s - self._searched_s) < BLOCK_S / 2 - 0.05
+        if is_due and len({groups[row] for row in rows}) < len(rows):
+            attempt = _Attempt(self._combinations(floating, states, rows), None, floating.differences.place.axes[2])
+            sure_rows = attempt.sure_rows()
+            sure, held = attempt.integers(sure_rows) if sure_rows else None, held + len(sure_rows)
+            if not attempt.misfits and attempt.near.probability > plain.probability:
+                position = attempt.near
+        probability = max(position.probability * (1 - self._held_risk), c.FIX_PROBABILITY)
+        return Resolution(Position(position.offset_m, position.covariance_m2, probability), held, self._held_figures, sure)
 
-    def _begin(self, fit: Fit, states: States, rows: list[int]) -> Fix:
-        """Each further trial gives chance another opening, so all but the first must meet the hardest standard."""
-        fix = self._without_suspects(fit, states, self._attempt(fit, states, rows, TO_REPORT), TO_HOLD)
-        return (self._without_one_satellite(fit, states, rows) if fix.disputed else None) or fix
-
-    def _extend(self, fit: Fit, states: States, rows: list[int]) -> Fix:
-        fix = self._attempt(fit, states, rows, TO_EXTEND)
-        if fix.suspect is not None:
-            return self._without_suspects(fit, states, fix, TO_REPORT)
-        return fix if fix.accepted else self._attempt(fit, states, rows, TO_REPORT)
-
-    def _venture(self, fit: Fit, states: States, rows: list[int], wanted_sigma_m: float) -> Fix | None:
-        """The data may leave no doubt where the cautious model expected some. Only a first, whole answer counts."""
-        if len(rows) <= _MIN_INTEGERS_TO_VENTURE:
-            return None
-        fix = self._attempt(fit, states, rows, TO_VENTURE)
-        is_plain = not fix.disputed and fix.count >= _MIN_INTEGERS_TO_VENTURE
-        return fix if is_plain and _pins(fix, fit, states, wanted_sigma_m) else None
-
-    def _without_suspects(self, fit: Fit, states: States, fix: Fix, standard: tuple[float, float]) -> Fix:
-        for _ in range(_MOST_SUSPECTS):
-            if fix.suspect is None:
-                break
-            fix = self._attempt(fit, states, fix.signals[: fix.suspect] + fix.signals[fix.suspect + 1 :], standard)
-        return fix
-
-    def _without_one_satellite(self, fit: Fit, states: States, rows: list[int]) -> Fix | None:
-        """One biased satellite can lead the search so far astray that no test points to it: each sits out in turn."""
-        numbers, sine = fit.layout.pairing.sat_numbers, fit.differences.rover.sin_elevation
-        highest_first = sorted({numbers[row]: (-sine[row], numbers[row]) for row in rows}.values())
-        for _ in range(_TRIALS_AN_EPOCH):
-            sat = highest_first[self._turn % len(highest_first)][1]
-            fix = self._attempt(fit, states, [row for row in rows if numbers[row] != sat], TO_HOLD)
-            if fix.accepted and not fix.disputed and 2 * fix.count > len(rows):
-                return fix
-            self._turn += 1
-        return None
-
-    def _attempt(self, fit: Fit, states: States, rows: list[int], standard: tuple[float, float]) -> Fix:
-        pairing = fit.layout.pairing
-        self._lattice.follow([pairing.keys[r] for r in rows], [pairing.group_names[r] for r in rows], self._restarted)
-        self._restarted = []
-        if len({pairing.sat_numbers[row] for row in rows}) < _MIN_SATELLITES:
-            return Fix()
-        positions = index([fit.layout.ambiguity_start + row for row in rows])
-        covariance = submatrix(states.covariance, positions)
-        add_to_diagonal(covariance, np.full(len(rows), _ROUNDING_CYCLES2))
-        fix = fix_integers(self._lattice, take(states.mean, positions), covariance, standard)
-        fix.signals, fix.positions = rows, positions
-        return fix
-
-
-def _pins(fix: Fix, fit: Fit, states: States, sigma_m: float) -> bool:
-    if not fix.accepted:
-        return False
-    excess_m2 = fit.position_sigma_m() ** 2 - sigma_m**2
-    if excess_m2 < 0:
-        return True
-    cross = np.dot(fix.whitened_rows, take(states.covariance, fix.positions)[:, :3])
-    return total(column_sums(cross * cross)) > excess_m2
+    def _combinations(self, floating: FloatSolution, states: States, rows: list[int]) -> Combinations:
+        restarted, self._restarted, self._searched_s = self._restarted, [], floating.differences.time_s
+        return Combinations(floating, states, rows, self._lattice, restarted)

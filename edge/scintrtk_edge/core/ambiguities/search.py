@@ -1,112 +1,98 @@
-"""Integer least squares: the best and second-best integer vectors, by a shrinking depth-first search."""
+"""A beam search for integer vectors under several hypotheses at once, which loses none of the probability.
+
+The integers are taken one after another, each given those before. A path's weight is the likelihood of its integers.
+A path that is given up keeps the weight that it had: the integers that were not looked at say nothing either way.
+"""
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, floats, largest, np, rounded, running_sum, true_rows
+from ..arrays import (
+    Array,
+    cholesky,
+    column,
+    diagonal,
+    fill,
+    floats,
+    largest,
+    largest_rows,
+    np,
+    remainders,
+    side_by_side,
+    take,
+    total,
+)
+from . import constants as c
 
-_MOST_STEPS = 4000
+_NEGLIGIBLE, _HOPELESS = 1e-6, 1e-2
+_BELOW_AND_ABOVE = floats([[0.0], [1.0]])
 
 
-class Candidates:
-    """Two integer vectors with their squared distances from the float vector.
+class Hypothesis:
+    """A Gaussian over the float ambiguities and, after them, the position. `probability` need not be normalised."""
 
-    margin: a runner-up further than this behind the best is not looked for, so `second` may then not be the nearest.
-    proven: False if the search ran out of steps, so that nearer vectors may exist.
+    def __init__(self, probability: float, mean: Array, covariance: Array) -> None:
+        self.probability, self.mean, self.factor = probability, mean, cholesky(covariance)
+
+
+class Paths:
+    """Paths that end after `depth` integers, with their probabilities and the chi-squares of those integers.
+
+    rows: for each path its integers, the other ambiguities and the position given those, and a 1 for its hypothesis.
     """
 
-    def __init__(self, best: Array, best_chi2: float, second: Array, second_chi2: float, margin: float) -> None:
-        self.best, self.best_chi2, self.second, self.second_chi2 = best, best_chi2, second, second_chi2
-        self.margin, self.proven = margin, True
-
-    def radius(self) -> float:
-        return min(self.second_chi2, self.best_chi2 + self.margin) - 1e-6
-
-    def offer(self, integers: Array, chi2: float) -> None:
-        if float(np.max(abs(integers - self.best))) < 0.5:
-            return
-        if chi2 < self.best_chi2:
-            self.best, self.best_chi2, self.second, self.second_chi2 = integers, chi2, self.best, self.best_chi2
-        else:
-            self.second, self.second_chi2 = integers, chi2
+    def __init__(self, depth: int, rows: Array, weights: Array, chi2: Array) -> None:
+        self.depth, self.rows, self.weights, self.chi2 = depth, rows, weights, chi2
 
 
-def search(estimate: Array, factor: Array, whitener: Array, margin: float = math.inf) -> Candidates:
-    """`factor` is the lower Cholesky factor of the estimate's covariance and `whitener` its inverse.
+def search(hypotheses: list[Hypothesis], count: int, rivals: float = 0.0) -> tuple[list[Paths], float]:
+    """All paths through `count` ambiguities that matter, by depth. The last are those that were never given up.
 
-    `margin` grows with the variance factor, as the tests on the result do.
+    Also gives the likelihood that the ambiguities are integers, against that of their being any numbers at all.
+    `rivals` is that of other explanations, which share the position of the float solution.
+    The common scale of each covariance is uncertain, which makes every step a Student-t one.
     """
-    sigma = diagonal(factor)
-    start, whitened = _bootstrap(estimate, factor, whitener)
-    squares = whitened * whitened
-    chi2 = float(np.dot(whitened, whitened))
-    # The best change of one integer gives a first runner-up, which is usually the true one.
-    pull = np.dot(whitened, whitener)
-    gains = abs(pull) * 2.0 - column_sums(whitener * whitener)
-    row = largest(gains)
-    neighbour = start.copy()
-    neighbour[row] += 1.0 if pull[row] > 0 else -1.0
-    found = Candidates(start, chi2, neighbour, math.inf, max(margin * max(1.0, chi2 / len(start)), 0.5 * chi2))
-    found.offer(neighbour, chi2 - float(gains[row]))
-    # Any other vector leaves `start` at some first level, and pays at least this much there.
-    before = running_sum(squares) - squares
-    tolls = before + (1.0 / sigma - abs(whitened)) ** 2
-    levels = true_rows(tolls < found.radius())
-    if levels:
-        walker = _Walker(estimate, factor, start, whitened, found)
-        for level in levels[::-1]:
-            if tolls[level] < found.radius() and found.proven:
-                walker.leave_at(level, float(before[level]))
-    return found
-
-
-def _bootstrap(estimate: Array, factor: Array, whitener: Array) -> tuple[Array, Array]:
-    """Sequential conditional rounding; plain rounding is nearly always the same, so only its errors are mended."""
-    integers, sigma = rounded(estimate), diagonal(factor)
-    for _ in range(len(estimate) + 1):
-        whitened = np.dot(whitener, estimate - integers)
-        errors = rounded(whitened * sigma)
-        row = largest(np.minimum(abs(errors), 1.0))
-        if not errors[row]:
+    size = count + 3
+    rows = side_by_side(floats([h.mean for h in hypotheses]), np.eye(len(hypotheses)))
+    weights, squares = floats([h.probability for h in hypotheses]), np.full(len(hypotheses), c.SCALE_FREEDOM)
+    width = rows.shape[1] + 2
+    steps = floats([_steps(h.factor, count, width) for h in hypotheses]) if count else rows
+    levels, lost, listed, unsearched = [], 0.0, total(weights), Paths(0, rows, weights, squares * 0.0)
+    for depth in range(count):
+        step = np.dot(rows[:, size:], steps[:, depth * width : (depth + 1) * width])
+        variance, beyond = step[:, -2], step[:, -1] * weights
+        if variance[largest(weights / variance)] > c.WIDEST_CYCLES**2 or listed < lost * _HOPELESS:
             break
-        integers[row] += errors[row]
-    return integers, whitened
+        errors = (rows[:, depth] - np.floor(rows[:, depth])) - _BELOW_AND_ABOVE
+        grown, power = errors * errors / variance + squares, (c.SCALE_FREEDOM + depth + 1) / 2
+        peak = math.exp(math.lgamma(power) - math.lgamma(power - 0.5)) / math.sqrt(math.pi)
+        children = ((squares / grown) ** power * (weights * peak / np.sqrt(variance * squares))).flatten()
+        kept = largest_rows(children, c.BEAM_WIDTH, float(children[largest(children)]) * _NEGLIGIBLE)
+        if not len(kept):
+            break
+        parents, weights = remainders(kept, len(weights)), take(children, kept)
+        fill(children, kept, 0.0)
+        given_up, listed = total(children) + total(beyond), total(weights)
+        levels.append((given_up, rows, squares, children, beyond))
+        lost += given_up
+        squares = take(grown.flatten(), kept)
+        rows = take(rows, parents) - column(take(errors.flatten(), kept)) * take(step, parents)[:, :-2]
+    whole, ends = lost + listed + rivals, []
+    if rivals:
+        ends.append(Paths(0, unsearched.rows, unsearched.weights * (rivals / whole), unsearched.chi2))
+    for depth, (given_up, old_rows, old_squares, children, beyond) in enumerate(levels):
+        if given_up > whole * _NEGLIGIBLE * 10:
+            left = (beyond + children[: len(beyond)] + children[len(beyond) :]) / whole
+            ends.append(Paths(depth, old_rows, left, old_squares - c.SCALE_FREEDOM))
+    return ends + [Paths(len(levels), rows, weights / whole, squares - c.SCALE_FREEDOM)], lost + listed
 
 
-class _Walker:
-    def __init__(self, estimate: Array, factor: Array, start: Array, whitened: Array, found: Candidates) -> None:
-        self._estimate, self._factor, self._found = estimate.tolist(), factor, found
-        self._sigma = diagonal(factor).tolist()
-        self._start, self._start_whitened = start.tolist(), whitened
-        self._steps_left = _MOST_STEPS
-
-    def leave_at(self, top: int, spent_above: float) -> None:
-        """Visit the vectors within the radius that equal the start above level `top` and differ from it there."""
-        sigma, found, size = self._sigma, self._found, len(self._sigma)
-        integers, whitened = self._start[:], self._start_whitened.copy()
-        centres, strides, spent = [0.0] * size, [0.0] * size, [spent_above] * size
-        centres[top] = integers[top] + float(whitened[top]) * sigma[top]
-        strides[top] = 1.0 if centres[top] > integers[top] else -1.0
-        level, radius = top, found.radius()
-        while level >= top:
-            integers[level] += strides[level]  # the next nearest integer, on alternate sides
-            strides[level] = -strides[level] + (-1.0 if strides[level] > 0 else 1.0)
-            while True:
-                self._steps_left -= 1
-                error = (centres[level] - integers[level]) / sigma[level]
-                chi2 = spent[level] + error * error
-                if chi2 >= radius:
-                    level -= 1
-                    break
-                if level == size - 1:
-                    found.offer(floats(integers), chi2)
-                    radius = found.radius()
-                    break
-                whitened[level] = error
-                level += 1
-                spent[level] = chi2
-                centres[level] = self._estimate[level] - float(np.dot(self._factor[level, :level], whitened[:level]))
-                integers[level] = float(math.floor(centres[level] + 0.5))
-                strides[level] = 1.0 if centres[level] > integers[level] else -1.0
-            if self._steps_left < 0:
-                found.proven = False
-                return
+def _steps(factor: Array, count: int, width: int) -> Array:
+    """For each integer in turn: how all else follows from it, its conditional variance, and about the share of its
+    probability that lies beyond the nearest two.
+    """
+    sigma = diagonal(factor)[:count]
+    steps = np.zeros((count, width))
+    steps[:, : count + 3] = (factor[:, :count] / sigma).T
+    steps[:, -2] = sigma * sigma
+    steps[:, -1] = np.exp(np.maximum(-0.7 / (sigma * sigma), -99.0))
+    return steps.flatten()

@@ -2,16 +2,16 @@
 
 import math
 
-from ..arrays import NAN, Array, Index, column, column_sums, index, median, np, take, take_columns, true_rows
-from ..estimation.travel import Travel
+from ..arrays import NAN, Array, Index, column, column_sums, diagonal, index, median, np, take, take_columns, true_rows
+from ..gnss.ionosphere import slant_factor
 from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
 from ..gnss.signals import carrier_hz
 from ..recent import Recent
 from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
-from ..weighting.model import Links
 from . import prefit
+from .links import Links
 from .pairing import Pairing, one_for_each_band, possible_pairs
 from .prefit import Prefit
 
@@ -26,28 +26,35 @@ class SingleDifferences:
     geometry: change of each range with the rover's position, about `position_m`.
     arcs: changes when either receiver's phase may have slipped.
     age_s: rover time minus that of the base's newest epoch; `ages_s` has it for each row.
-    reach_m: the distance over which atmosphere and orbit errors differ; a network makes it less than the baseline.
-    travel: how the rover has moved, where its phase is broken.
+    clocks: rows with the same number have one receiver clock in their phase: a like carrier and the same base epoch.
+    speed_m_s: the rover's, roughly.
     """
 
-    def __init__(self, pairing: Pairing, rover: Prefit, rover_rows: Index, base: Prefit, base_rows: Index) -> None:
+    def __init__(
+        self, pairing: Pairing, rover: Prefit, rover_rows: Index, base: Prefit, base_rows: Index, speed_m_s: float
+    ) -> None:
+        self.speed_m_s = speed_m_s
         self.pairing, self.place, self.time_s = pairing, rover.view.place, rover.view.epoch.time_s
         self.age_s = self.time_s - base.view.epoch.time_s
         self.position_m = self.place.position_m
         baseline_m = self.position_m - base.view.place.position_m
-        self.baseline_m = self.reach_m = math.sqrt(np.dot(baseline_m, baseline_m))
+        self.baseline_m = math.sqrt(np.dot(baseline_m, baseline_m))
         self.height_difference_m = self.place.height_m - base.view.place.height_m
         at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
         apart = at_rover[: prefit.TIME_S + 1] - at_base[: prefit.TIME_S + 1]
         self.code_m, self.phase_m, self.ages_s = apart[prefit.CODE_M], apart[prefit.PHASE_M], apart[prefit.TIME_S]
         self._blank_gross_errors()
-        self.rover_phase_m = at_rover[prefit.PHASE_M]
+        self.rover_phase_m, self.base_phase_m = at_rover[prefit.PHASE_M], at_base[prefit.PHASE_M]
         self.arcs = at_rover[prefit.ARC_START_S] + at_base[prefit.ARC_START_S]
         self.half_cycle_open = at_rover[prefit.HALF_CYCLE_OPEN] + at_base[prefit.HALF_CYCLE_OPEN]
         self.wet_mapping, self.base_wet_mapping = at_rover[prefit.WET_MAPPING], at_base[prefit.WET_MAPPING]
+        self.slant_factor = slant_factor(at_rover[prefit.SIN_ELEVATION])
         self.direction = take(rover.view.direction, rover_rows)
         self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
-        self.travel: Travel | None = None
+        self.clocks = pairing.carriers
+        if base.is_mixed:
+            ages = sorted(set(self.ages_s.tolist()))
+            self.clocks = [2 * ages.index(age) + carrier for age, carrier in zip(self.ages_s.tolist(), self.clocks)]
         self.rover, self.base = self._links(at_rover), self._links(at_base)
 
     def _blank_gross_errors(self) -> None:
@@ -82,7 +89,7 @@ class Differencer:
         self._pairing: Pairing | None = None
         self._table: OrbitTable | None = None
 
-    def difference(self, rover: Prefit, base: Prefit) -> SingleDifferences | None:
+    def difference(self, rover: Prefit, base: Prefit, speed_m_s: float = 0.0) -> SingleDifferences | None:
         """None if the receivers share fewer than four satellites."""
         rover_usable = rover.values[prefit.SIN_ELEVATION] > self._lowest_sine
         base_usable = base.values[prefit.SIN_ELEVATION] > 0.5 * self._lowest_sine
@@ -97,7 +104,7 @@ class Differencer:
             self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
         if self._pairing is None:
             return None
-        return SingleDifferences(self._pairing, rover, self._rover_rows, base, self._base_rows)
+        return SingleDifferences(self._pairing, rover, self._rover_rows, base, self._base_rows, speed_m_s)
 
     def _pair(self, rover: Prefit, rover_rows: list[int], base: Prefit, base_rows: list[int]) -> None:
         """The same pairs give the same Pairing object, also when they return after some epochs."""
@@ -145,12 +152,18 @@ def _values(end: Prefit, quantity: int, columns: list[int]) -> list[float]:
     return [values[k] for k in columns]
 
 
-class DoubleDifferences:
-    """The operator D that takes each usable row less the most precise row of its group."""
+def variances(noise_m2: Array) -> Array:
+    """Of a vector of variances, or of a covariance matrix."""
+    return noise_m2 if len(noise_m2.shape) == 1 else diagonal(noise_m2).copy()
 
-    def __init__(self, pairing: Pairing, usable: Array, variance_m2: Array) -> None:
+
+class DoubleDifferences:
+    """The operator D that takes each usable row less the most precise row of its group, by default the pairing's."""
+
+    def __init__(self, pairing: Pairing, usable: Array, variance_m2: Array, groups: list[int] | None = None) -> None:
         self.pairing, self.mask = pairing, bytes(usable.tobytes())
-        groups, variances = pairing.groups, variance_m2.tolist()
+        self._groups = groups = groups or pairing.groups
+        variances = variance_m2.tolist()
         usable_rows = true_rows(usable)
         best: dict[int, int] = {}
         for row in usable_rows:
@@ -162,12 +175,11 @@ class DoubleDifferences:
         self.used = sorted(set(rows + references))
         self.satellites = len({pairing.sat_numbers[row] for row in self.used})
         self._rows, self._references = index(rows), index(references)
-        self._membership: tuple[Array, Array] | None = None  # of each row: whether it is used, and its group
         if rows:
             self.matrix = self.of(np.eye(len(groups)))
 
-    def fits(self, pairing: Pairing, usable: Array) -> bool:
-        return pairing is self.pairing and bytes(usable.tobytes()) == self.mask
+    def fits(self, pairing: Pairing, groups: list[int], usable: Array) -> bool:
+        return pairing is self.pairing and groups == self._groups and bytes(usable.tobytes()) == self.mask
 
     def of(self, values: Array) -> Array:
         """D times a vector or matrix; what stands in unusable rows does not matter."""
@@ -180,10 +192,7 @@ class DoubleDifferences:
 
     def centred(self, values_m: Array, variance_m2: Array) -> Array:
         """Single differences less the weighted mean of their group; NaN in rows that are not used."""
-        if self._membership is None:
-            in_group = take_columns(np.eye(self.pairing.group_count), index(self.pairing.groups))
-            self._membership = np.minimum(column_sums(abs(self.matrix)), 1.0), in_group
-        used, in_group = self._membership
+        used, in_group = np.minimum(column_sums(abs(self.matrix)), 1.0), self.pairing.in_group.T
         values_m, unused, weight = values_m.copy(), used < 0.5, used / variance_m2
         values_m[unused] = 0.0
         means_m = np.dot(in_group, values_m * weight) / (np.dot(in_group, weight) + 1e-30)

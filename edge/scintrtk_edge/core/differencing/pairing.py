@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, floats, index, np, take_columns
+from ..arrays import Array, floats, index, one_hot
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.signals import L1_HZ, carrier_hz, is_beidou_geo
 
@@ -50,6 +50,8 @@ class Pairing:
 
     groups: pairs with the same number share their receiver biases, so only they are differenced. Codes of one band
         can differ by a quarter cycle and BeiDou's geostationary satellites by half, so those are kept apart.
+    carriers: 0 in the upper L band and 1 in the lower.
+    orbit_factor: for each satellite, the variance of its broadcast orbit against that of GPS.
     dispersion: ionospheric delay relative to GPS L1.
     membership: pairs x satellites, 1 where the pair belongs to the satellite.
     """
@@ -65,15 +67,18 @@ class Pairing:
         self.sat_numbers = [numbers[key[:3]] for key in self.keys]
         self.sat_of_row = index(self.sat_numbers)
         self.first_rows = index([self.rows_of[sat][0] for sat in self.sats])
-        self.membership = take_columns(np.eye(len(self.sats)), self.sat_of_row).T.copy()
+        self.membership = one_hot(self.sat_numbers, len(self.sats))
         self.group_names = [("c" if is_beidou_geo(key) else key[0]) + key[4:] for key in self.keys]
         names = sorted(set(self.group_names))
         self.groups = [names.index(name) for name in self.group_names]
-        self.group_count = len(names)
+        self.distinct_groups, self.group_count = tuple(names), len(names)
+        self.in_group = one_hot(self.groups, len(names))
+        self.carriers = [0 if hz > 1.4e9 else 1 for hz in frequencies_hz]
         self.frequency_hz = floats(frequencies_hz)
         self.wavelength_m: Array = LIGHT_M_S / self.frequency_hz
         self.dispersion: Array = (L1_HZ / self.frequency_hz) ** 2
         self.is_glonass = floats([float(key[0] == "R") for key in self.keys])
+        self.orbit_factor = floats([4.0 if sat[0] == "R" else 1.0 for sat in self.sats])
 
     def glonass_channels(self, band: str) -> Array:
         """The channel number of each GLONASS pair on `band`, and 0 for all other pairs."""

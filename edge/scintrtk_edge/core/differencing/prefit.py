@@ -17,6 +17,11 @@ class Prefit:
     def __init__(self, view: View, signals: tuple[str, ...], values: Array) -> None:
         self.view, self.signals, self.values = view, signals, values
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some signals are of an older epoch."""
+        return len(self.signals) > len(self.view.epoch.signals)
+
     def filled_from(self, older: "Prefit") -> "Prefit":
         """With the constellations that only `older` has, as when a link loses one of an epoch's messages.
 

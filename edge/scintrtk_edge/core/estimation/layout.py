@@ -12,40 +12,40 @@ ZENITH, ZENITH_BOTH, TEC_BOTH, CHANNEL_BIAS = 3, 4, 5, 6
 
 
 class Layout:
-    """After the common states come, for each satellite, an L1 ionospheric delay and (`with_slant`) a range error;
-    then, for each signal, its lasting phase error and its ambiguity in cycles. All are differences between the
-    receivers, so a change of reference satellite costs nothing.
+    """After the common states come each satellite's L1 ionospheric delay and range error, and then each signal's
+    phase multipath and ambiguity in cycles. All are differences between the receivers, so a change of reference
+    satellite costs nothing.
     """
 
-    def __init__(self, pairing: Pairing, with_slant: bool) -> None:
-        self.pairing, self.with_slant = pairing, with_slant
-        signals, first = len(pairing.keys), len(COMMON_KEYS)
-        self.keys = COMMON_KEYS + ["I" + sat for sat in pairing.sats]
-        self.slant_start = len(self.keys)
-        self.keys += ["S" + sat for sat in pairing.sats] if with_slant else []
+    def __init__(self, pairing: Pairing) -> None:
+        self.pairing = pairing
+        signals, sats = len(pairing.keys), len(pairing.sats)
+        self.keys = COMMON_KEYS + ["I" + sat for sat in pairing.sats] + ["R" + sat for sat in pairing.sats]
         self.keys += ["M" + key for key in pairing.keys] + ["N" + key for key in pairing.keys]
-        self.size = len(self.keys)
         # MicroPython cannot make slice objects, so these are bounds.
-        self.tec_start, self.multipath_start, self.ambiguity_start = first, self.size - 2 * signals, self.size - signals
-        self.ionosphere = pairing.membership * column(-pairing.dispersion)
+        self.tec_start, self.size = len(COMMON_KEYS), len(self.keys)
+        self.range_start, self.multipath_start = self.tec_start + sats, self.tec_start + 2 * sats
+        self.ambiguity_start = self.size - signals
+        self.same_group = np.dot(pairing.in_group, pairing.in_group.T)
+        ionosphere = pairing.membership * column(pairing.dispersion)
         self._phase = np.zeros((signals, self.size))
-        self._phase[:, CHANNEL_BIAS] = pairing.glonass_channels("1")
-        self._phase[:, CHANNEL_BIAS + 1] = pairing.glonass_channels("2")
-        self._phase[:, first : self.slant_start] = self.ionosphere
-        if with_slant:
-            self._phase[:, self.slant_start : self.multipath_start] = pairing.membership
+        if any(sat[0] == "R" for sat in pairing.sats):
+            self._phase[:, CHANNEL_BIAS] = pairing.glonass_channels("1")
+            self._phase[:, CHANNEL_BIAS + 1] = pairing.glonass_channels("2")
+        self._phase[:, self.tec_start : self.range_start] = -ionosphere
+        self._phase[:, self.range_start : self.multipath_start] = pairing.membership
         self._phase[:, self.multipath_start : self.ambiguity_start] = np.eye(signals)
         self._phase[:, self.ambiguity_start :] = np.diag(pairing.wavelength_m)
-        self._code = np.zeros((signals, self.slant_start))
-        self._code[:, first:] = -self.ionosphere
+        self._code = np.zeros((signals, self.range_start))
+        self._code[:, self.tec_start :] = ionosphere
 
     def designs(self, differences: SingleDifferences) -> tuple[Array, Array]:
-        """The design matrices of code and phase. They end where the states that they involve end."""
+        """The design matrices of code and phase, good until the next call. They end where their states end."""
         code = self._code
         code[:, :3] = differences.geometry
         code[:, ZENITH] = differences.wet_mapping
         code[:, ZENITH_BOTH] = differences.wet_mapping - differences.base_wet_mapping
-        obliquity = slant_factor(differences.rover.sin_elevation) - slant_factor(differences.base.sin_elevation)
+        obliquity = differences.slant_factor - slant_factor(differences.base.sin_elevation)
         code[:, TEC_BOTH] = obliquity = obliquity * self.pairing.dispersion
         self._phase[:, :TEC_BOTH] = code[:, :TEC_BOTH]
         self._phase[:, TEC_BOTH] = -obliquity

@@ -1,164 +1,114 @@
-"""Finds slips and outliers in the innovations, worst first, by Baarda's w-test."""
+"""Finds outliers and slips in the innovations, worst first, by Baarda's w-test."""
 
 import math
 
-from ..arrays import (
-    Array,
-    add_to_diagonal,
-    any_true,
-    column,
-    column_sums,
-    diagonal,
-    index,
-    largest,
-    np,
-    submatrix,
-    take,
-)
-from ..differencing.differences import DoubleDifferences
-from .kalman import Innovation
+from ..arrays import Array, column_sums, largest, np
+from ..differencing.pairing import Pairing
+from ..weighting.model import Evidence
+from . import constants as c
 
-_ALARM = 4.2**2
-_EXPLAINED = 5.0  # what a lesser cause may leave of a satellite's test statistic
-_SMALLEST_SLIP_CYCLES = 0.3
 _NO_INFORMATION = 1e-7
-_DOUBT_M = 0.2
-_FREE_M2 = 1e4
 
 
-class Evidence:
-    """What the innovations say about a bias on each single difference.
+class WTests:
+    """Tests for a bias along each column of `directions`, which are whitened like the innovations."""
 
-    score, information: D' S^-1 v and D' S^-1 D. Along a direction c the best bias is c'score / c'information c.
-    """
+    def __init__(self, whitened: Array, directions: Array) -> None:
+        self._directions = directions
+        self._couplings: list[Array] = []
+        self.score = np.dot(whitened, directions)
+        self.information = column_sums(directions * directions) + _NO_INFORMATION
 
-    def __init__(self, innovation: Innovation, differences: DoubleDifferences) -> None:
-        whitened_rows = np.dot(innovation.whitener, differences.matrix)
-        self._pairing = differences.pairing
-        self.score = np.dot(innovation.whitened, whitened_rows)
-        self.information = np.dot(whitened_rows.T, whitened_rows)
+    def squares(self) -> Array:
+        return self.score * self.score / self.information
 
-    def tests(self) -> Array:
-        return self.score * self.score / (diagonal(self.information) + _NO_INFORMATION)
+    def bias_m(self, direction: int) -> float:
+        return float(self.score[direction] / self.information[direction])
 
-    def look_along(self, ionosphere: Array) -> None:
-        """Work out score and information for each satellite's dispersive direction, a column of `ionosphere`."""
-        self._tec_coupling = np.dot(self.information, ionosphere)
-        self.tec_score = np.dot(self.score, ionosphere)
-        self.tec_information = column_sums(self._tec_coupling * ionosphere) + _NO_INFORMATION
-
-    def along_ranges(self) -> tuple[Array, Array]:
-        """Score and information for an error that is the same on all of a satellite's bands."""
-        membership = self._pairing.membership
-        return np.dot(self.score, membership), column_sums(np.dot(self.information, membership) * membership)
-
-    def is_alarming(self, scale: float) -> bool:
-        limit = _ALARM * scale
-        return any_true(self.tests() >= limit) or any_true(self.tec_score**2 >= self.tec_information * limit)
-
-    def doubting_tec(self, variance_m2: Array) -> tuple[Array, Array]:
-        """Each row's score and information, had its own satellite's ionosphere been this much less certain."""
-        pairing = self._pairing
-        coupling = np.dot(self._tec_coupling * pairing.membership, np.ones(len(variance_m2)))
-        share = coupling / take(self.tec_information + 1.0 / variance_m2, pairing.sat_of_row)
-        information = np.maximum(diagonal(self.information) - share * coupling, 0.0)
-        return self.score - share * take(self.tec_score, pairing.sat_of_row), information
-
-    def joint_test(self, rows: list[int]) -> float:
-        block, score = submatrix(self.information, index(rows)), take(self.score, index(rows))
-        add_to_diagonal(block, np.full(len(rows), 1 / _FREE_M2))
-        return float(np.dot(score, np.dot(np.linalg.inv(block), score)))
-
-    def allow(self, direction: Array, variance_m2: float) -> None:
-        """Become the evidence that would be left had the noise held this much more variance along `direction`."""
-        coupling = np.dot(self.information, direction)
-        share = coupling / (1 / variance_m2 + float(np.dot(direction, coupling)) + _NO_INFORMATION)
-        self.score = self.score - share * float(np.dot(direction, self.score))
-        self.information = self.information - column(share) * coupling
-
-    def allow_row(self, row: int, variance_m2: float) -> None:
-        direction = np.zeros(len(self.score))
-        direction[row] = 1.0
-        self.allow(direction, variance_m2)
-
-    def bias_m(self, row: int) -> float:
-        return float(self.score[row] / (self.information[row, row] + _NO_INFORMATION))
+    def allow(self, direction: int, variance_m2: float) -> None:
+        """Become the tests that would be left had the noise held this much more variance along one direction."""
+        coupling = np.dot(self._directions[:, direction], self._directions)
+        for earlier in self._couplings:
+            coupling = coupling - earlier * float(earlier[direction])
+        scale = (1 / variance_m2 + float(self.information[direction])) ** -0.5
+        coupling = coupling * scale
+        self.score = self.score - coupling * (float(self.score[direction]) * scale)
+        self.information = np.maximum(self.information - coupling * coupling, _NO_INFORMATION)
+        self._couplings.append(coupling)
 
 
-def code_outliers(evidence: Evidence, scale: float) -> list[tuple[int, float]]:
-    """Rows that stand out, each with the variance that takes away its pull."""
-    found = []
-    for _ in range(len(evidence.score) // 2):
-        tests = evidence.tests()
-        row = largest(tests)
-        if tests[row] < _ALARM * scale:
-            break
-        found.append((row, 100 * evidence.bias_m(row) ** 2))
-        evidence.allow_row(row, found[-1][1])
-    return found
-
-
-class PhaseFaults:
-    """slipped: rows. jumps: (row, variance) of steps too small to be slips. surges: (satellite, variance) of TEC.
-
-    possible_surges: slips on one band, which cannot be told from TEC.
-    """
+class VarianceFactor:
+    """A running mean by which the alarms go, so that fixed weights that are too tight do not reject everything."""
 
     def __init__(self) -> None:
-        self.slipped: list[int] = []
-        self.jumps: list[tuple[int, float]] = []
-        self.surges: list[tuple[int, float]] = []
-        self.possible_surges: list[tuple[int, float]] = []
+        self.value = 1.0
+
+    def follow(self, chi2: float, freedom: int) -> None:
+        if freedom:
+            self.value = max(1.0, self.value + 0.05 * (min(chi2 / freedom, 4 * self.value) - self.value))
 
 
-def phase_faults(
-    evidence: Evidence, differences: DoubleDifferences, ionosphere: Array, largest_surge_m: float, scale: float
-) -> PhaseFaults:
-    """Gives each alarm the mildest cause that explains it. `ionosphere` holds each satellite's dispersive direction.
+class Outliers:
+    """steps: (direction, variance) of the errors that stand out. slipped: the signals whose ambiguities are void.
 
-    A fixed limit on the geometry-free phase would fire all night in a storm; here the limit is the filter's own
-    uncertainty, and a step with the ionosphere's signature is taken as the ionosphere.
+    evidence: along each direction, with the steps along the others taken out.
     """
-    pairing, faults = differences.pairing, PhaseFaults()
-    for _ in range(2 * len(pairing.sats)):
-        tests = evidence.tests()
-        evidence.look_along(ionosphere)
-        score, information = evidence.tec_score, evidence.tec_information
-        surge_tests = score * score / information
-        row, sat = largest(tests), largest(surge_tests)
-        if max(tests[row], surge_tests[sat]) < _ALARM * scale:
+
+    def __init__(self, steps: list[tuple[int, float]], slipped: list[int], evidence: Evidence) -> None:
+        self.steps, self.slipped, self.evidence = steps, slipped, evidence
+
+
+def code_outliers(tests: WTests, variance_factor: float) -> Outliers:
+    """The further a code stands out the less it counts, as under a heavy-tailed distribution."""
+    steps, seen, alarm = [], [], (c.OUTLIER_SIGMAS - 1) ** 2 * variance_factor
+    for _ in range(len(tests.score) // 2):
+        squares = tests.squares()
+        row = largest(squares)
+        if squares[row] < alarm:
             break
-        if tests[row] > surge_tests[sat]:
-            sat = pairing.sat_numbers[row]
-        rows = [r for r in pairing.rows_of[pairing.sats[sat]] if r in differences.used and r not in faults.slipped]
-        if not rows:
+        seen.append((row, float(tests.score[row]), float(tests.information[row])))
+        steps.append((row, tests.bias_m(row) ** 2 * min(float(squares[row]) / alarm, 100.0)))
+        tests.allow(*steps[-1])
+    return Outliers(steps, [], _with_steps(tests, seen))
+
+
+def phase_outliers(
+    tests: WTests, pairing: Pairing, usual_m2: Array, baseline_m: float, variance_factor: float
+) -> Outliers:
+    """Gives each alarm its likeliest cause: a step in one of the processes, whose steps are usually of `usual_m2`.
+
+    A step that the process cannot make is a slip. A fixed limit on the geometry-free phase would fire all night in a
+    storm; here the limit is the filter's own uncertainty.
+    """
+    sats, alarm, steps, seen = len(pairing.sats), c.OUTLIER_SIGMAS**2 * variance_factor, [], []
+    slipped: list[int] = []
+    for _ in range(len(pairing.keys)):
+        squares = tests.squares()
+        if squares[largest(squares)] < alarm:
             break
-        row = max((tests[r], r) for r in rows)[1]
-        enough = evidence.joint_test(rows) - _EXPLAINED * scale
-        step_m, surge_m = evidence.bias_m(row), float(score[sat] / information[sat])
-        is_small = abs(step_m) < _SMALLEST_SLIP_CYCLES * pairing.wavelength_m[row]
-        if surge_tests[sat] > enough and abs(surge_m) < largest_surge_m and (len(rows) > 1 or is_small):
-            faults.surges.append((sat, surge_m**2))
-            evidence.allow(ionosphere[:, sat].copy(), surge_m**2)
-        elif is_small and (tests[row] > enough or _all_small(evidence, rows, pairing.wavelength_m)):
-            faults.jumps.append((row, step_m**2))
-            evidence.allow_row(row, step_m**2)
+        # Twice the log likelihood of each cause, if steps have a Cauchy distribution.
+        merit = squares - np.log(squares / (tests.information * usual_m2) + 1.0) * (2 * variance_factor)
+        merit[squares < alarm / 2] = -math.inf
+        cause = largest(merit)
+        is_one_signal = cause >= 2 * sats
+        rows = pairing.rows_of[pairing.sats[pairing.sat_numbers[cause - 2 * sats] if is_one_signal else cause % sats]]
+        limit_m = c.SLIP_CYCLES * float(pairing.wavelength_m[cause - 2 * sats if is_one_signal else rows[0]])
+        if cause < sats and len(rows) > 1:
+            limit_m = c.STEEPEST_TEC_GRADIENT * baseline_m
+        step_m, information = tests.bias_m(cause), float(tests.information[cause])
+        seen.append((cause, min(abs(step_m), limit_m) * information, information))
+        if abs(step_m) < limit_m:
+            steps.append((cause, step_m**2))
+            tests.allow(*steps[-1])
         else:
-            faults.slipped += rows
-            if len(rows) == 1:
-                faults.possible_surges.append((sat, min(abs(surge_m), largest_surge_m, _DOUBT_M) ** 2))
-            for r in rows:
-                evidence.allow_row(r, math.inf)
-    # When this many slip at once, the rest agree only because those that disagreed were taken out.
-    stepped = {pairing.sat_numbers[row] for row in faults.slipped + [row for row, _ in faults.jumps]}
-    if faults.slipped and len(stepped) >= max(4, 0.4 * differences.satellites):
-        faults.slipped = differences.used[:]
-    return faults
+            for row in rows:
+                if row not in slipped:
+                    slipped.append(row)
+                    tests.allow(2 * sats + row, math.inf)
+    return Outliers(steps, slipped, _with_steps(tests, seen))
 
 
-def _all_small(evidence: Evidence, rows: list[int], wavelength_m: Array) -> bool:
-    """Whether the best simultaneous steps on these rows are all too small for a slip."""
-    block = submatrix(evidence.information, index(rows))
-    add_to_diagonal(block, np.full(len(rows), 1 / _FREE_M2))
-    steps_m = np.dot(np.linalg.inv(block), take(evidence.score, index(rows)))
-    return float(np.max(abs(steps_m) / take(wavelength_m, index(rows)))) < _SMALLEST_SLIP_CYCLES
+def _with_steps(tests: WTests, seen: list[tuple[int, float, float]]) -> Evidence:
+    for direction, score, information in seen:
+        tests.score[direction], tests.information[direction] = score, information
+    return Evidence(tests.score, tests.information)

@@ -33,18 +33,21 @@ class OrbitTable:
 
     def at_transmission(self, epoch: Epoch) -> Array:
         """For each signal the satellite's x, y, z and clock error in metres; NaN with no ephemeris or no code."""
+        return _polynomial(*self._terms_at(epoch))
+
+    def rates_at_transmission(self, epoch: Epoch) -> Array:
+        """How fast those four change, in metres a second."""
+        terms, fraction = self._terms_at(epoch)
+        return _polynomial([terms[power] * (power / _HALF_SPAN_S) for power in range(1, _TERMS)], fraction)
+
+    def _terms_at(self, epoch: Epoch) -> tuple[list[Array], Array]:
         layout = self._layouts.get(epoch.signals)
         if layout is None:
             rows = self._find_rows(epoch.signals)
             layout = self._layouts.put(epoch.signals, (rows, [take(matrix, rows) for matrix in self._terms]))
         rows, terms = layout
         offset_s = (epoch.time_s - self.centre_s) - (self._any_code_m(epoch, rows) + terms[0][:, 3]) / LIGHT_M_S
-        fraction = np.dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
-        states = terms[-1].copy()
-        for power in range(_TERMS - 2, -1, -1):
-            states *= fraction
-            states += terms[power]
-        return states
+        return terms, np.dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
 
     def _find_rows(self, signals: tuple[str, ...]) -> Index:
         sats = [name[:3] for name in signals]
@@ -71,6 +74,14 @@ class OrbitTable:
         known = np.isfinite(epoch.code_m)
         put(by_satellite_m, kept(rows, known), epoch.code_m[known])
         return take(by_satellite_m, rows)
+
+
+def _polynomial(terms: list[Array], fraction: Array) -> Array:
+    value = terms[-1].copy()
+    for power in range(len(terms) - 2, -1, -1):
+        value *= fraction
+        value += terms[power]
+    return value
 
 
 class Orbits:

@@ -54,6 +54,11 @@ class View:
     def moved_to(self, place: Place) -> "View":
         return View(self.epoch, self.table, place, self.states)
 
+    def range_rate_m_s(self) -> Array:
+        """How fast `range_m` grows for an antenna at rest, without the troposphere's part."""
+        rates = self.table.rates_at_transmission(self.epoch)
+        return np.dot(rates[:, :3] * self.direction, _SUM_OF_THREE) + np.dot(rates, self.place.range_terms)
+
     def elevation_rad(self) -> Array:
         return elevation_from_sine(self.sin_elevation)
 

@@ -1,6 +1,6 @@
 """Network RTK (Wang 2005): what the reference stations see of the atmosphere, interpolated to the rover.
 
-Each other station forms a fixed baseline to the master. Their ionospheric, zenith and slant delays are kriged to the
+Each other station forms a fixed baseline to the master. Their ionospheric, zenith and range delays are kriged to the
 rover's place, and join the rover's own estimate as measurements whose variance is the interpolation's. Their errors
 last for minutes, so they are used in each epoch's result and never fed into the filter.
 """
@@ -10,8 +10,8 @@ import math
 from ..arrays import Array, np
 from ..differencing.differences import Differencer
 from ..differencing.prefit import Prefit
-from ..estimation.rtk import Rtk
 from ..gnss.navigation import Navigation
+from ..rtk import Rtk
 from ..settings import EngineSettings
 from ..solution import FIXED
 from .corrections import Corrections, StationDelays
@@ -38,8 +38,8 @@ class _Spoke:
         self._time_s, self.delays = time_s, None
         differences = self._differencer.difference(station, master)
         solution = self._rtk.update(differences, differences.position_m, time_s) if differences else None
-        if solution and solution.quality == FIXED and self._rtk.fit:
-            self.delays = StationDelays(self._rtk.fit)
+        if solution and solution.quality == FIXED and self._rtk.floating:
+            self.delays = StationDelays(self._rtk.floating, self._rtk.filter.states)
 
 
 class Network:

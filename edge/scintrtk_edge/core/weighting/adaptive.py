@@ -6,15 +6,9 @@ whose overall level is learnt too.
 """
 
 from ..arrays import Array, add_to_diagonal, column, diagonal, index, np, submatrix, symmetric, take_columns
+from ..differencing.differences import SingleDifferences
 from .geometric import Sine
-from .level import Level
-from .model import Noise, WeightingModel
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from ..differencing.differences import SingleDifferences
-    from ..estimation.fit import Fit
-    from ..estimation.screening import Evidence
+from .model import Innovations, Noise, Residuals, WeightingModel
 
 _WINDOW = 10
 _TRUST_IN_VARIANCES = 0.6  # ten epochs say far more about each variance than about the many covariances
@@ -24,7 +18,7 @@ class _Window:
     """The estimate for one kind of measurement."""
 
     def __init__(self) -> None:
-        self._level = Level(10.0, 300.0, 1e-3, 1e3)
+        self._level, self._samples = 1.0, float(_WINDOW)
         self._keys: tuple[str, ...] = ()
         self._residuals_m = self._present = np.zeros((_WINDOW, 1))  # the last column stands for new signals
         self._explained_m2 = np.zeros((1, 1))
@@ -49,25 +43,24 @@ class _Window:
         trust = min(_WINDOW / (_WINDOW + size), _TRUST_IN_VARIANCES)
         self._used_m2 = estimate_m2 * trust
         variances_m2 = diagonal(estimate_m2) * (_TRUST_IN_VARIANCES - trust)
-        add_to_diagonal(self._used_m2, variances_m2 + prior_m2 * self._level.scale * (1.0 - seen * _TRUST_IN_VARIANCES))
+        add_to_diagonal(self._used_m2, variances_m2 + prior_m2 * self._level * (1.0 - seen * _TRUST_IN_VARIANCES))
         return self._used_m2
 
-    def learn(
-        self, evidence: "Evidence", inflation: float, steps_m: Array | float, chi2: float, freedom: float
-    ) -> None:
-        """`inflation` is the factor by which the filter multiplied this covariance, and `steps_m` what it set aside."""
+    def learn(self, innovations: Innovations, steps_m: Array | float) -> None:
+        """`steps_m` is what the filter set aside as outliers."""
         size, used_m2 = len(self._keys), self._used_m2
-        present = np.zeros(size)
-        present[diagonal(evidence.information) * diagonal(used_m2) * inflation > 1e-3] = 1.0
-        self._residuals_m[self._next, :size] = (np.dot(used_m2, evidence.score) * inflation + steps_m) * present
+        information = np.dot(innovations.rows.T, innovations.rows)
+        present = (diagonal(information) * diagonal(used_m2) > 1e-3) * 1.0
+        score = innovations.evidence.score[-size:]
+        self._residuals_m[self._next, :size] = (np.dot(used_m2, score) + steps_m) * present
         self._present[self._next, :size] = present
         self._next = (self._next + 1) % _WINDOW
         # H Q H' is what the residuals' own covariance, R M R, lacks of R.
-        self._explained_m2[:size, :size] = symmetric(
-            used_m2 - np.dot(used_m2, np.dot(evidence.information, used_m2)) * inflation
-        )
-        if freedom >= 1:
-            self._level.learn(np.full(int(freedom), chi2 / freedom), np.ones(int(freedom)), 1.0)
+        self._explained_m2[:size, :size] = symmetric(used_m2 - np.dot(used_m2, np.dot(information, used_m2)))
+        if innovations.freedom:
+            self._samples = min(self._samples, 30.0 * _WINDOW) + 2 * innovations.freedom
+            change = min(max((innovations.chi2 - innovations.freedom) / self._samples, -0.3), 0.5)
+            self._level = min(max(self._level * (1 + change), 1e-3), 1e3)
 
 
 class Adaptive(WeightingModel):
@@ -75,13 +68,12 @@ class Adaptive(WeightingModel):
         self._prior = prior or Sine()
         self._phase, self._code = _Window(), _Window()
 
-    def noise(self, differences: "SingleDifferences") -> Noise:
+    def noise(self, differences: SingleDifferences) -> Noise:
         keys, prior = differences.pairing.keys, self._prior.noise(differences)
         return Noise(self._phase.covariance_m2(keys, prior.phase_m2), self._code.covariance_m2(keys, prior.code_m2))
 
-    def learn(self, fit: "Fit") -> None:
-        if fit.code_innovation:
-            self._code.learn(fit.code_evidence(), fit.code_repetition, 0.0, fit.code_chi2, fit.code_freedom)
-        if fit.evidence:
-            steps_m = fit.mean[fit.layout.multipath_start : fit.layout.ambiguity_start]
-            self._phase.learn(fit.evidence, 1.0, steps_m, fit.phase_chi2, fit.phase_freedom)
+    def learn(self, residuals: Residuals) -> None:
+        if residuals.code:
+            self._code.learn(residuals.code, 0.0)
+        if residuals.phase and residuals.processes:
+            self._phase.learn(residuals.phase, residuals.processes.mean_m[-residuals.phase.rows.shape[1] :])

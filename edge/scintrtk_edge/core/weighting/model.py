@@ -1,54 +1,100 @@
-"""The interface between the filter and a stochastic model."""
+"""The interface between the filter and a stochastic model: links and residuals in, covariances out."""
 
-from ..arrays import Array, filled
-from ..scintillation.quality import LinkQuality
+from ..arrays import Array
+from ..differencing.differences import SingleDifferences
+from ..differencing.links import Links
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..differencing.differences import SingleDifferences
-    from ..estimation.fit import Fit
+    from collections.abc import Callable
+
+__all__ = ["Evidence", "Innovations", "Links", "Noise", "ProcessEstimates", "Processes", "Residuals", "WeightingModel"]
 
 CODE_TO_PHASE_SIGMA = 100.0
-_USUAL_CN0_DBHZ = 42.0
 
 
-class Links:
-    """One receiver's links to the satellites, one row for each paired signal."""
+class Processes:
+    """The time-correlated errors, each a first-order Gauss-Markov process between the receivers.
 
-    def __init__(
-        self, sin_elevation: Array, cn0_dbhz: Array, quality: LinkQuality, wavelength_m: Array, baseline_m: float
-    ) -> None:
-        self.sin_elevation, self.reported_cn0_dbhz, self.quality = sin_elevation, cn0_dbhz, quality
-        self.wavelength_m, self.baseline_m = wavelength_m, baseline_m
+    The arrays hold each satellite's ionospheric delay on L1, then each satellite's range error, which all its bands
+    share, and then each signal's phase multipath.
 
-    @property
-    def cn0_dbhz(self) -> Array:
-        """With a usual value where the receiver gives none."""
-        return filled(self.reported_cn0_dbhz, _USUAL_CN0_DBHZ)
+    variance_m2: the stationary variance. walk_m2_s: the variance that a short step adds, for each second.
+    local_share: of each satellite's two variances, the part that differs even between close neighbours.
+    """
+
+    def __init__(self, variance_m2: Array, walk_m2_s: Array, local_share: Array) -> None:
+        self.variance_m2, self.walk_m2_s, self.local_share = variance_m2, walk_m2_s, local_share
 
 
 class Noise:
     """The errors of one epoch's between-receiver differences.
 
-    phase_m2, code_m2: the part that is new each epoch; a variance for each signal, or a full covariance matrix.
-    multipath_m2: for each signal, the variance of phase errors that last, and fade at `multipath_rate_per_s`.
-    tec_walk_m2_s: for each satellite, how fast a disturbed ionosphere's L1 delay wanders between the receivers.
-        The filter carries it as a state, which correlates the satellite's bands, and its code with its phase.
-    code_bias_m2: for each signal, the variance of a code error that no averaging removes; `code_m2` must be a vector.
-    tec_slope_m2: for each satellite, the variance of a steady delay on top of the calm ionosphere's.
-    The scales multiply what `positioning.separation` expects of the calm ionosphere, the time for which irregularities
-    last, the troposphere's turbulence, and the age of the base's epoch.
+    phase_m2, code_m2: a variance for each signal, or a full covariance matrix. The phase's is new in each epoch.
+    processes: None for a calm atmosphere and no multipath.
+    hypotheses: gives, for each hypothesis about the ionosphere, its probability and the satellites' variances.
     """
 
     def __init__(
-        self, phase_m2: Array, code_m2: Array, multipath_m2: Array | None = None, tec_walk_m2_s: Array | None = None
+        self,
+        phase_m2: Array,
+        code_m2: Array,
+        processes: Processes | None = None,
+        hypotheses: "Callable[[], list[tuple[float, Array]]] | None" = None,
     ) -> None:
-        self.phase_m2, self.code_m2 = phase_m2, code_m2
-        self.multipath_m2, self.tec_walk_m2_s = multipath_m2, tec_walk_m2_s
-        self.code_bias_m2: Array | None = None
-        self.tec_slope_m2: Array | float = 0.0
-        self.multipath_rate_per_s: Array | float = 1 / 150
-        self.tec_spread_scale = self.passage_scale = self.turbulence_scale = self.staleness_scale = 1.0
+        self.phase_m2, self.code_m2, self.processes, self.hypotheses = phase_m2, code_m2, processes, hypotheses
+
+
+class Evidence:
+    """What the data says about a further error along each of some directions, as in Baarda's w-test.
+
+    The best estimate of such an error is score / information. If the model is right, score^2 averages to information.
+    """
+
+    def __init__(self, score: Array, information: Array) -> None:
+        self.score, self.information = score, information
+
+
+class Innovations:
+    """How one kind of measurement differed from its prediction, `step_s` after it was last used.
+
+    rows: the signals' directions, whitened, so that rows' rows is their full information matrix.
+    chi2, freedom: the innovations' weighted square, and what it should average.
+    has_outliers: some stood out by far more than the model allowed.
+    """
+
+    def __init__(
+        self, evidence: Evidence, rows: Array, chi2: float, freedom: int, step_s: float, has_outliers: bool
+    ) -> None:
+        self.evidence, self.rows, self.chi2, self.freedom = evidence, rows, chi2, freedom
+        self.step_s, self.has_outliers = step_s, has_outliers
+
+
+class ProcessEstimates:
+    """The filter's estimates of the `Processes`, their variances, and what those would be without any data.
+
+    is_held: for each satellite, 1 if an integer of its is held, else 0.
+    """
+
+    def __init__(self, mean_m: Array, variance_m2: Array, prior_m2: Array, is_held: Array) -> None:
+        self.mean_m, self.variance_m2, self.prior_m2, self.is_held = mean_m, variance_m2, prior_m2, is_held
+
+
+class Residuals:
+    """What one epoch showed, in the order of its `Noise`. A part is None if it was not worked out.
+
+    code: along each signal. phase: along each of the processes, of which the last are the signals'.
+    hypotheses: the probability of each, after the integer search.
+    """
+
+    def __init__(
+        self,
+        code: Innovations | None,
+        phase: Innovations | None = None,
+        processes: ProcessEstimates | None = None,
+        hypotheses: Array | None = None,
+    ) -> None:
+        self.code, self.phase, self.processes, self.hypotheses = code, phase, processes, hypotheses
 
 
 class WeightingModel:
@@ -61,7 +107,7 @@ class WeightingModel:
     def code_variance_m2(self, links: Links) -> Array:
         return self.phase_variance_m2(links) * CODE_TO_PHASE_SIGMA**2
 
-    def noise(self, differences: "SingleDifferences") -> Noise:
+    def noise(self, differences: SingleDifferences) -> Noise:
         """Base and rover are weighted separately, and their variances add."""
         rover, base = differences.rover, differences.base
         return Noise(
@@ -69,5 +115,5 @@ class WeightingModel:
             self.code_variance_m2(rover) + self.code_variance_m2(base),
         )
 
-    def learn(self, fit: "Fit") -> None:
+    def learn(self, residuals: Residuals) -> None:
         """Called after each epoch, for models that adapt to the residuals."""

@@ -1,176 +1,159 @@
-"""The default model: elevation, tracking error and a dispersive ionosphere, each scaled to what the data shows."""
+"""The default model: the error budget, with each error at the level that the residuals show."""
 
 import math
 
-from ..arrays import Array, filled, floats, np, total
-from ..recent import Recent
-from ..scintillation.tracking import pll_variance_rad2
-from .code_levels import CodeLevels
-from .disturbance import SignalWalks, TecWalks
-from .level import Drift, Level
-from .model import Links, Noise, WeightingModel
-from .tec_slopes import TecSlopes
+from ..arrays import Array, column, floats, joined, np
+from ..differencing.differences import SingleDifferences
+from ..keyed import KeyedRows
+from . import constants as c
+from .budget import Budget, Budgeter
+from .levels import SKY_PRIOR, Levels
+from .model import Evidence, Innovations, Noise, Processes, ProcessEstimates, Residuals, WeightingModel
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from ..differencing.differences import SingleDifferences
-    from ..differencing.pairing import Pairing
-    from ..estimation.fit import Fit
-    from ..estimation.screening import Evidence
-
-# Between receivers, before scaling; elevation terms are multiplied by 0.5 + 1 / sin^2.3.
-_WHITE_M2 = 0.0007**2
-_MULTIPATH_M2 = 0.0025**2
-_MULTIPATH_PER_TRACKING = 2.0  # reflections and foliage that weaken a signal also bend its phase
-_MULTIPATH_TIME_S = 150.0
-_WORST_MULTIPATH = 5.0  # a reflection cannot bend the phase by more than a quarter cycle
-_CODE_M2 = 0.3**2
-_CODE_PER_TRACKING = 300.0**2
-_GLONASS_CODE_M2 = 1.0  # channel delays differ between receivers
-_CODE_BIAS_M2 = 0.07**2  # from antennas, filters and each satellite's own waveform
-_SEMI_CODELESS_GAIN_DB = 10.0  # P(Y) is reported weak, but tracked in a much narrower loop
-_DIFFRACTION_RAD_PER_S4 = 0.7
-_WORST_LASTING_RAD = 1.0
-_ELEVATION_POWER = 2.3
-_SIZE_POWER = 0.5  # an error that wanders faster than the others is partly larger, and partly shorter-lived
-_UNTYPICAL = 10.0
-_TEC_DOUBT = 10.0
-# How long it takes until each kind of square is news again.
-_OVERALL_TIME_S, _TEC_PART_TIMES_S = 30.0, (600.0, 300.0, 100.0)
-_SIZES_EVERY_S = 4.5
-_LONGEST_GAP_S = 600.0
-_MULTIPATH_S4 = 0.15
-
-
-class _Signals:
-    """What the model needs to know of a pairing."""
-
-    def __init__(self, pairing: "Pairing") -> None:
-        self.rover_gain_db = floats([_semi_codeless_gain_db(key[0], key[5]) for key in pairing.keys])
-        self.base_gain_db = floats([_semi_codeless_gain_db(key[0], key[8]) for key in pairing.keys])
-        self.one_band = floats([float(len(pairing.rows_of[sat]) == 1) for sat in pairing.sats])
-        self.m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
-        self.worst_lasting_m2 = self.m2_per_rad2 * _WORST_LASTING_RAD**2
-        self.channel_code_m2 = pairing.is_glonass * _GLONASS_CODE_M2
-        self.code_bias_m2 = self.channel_code_m2 * 0.5 + _CODE_BIAS_M2
+_LEAST_PROBABLE = 1e-3
+_CHANCE_OF_CHANGE = 0.05  # that the ionosphere is no longer what it was while integers were last held
 
 
 class Scint(WeightingModel):
-    """The levels say how this pair of receivers differs from the constants above; docs/models.md has the parts."""
+    """How fast an error changes shows in the innovations. How large it is shows only once integers are known, so the
+    size of the ionosphere goes to the integer search as hypotheses. docs/models.md has the parts.
+    """
 
     def __init__(self) -> None:
-        self._tec_walks, self._signal_walks, self._tec_slopes = TecWalks(), SignalWalks(), TecSlopes()
-        self._overall = Level(6.0, 1e3, 0.05, 5.0)  # the next three are slow to tell apart, but their sum is plain
-        self._white = Level(20.0, 500.0, 0.02, 30.0)
-        self._diffraction = Level(10.0, 300.0, 0.01, 10.0)
-        self._wander = Level(10.0, 300.0, 0.02, 300.0)
-        self._persistence = Level(10.0, 100.0, 0.1, 10.0)
-        self._code = CodeLevels()
-        self._staleness = Level(20.0, 500.0, 0.1, 30.0)
-        self._turbulence, self._turbulence_drift = Level(10.0, 50.0, 0.1, 30.0), Drift()
-        self._tec_spread = Level(5.0, 30.0, 0.02, 50.0)
-        self._steepness = Level(5.0, 30.0, 0.03, 10.0)
-        self._passage = Level(10.0, 100.0, 0.1, 10.0)
-        self._signals, self._since_sizes_s, self._time_s = Recent(), 0.0, math.nan
+        self._time_s = math.nan
+        self._forget()
 
-    def noise(self, differences: "SingleDifferences") -> Noise:
-        pairing, time_s, overall = differences.pairing, differences.time_s, self._overall.scale
-        if abs(time_s - self._time_s) > _LONGEST_GAP_S:  # a storm may have come meanwhile
-            self._tec_walks, self._tec_slopes = TecWalks(), TecSlopes()
+    def _forget(self) -> None:
+        self._budgeter = Budgeter()
+        self._steps, self._sizes, self._codes = Levels(c.MEMORY_S), Levels(c.SIZE_MEMORY_S), Levels(c.MEMORY_S)
+        self._blocks = KeyedRows(5, 0.1)  # sums of each error's scores, squares, information, time and epochs
+        self._running_s = self._block_s = self._since_sizes_s = 0.0
+        self._offered: list[int] = []
+        self._likeliest: int | None = None
+
+    def noise(self, differences: SingleDifferences) -> Noise:
+        time_s, sats = differences.time_s, len(differences.pairing.sats)
+        self._step_s = abs(time_s - self._time_s) if self._time_s == self._time_s else 0.0
+        if self._step_s > c.LONGEST_TIME_S:  # a storm may have come meanwhile
+            self._forget()
         self._time_s = time_s
-        signals = self._signals.get(pairing) or self._signals.put(pairing, _Signals(pairing))
-        rover_loop, rover_bent = _link_errors_rad2(differences.rover, signals.rover_gain_db)
-        base_loop, base_bent = _link_errors_rad2(differences.base, signals.base_gain_db)
-        tracking_m2 = (rover_loop + base_loop) * signals.m2_per_rad2
-        low = differences.rover.sin_elevation**-_ELEVATION_POWER + 0.5
-        self._thermal_m2 = (low * _WHITE_M2 + tracking_m2) * (self._white.scale * overall)
-        self._bent_m2 = (rover_bent + base_bent) * signals.m2_per_rad2 * (self._diffraction.scale * overall)
-        code_m2 = low * _CODE_M2 + tracking_m2 * _CODE_PER_TRACKING
-        code_m2 = self._code.variance_m2(pairing.keys, code_m2, signals.channel_code_m2)
+        self._budget = budget = self._budgeter.budget(differences, self._step_s)
+        signals = budget.signals
+        count = len(signals.process_keys)
+        self._blocks.follow(signals.error_keys, time_s)
+        self._code_m2 = budget.code_m2 * self._codes.follow(differences.pairing.keys, signals.code_kinds, time_s)
+        step_levels = self._steps.follow(signals.error_keys, signals.error_kinds, time_s)
+        self._used_steps = steps = np.minimum(budget.steps * step_levels, signals.worst_m2)
 
-        shape_m2 = low * _MULTIPATH_M2 + tracking_m2 * _MULTIPATH_PER_TRACKING
-        self._calm_m2_s = shape_m2 * (self._wander.scale * overall * 2 / _MULTIPATH_TIME_S)
-        self._own_m2_s = self._signal_walks.rates_m2_s(pairing.keys, self._calm_m2_s, time_s)
-        lasting_m2 = shape_m2 * min(self._multipath_scale(), _WORST_MULTIPATH)
-        lasting_m2 = lasting_m2 * (self._own_m2_s / self._calm_m2_s + 1.0) ** _SIZE_POWER
-        lasting_m2 = np.minimum(lasting_m2, signals.worst_lasting_m2)
+        irregular_m2 = steps[:sats] * (budget.passage_s / 4)
+        self._unit_m2 = unit_m2 = budget.walking_m2 * step_levels[:count] ** c.SIZE_POWER + budget.steady_m2
+        unit_m2[:sats] = unit_m2[:sats] + irregular_m2
+        variance_m2 = unit_m2 * self._sizes.follow(signals.process_keys, signals.process_kinds, time_s)
+        # A range error is hard to tell from a shift of position, so it is inferred from what the bands show.
+        shared_m2 = np.exp(np.dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
+        self._fixed_m2 = joined(np.zeros(sats), shared_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
+        least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
+        ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
+        if self._likeliest is not None:
+            variance_m2[:sats] = ionosphere.variances_m2()[:, self._likeliest]
+        elif budget.steepest_m2 is not None:
+            variance_m2[:sats] = np.minimum(variance_m2[:sats], budget.steepest_m2)
+        variance_m2 = np.minimum(np.maximum(variance_m2 + self._fixed_m2, least_m2), signals.worst_m2[:count])
 
-        self._tec_m2_s = self._tec_walks.rates_m2_s(pairing.sats, signals.one_band, differences.reach_m, time_s)
-        noise = Noise(self._thermal_m2 + self._bent_m2, code_m2, lasting_m2, self._tec_m2_s)
-        noise.code_bias_m2 = signals.code_bias_m2
-        noise.multipath_rate_per_s = (self._calm_m2_s + self._own_m2_s) / (lasting_m2 * 2.0)
-        noise.tec_spread_scale, noise.staleness_scale = self._tec_spread.scale, self._staleness.scale
-        noise.turbulence_scale, noise.passage_scale = self._turbulence.scale, self._passage.scale
-        noise.tec_slope_m2 = self._tec_slopes.variance_m2(differences) * self._steepness.scale
-        return noise
+        slowest = variance_m2 * (2 / c.LONGEST_TIME_S)
+        slowest[:sats] = variance_m2[:sats] * (2 / c.LONGEST_TEC_TIME_S)
+        steps[:count] = np.maximum(steps[:count], slowest)
+        local_share = joined(
+            irregular_m2 / unit_m2[:sats], 1.0 - budget.steady_m2[sats : 2 * sats] / unit_m2[sats : 2 * sats]
+        )
+        self._processes, self._ionosphere = Processes(variance_m2, steps[:count], local_share), ionosphere
+        return Noise(steps[count:], self._code_m2, self._processes, ionosphere.hypotheses)
 
-    def learn(self, fit: "Fit") -> None:
-        self._code.learn(fit)
-        if fit.is_code_only:
-            self._learn_from_code_alone(fit)
-        if fit.evidence is None or not fit.step_s:
+    def learn(self, residuals: Residuals) -> None:
+        if residuals.code:
+            step_s = residuals.code.step_s
+            news = math.tanh(step_s / (2 * c.CODE_TIME_S))
+            self._codes.learn(residuals.code.evidence, self._budget.code_m2, self._code_m2, step_s, news)
+        if residuals.phase and self._step_s:
+            self._learn_steps(residuals.phase)
+        if residuals.processes:
+            self._since_sizes_s += self._step_s
+            if self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - 0.05 > 0:
+                self._learn_sizes(residuals.processes)
+            # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
+            weights = residuals.hypotheses
+            self._likeliest = None if weights is None else round(np.dot(weights, floats(self._ionosphere.offered)))
+
+    def _learn_steps(self, phase: Innovations) -> None:
+        """One step cannot tell a walk from white noise. Over a block, a walk shows in the innovations' sum, and white
+        noise in their squares. An outlier ends its own block at once.
+        """
+        step_s, count, evidence = self._step_s, len(phase.evidence.score), phase.evidence
+        first_signal = 2 * count - len(self._used_steps)
+        score = joined(evidence.score, evidence.score[first_signal:])
+        information = joined(evidence.information, evidence.information[first_signal:])
+        squares, ones = score * score, np.ones(len(score))
+        sums = self._blocks.values = self._blocks.values + floats([score, squares, information, ones * step_s, ones]).T
+        self._block_s += step_s
+        self._running_s += step_s
+        if self._block_s > min(max(c.BLOCK_S, 3 * step_s), self._running_s / 4) - 0.05:
+            ended, block_s, self._block_s = ones, self._block_s, 0.0
+        elif phase.has_outliers:
+            ended, block_s = (squares > information * 9.0) * 1.0, 0.0
+        else:
             return
-        self._learn_rates(fit, fit.evidence)
-        self._since_sizes_s += fit.step_s
-        if self._since_sizes_s >= _SIZES_EVERY_S:
-            self._learn_sizes(fit, self._since_sizes_s)
-            self._since_sizes_s = 0.0
+        score, information, span_s, epochs = sums[:, 0] * ended, sums[:, 2] * ended, sums[:, 3].copy(), sums[count:, 4]
+        score[count:] = np.sqrt(sums[count:, 1] / epochs) * ended[count:]
+        information[count:] = information[count:] / epochs
+        span_s[count:] = 1.0
+        news = joined(ones[:count], np.minimum(epochs, 3.0))
+        self._steps.learn(
+            Evidence(score, information), self._budget.steps * span_s, self._used_steps * span_s, block_s, news
+        )
+        self._blocks.values = sums * column(1.0 - ended)
 
-    def _multipath_scale(self) -> float:
-        return self._overall.scale * self._wander.scale * self._persistence.scale
-
-    def _learn_from_code_alone(self, fit: "Fit") -> None:
-        """Irregularities are lost in the code's noise, and its biases look like ionosphere: only calm can be proved."""
-        self._tec_walks.m2_s = self._tec_walks.m2_s * 0.0
-        (squares, shares), calm = fit.tec_squares(), fit.tec_parts[0]
-        self._tec_spread.learn(squares * calm, shares * calm, fit.step_s / _TEC_PART_TIMES_S[0])
-        self._tec_spread.scale = min(self._tec_spread.scale, 1.0)
-
-    def _learn_rates(self, fit: "Fit", evidence: "Evidence") -> None:
-        """How much is new in each epoch shows in the innovations, with or without a fix."""
-        step_s, pairing = fit.step_s, fit.layout.pairing
-        self._tec_walks.learn(evidence.tec_score, evidence.tec_information, step_s)
-        self._tec_walks.allow_for(fit.surges, step_s)
-        if fit.staleness_squares:
-            self._staleness.learn(*fit.staleness_squares, step_s)
-        # A disturbed ionosphere has heavy tails, which must not be blamed on the signals.
-        score, information = evidence.doubting_tec(self._tec_m2_s * (_TEC_DOUBT * step_s))
-        # Nor may the few signals that misbehave set the level of all the others.
-        typical = 1.0 / (self._own_m2_s / (self._calm_m2_s * _UNTYPICAL) + 1.0)
-        squares, thermal_m2, wander_m2 = score * score, self._thermal_m2 * typical, self._calm_m2_s * typical * step_s
-        all_m2 = thermal_m2 + self._bent_m2 * typical + wander_m2
-        self._overall.learn(squares * all_m2, information * all_m2, step_s / _OVERALL_TIME_S)
-        self._white.learn(squares * thermal_m2, information * thermal_m2, step_s)
-        self._diffraction.learn(squares * self._bent_m2, information * self._bent_m2, step_s)
-        self._signal_walks.learn(score, information, step_s)
-        self._signal_walks.allow_for(fit.jumps, step_s)
-        self._wander.learn_walk(self._signal_walks.drift, wander_m2, step_s)
-        if fit.turbulence_m2 is not None:
-            untypical = np.minimum(np.dot(1.0 - typical, pairing.membership), 1.0)
-            self._turbulence_drift.add(pairing.sats, *evidence.along_ranges(), step_s)
-            self._turbulence.learn_walk(self._turbulence_drift, fit.turbulence_m2 * (1.0 - untypical), step_s)
-
-    def _learn_sizes(self, fit: "Fit", step_s: float) -> None:
-        """Real-valued ambiguities absorb lasting errors, so without a fix a size can only be proved larger."""
-        squares, shares = fit.tec_squares()
-        levels = (self._tec_spread, self._steepness, self._passage)
-        for level, part, lasts_s in zip(levels, fit.tec_parts, _TEC_PART_TIMES_S):
-            if fit.is_anchored or total((squares - shares) * part) > 0:
-                level.learn(squares * part, shares * part, step_s / lasts_s)
-        if fit.is_anchored:
-            squares, shares = fit.multipath_squares()
-            if total(squares - shares) < 0 or self._multipath_scale() < _WORST_MULTIPATH:
-                self._persistence.learn(squares, shares, step_s / (_MULTIPATH_TIME_S * self._persistence.scale))
+    def _learn_sizes(self, estimates: ProcessEstimates) -> None:
+        """Real-valued ambiguities hide the steady part of an ionospheric delay, so only held satellites show its size."""
+        prior_m2, sats, step_s, self._since_sizes_s = (
+            estimates.prior_m2,
+            len(estimates.is_held),
+            self._since_sizes_s,
+            0.0,
+        )
+        weight = 1.0 / prior_m2
+        weight[:sats] = weight[:sats] * estimates.is_held
+        evidence = Evidence(estimates.mean_m * weight, np.maximum(1.0 - estimates.variance_m2 / prior_m2, 0.0) * weight)
+        news = np.tanh(self._processes.walk_m2_s / self._processes.variance_m2 * (step_s / 2))
+        if not np.sum(estimates.is_held):
+            news = news * c.FLOAT_NEWS
+        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2)
 
 
-def _semi_codeless_gain_db(system: str, attribute: str) -> float:
-    return _SEMI_CODELESS_GAIN_DB if system == "G" and attribute in "WPYD" else 0.0
+class _Ionosphere:
+    """One epoch's hypotheses about the size of the ionosphere, worked out only when a search asks for them."""
 
+    def __init__(self, budget: Budget, unit_m2: Array, least_m2: Array, sizes: Levels) -> None:
+        self._steepest_m2, self._unit_m2, self._least_m2, self._sizes = budget.steepest_m2, unit_m2, least_m2, sizes
+        self.offered: list[int] = []
 
-def _link_errors_rad2(links: Links, gain_db: Array) -> tuple[Array, Array]:
-    """Loop error, without the oscillator that all signals share, and the phase that diffraction adds to one band."""
-    quality = links.quality
-    cn0_dbhz = np.minimum(filled(links.reported_cn0_dbhz + gain_db, 42.0), 50.0)
-    s4 = filled(quality.s4, 0.0)
-    bent_rad2 = np.maximum(s4 * s4 - _MULTIPATH_S4**2, 0.0) * _DIFFRACTION_RAD_PER_S4**2
-    return pll_variance_rad2(cn0_dbhz, s4, quality.t_rad2_hz, quality.p, 0.0), bent_rad2
+    def variances_m2(self) -> Array:
+        """A row for each satellite, and a column for each level of the sky."""
+        variances_m2 = self._sizes.given_sky(len(self._unit_m2)) * column(self._unit_m2)
+        if self._steepest_m2 is not None:
+            variances_m2 = np.minimum(variances_m2, column(self._steepest_m2))
+        return np.maximum(variances_m2, column(self._least_m2))
+
+    def hypotheses(self) -> list[tuple[float, Array]]:
+        """Every other level stands for its neighbours too, and levels that the phase cannot tell apart are one."""
+        sky = (self._sizes.sky[0] * (1 - _CHANCE_OF_CHANGE) + SKY_PRIOR * _CHANCE_OF_CHANGE).tolist()
+        variances_m2 = self.variances_m2()
+        sizes_m2 = (np.sum(variances_m2, axis=0) / len(self._unit_m2) + (2 * c.MULTIPATH_M) ** 2).tolist()
+        padded, chances, self.offered = [0.0] + sky + [0.0], [], []
+        for level in range(sky.index(max(sky)) % 2, len(sky), 2):
+            chance = sky[level] + (padded[level] + padded[level + 2]) / 2
+            if self.offered and sizes_m2[level] < 2 * sizes_m2[self.offered[-1]]:
+                chances[-1] += chance
+            elif chance > _LEAST_PROBABLE:
+                chances.append(chance)
+                self.offered.append(level)
+        return [(chance, variances_m2[:, level].copy()) for chance, level in zip(chances, self.offered)]

@@ -3,6 +3,11 @@
 import { distance, drawSky, drawTrack, s4Class } from "./plots.js";
 
 const FIX_NAMES = { fixed: "RTK fixed", float: "RTK float", dgnss: "DGNSS", single: "Single point" };
+const LIMITS = {
+  ionosphere: "The ionosphere limits the fix: it differs too much between rover and base.",
+  reflections: "Reflections limit the fix: signals are blocked or echoed near an antenna.",
+  "too few satellites": "Too few satellites limit the fix.",
+};
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits, unit = "") => (value === null ? "–" : value.toFixed(digits) + unit);
 const clock = (time) => (time ? time.slice(0, 19).replace("T", " ") : "");
@@ -32,15 +37,33 @@ function showHealth(health, label, problems) {
   document.body.classList.toggle("stale", health === "down");
 }
 
+function chance(probability) {
+  if (probability === null) return "–";
+  return probability > 0.9999 ? "> 99.99 %" : `${(Math.floor(1e4 * probability) / 100).toFixed(2)} %`;
+}
+
+function travel(velocity) {
+  if (!velocity) return "–";
+  const [east, north] = velocity;
+  const speed = Math.hypot(east, north);
+  const course = Math.round(360 + (Math.atan2(east, north) * 180) / Math.PI) % 360;
+  return `${speed.toFixed(2)} m/s${speed > 0.1 ? `, ${course}°` : ""}`;
+}
+
 function showPosition(position) {
   byId("fix").className = position?.quality ?? "";
   byId("fix").textContent = position ? FIX_NAMES[position.quality] : "No position";
+  byId("limit").textContent = LIMITS[position?.limited_by] ?? "";
   const figures = !position ? [] : [
     ["Latitude", fixed(position.latitude_deg, 8, "°")],
     ["Longitude", fixed(position.longitude_deg, 8, "°")],
     ["Ellipsoidal height", fixed(position.height_m, 3, " m")],
     ["Horizontal σ", distance(Math.hypot(position.ellipse.major_m, position.ellipse.minor_m))],
     ["Vertical σ", distance(position.sigma_up_m)],
+    ["Horizontal bound, 99 %", distance(position.horizontal_bound_m)],
+    ["Vertical bound, 99 %", distance(position.vertical_bound_m)],
+    ["Chance of a right fix", chance(position.fix_probability)],
+    ["Speed and course", travel(position.velocity_m_s)],
     ["Satellites", position.satellites],
     ["Ratio", fixed(position.ratio, 1)],
     ["Correction age", fixed(position.age_s, 1, " s")],

@@ -1,8 +1,10 @@
-"""Chooses which integer combinations can be trusted, and fixes those."""
+"""Chooses which of an adjustment's integer combinations can be trusted, by the papers' tests, and fixes those."""
 
 import math
 
-from ..arrays import (
+from scintrtk_edge.core.ambiguities.lattice import Lattice
+from scintrtk_edge.core.ambiguities.statistics import HIGHEST_RATIO, bootstrap_success
+from scintrtk_edge.core.arrays import (
     NAN,
     Array,
     cholesky,
@@ -19,17 +21,13 @@ from ..arrays import (
     total,
     true_rows,
 )
-from .lattice import Lattice
+
 from .search import Candidates, search
 
-# The least success rate, and the least difference between the two best chi-squares: at 12 the best integers are 400
-# times as likely as the runner-up. Integers that are fed back into the filter must pass a much harder test.
-TO_REPORT = (0.99, 12.0)
-TO_EXTEND = (0.9, 12.0)  # once sure integers pin the position, further ones can only move it by centimetres
-TO_VENTURE = (0.6, 15.0)  # a weaker model has more rivals near the runner-up
-TO_HOLD = (0.99, 28.0)
-MIN_RATIO = 1.3
-_HIGHEST_RATIO = 999.9
+_MIN_SUCCESS_RATE = 0.99
+_MIN_DIFFERENCE = 12.0  # between the two best chi-squares: the best integers are then 400 times as likely
+_SEARCH_MARGIN = 28.0
+_MIN_RATIO = 1.3
 _MIN_INTEGERS = 4
 _MOST_TRIES = 5
 _BIAS_ALARM = 4.5**2
@@ -40,35 +38,20 @@ _BIAS_CYCLES = 0.15
 class Fix:
     """An attempt's statistics and, if it was accepted, the constraint `rows x ambiguities = integers` in whitened form.
 
-    is_sure: it would also have met the standard for holding.
-    disputed: some integers that the model expected to be right did not pass.
-    signals, positions: the ambiguities' rows in the pairing, and their places in the filter.
     suspect: the position of an ambiguity that sits off its integer and should be left out.
     """
 
     def __init__(self) -> None:
-        self.accepted = self.is_sure = self.disputed = False
+        self.accepted = False
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
-        self.signals: list[int] = []
-        self.positions = index([])
         self.rows = self.integers = self.whitened_rows = self.whitened_misfit = np.zeros(0)
 
 
-def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
-    """The chance that conditional rounding gets the first one, two, ... integers right: the search does no worse."""
-    rates, rate = [], 1.0
-    for sigma in sigma_cycles:
-        if sigma > 0.07:  # below this the chance of an error is lost in rounding
-            rate *= math.erf(1 / (math.sqrt(8) * sigma))
-        rates.append(rate)
-    return rates
-
-
-def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standard: tuple[float, float]) -> Fix:
+def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix:
     """Tries the most precise combinations, dropping those on which the two best candidates disagree."""
-    fix, (min_success_rate, min_difference) = Fix(), standard
+    fix = Fix()
     if len(lattice) < _MIN_INTEGERS:
         return fix
     combined, factor = lattice.reduce(covariance)
@@ -76,7 +59,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
     fix.adop_cycles = math.exp(total(np.log(sigma)) / len(sigma))
     rates = bootstrap_success(sigma.tolist())
     fix.success_rate = rates[-1]
-    rows = [row for row, rate in enumerate(rates) if rate >= min_success_rate]
+    rows = [row for row, rate in enumerate(rates) if rate >= _MIN_SUCCESS_RATE]
     estimate = np.dot(lattice.basis, ambiguities - rounded(ambiguities))
     for attempt in range(_MOST_TRIES):
         if len(rows) < _MIN_INTEGERS:
@@ -84,24 +67,22 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
         chosen = index(rows)
         factor = cholesky(submatrix(combined, chosen)) if attempt else factor[: len(rows), : len(rows)]
         whitener = inverse_lower(factor)
-        found = search(take(estimate, chosen), factor, whitener, TO_HOLD[1])
+        found = search(take(estimate, chosen), factor, whitener, _SEARCH_MARGIN)
         _describe(fix, found, factor, whitener)
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
         fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
         fix.suspect = _biased_ambiguity(fix)
         # A misfit beyond chance means that the model is too hopeful, and its success rate with it.
         excess = found.best_chi2 / (len(rows) + 2 * math.sqrt(2 * len(rows)))
-        fix.disputed = True
-        if fix.suspect is not None or not found.proven or fix.success_rate < min_success_rate:
+        if fix.suspect is not None or not found.proven or fix.success_rate < _MIN_SUCCESS_RATE:
             break
         rates = bootstrap_success((diagonal(factor) * math.sqrt(excess)).tolist()) if excess > 1 else [1.0]
-        if rates[-1] < min_success_rate:
-            rows = [row for row, rate in zip(rows, rates) if rate >= min_success_rate]
+        if rates[-1] < _MIN_SUCCESS_RATE:
+            rows = [row for row, rate in zip(rows, rates) if rate >= _MIN_SUCCESS_RATE]
             continue
         scale = max(1.0, found.best_chi2 / len(rows))
-        if found.second_chi2 - found.best_chi2 >= min_difference * scale and fix.ratio >= MIN_RATIO:
-            fix.accepted, fix.disputed, fix.rows = True, attempt > 0, take(lattice.basis, chosen)
-            fix.is_sure = fix.success_rate >= TO_HOLD[0] and found.second_chi2 - found.best_chi2 >= TO_HOLD[1] * scale
+        if found.second_chi2 - found.best_chi2 >= _MIN_DIFFERENCE * scale and fix.ratio >= _MIN_RATIO:
+            fix.accepted, fix.rows = True, take(lattice.basis, chosen)
             fix.integers = found.best + np.dot(fix.rows, rounded(ambiguities))
             break
         rows = [rows[k] for k in true_rows(abs(found.best - found.second) < 0.5)]
@@ -111,7 +92,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array, standa
 def _describe(fix: Fix, found: Candidates, factor: Array, whitener: Array) -> None:
     fix.count, fix.chi2 = len(found.best), found.best_chi2
     fix.success_rate = bootstrap_success(diagonal(factor).tolist())[-1]
-    fix.ratio = min(found.second_chi2 / max(found.best_chi2, 1e-9), _HIGHEST_RATIO)
+    fix.ratio = min(found.second_chi2 / max(found.best_chi2, 1e-9), HIGHEST_RATIO)
     apart = np.dot(whitener, found.second - found.best)
     fix.w_ratio = (found.second_chi2 - found.best_chi2) / (2 * math.sqrt(float(np.dot(apart, apart))))
 

@@ -1,0 +1,18 @@
+"""The constants of ambiguity resolution, each with its unit in its name and its source beside it."""
+
+RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M = 0.1, 0.2  # a right fix: about half a wavelength, and twice that in height
+FIX_PROBABILITY = 0.99  # the field's usual failure rate of 1 % at worst; most fixes are far surer
+HOLD_RISK = 1e-3  # ten times less than for a fix, since a wrong hold lasts
+BIASED_SATELLITE = 0.01  # the prior odds that one given satellite is off its integers, as by an unflagged half cycle
+CREDIT = 0.25
+DOUBT = 3.0
+FEWEST_INTEGERS = 4  # one more than the position can absorb
+UNSEEN_ERRORS = 1.7  # on the covariance: errors that tilt the whole sky leave no residual; the open-sky pairs
+SCALE_FREEDOM = 50.0  # degrees of freedom of a learnt covariance's scale; storm and nl-35km
+HELD_CYCLES = 0.003  # sigma of a held difference; far under what any real-valued ambiguity reaches
+NOISIEST_CYCLES = 0.2  # a signal with larger errors has no integer worth the name
+WIDEST_CYCLES = 0.4  # an integer with a larger conditional sigma is evidence of under 10 %
+BEAM_WIDTH = 48  # paths kept; four times as many changed nothing on the pairs
+MOST_AMBIGUITIES = 48  # in one search, which bounds its work; the others follow once these are held
+MOST_SWAPS = 1500  # in one epoch's decorrelation, for the same reason
+LEAST_COHERENCE = 0.3  # that of phases with a sigma of 0.175 cycle; right fixes on the slope pairs stay above it

@@ -1,0 +1,88 @@
+"""The position over all hypotheses and integer candidates, and the probability that it is right."""
+
+from ..arrays import Array, column, floats, index, joined, largest, np, take_columns, total
+from . import constants as c
+from .search import Hypothesis, Paths
+
+_FIRST, _SECOND = index([0, 0, 0, 1, 1, 1, 2, 2, 2]), index([0, 1, 2, 0, 1, 2, 0, 1, 2])
+
+
+class Position:
+    """probability: that the truth lies within the limits for a right fix of the likeliest position."""
+
+    def __init__(self, offset_m: Array, covariance_m2: Array, probability: float) -> None:
+        self.offset_m, self.covariance_m2, self.probability = offset_m, covariance_m2, probability
+
+
+def gaussian_position(offset_m: Array, covariance_m2: Array, up: Array) -> Position:
+    covariance_m2 = covariance_m2 * c.UNSEEN_ERRORS
+    square = np.dot(covariance_m2.reshape((1, 9)), _limit_metric(up))
+    return Position(offset_m, covariance_m2.reshape((3, 3)), float(_chance_within(square)[0]))
+
+
+def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], up: Array) -> tuple[Position, Position]:
+    """The mean of the paths near the best one, and that of all: the best integer equivariant estimate."""
+    size, metric = len(hypotheses[0].mean), _limit_metric(up)
+    # For each hypothesis and depth, the position's covariance given that many integers, as nine numbers.
+    later = _upper_ones(size)
+    by_depth = [np.dot(later, _products(hypothesis.factor[size - 3 :].T)) for hypothesis in hypotheses]
+    covariances_m2 = joined(
+        *[np.dot(paths.rows[:, size:], floats([table[paths.depth] for table in by_depth])) for paths in ends]
+    )
+    scales = joined(*[(paths.chi2 + c.SCALE_FREEDOM) / (paths.depth + c.SCALE_FREEDOM) for paths in ends])
+    best_m = ends[-1].rows[largest(ends[-1].weights), size - 3 : size]
+    weights = joined(*[paths.weights for paths in ends])
+    apart_m = joined(*[paths.rows[:, size - 3 : size] for paths in ends]) - best_m
+    squares_m2 = _products(apart_m)
+    moments_m2 = covariances_m2 * column(np.maximum(scales, 1.0) * c.UNSEEN_ERRORS) + squares_m2
+    near = weights * _chance_within(np.dot(moments_m2, metric))
+    near[np.dot(squares_m2, metric) > 1.0] = 0.0
+    probability = min(total(near), 1.0)
+
+    def mean(weights: Array) -> Position:
+        shift_m = np.dot(weights, apart_m)
+        covariance_m2 = np.dot(weights, moments_m2).reshape((3, 3)) - column(shift_m) * shift_m
+        return Position(best_m + shift_m, covariance_m2, probability)
+
+    return mean(near / (probability + 1e-300)), mean(weights / total(weights))
+
+
+def integer_risks(ends: list[Paths]) -> tuple[Array, Array]:
+    """The best path's integers, and for each the probability that it is another."""
+    last = ends[-1]
+    best, risks = np.floor(last.rows[largest(last.weights), : last.depth] + 0.5), np.zeros(last.depth)
+    for paths in ends:
+        differs = np.minimum(abs(paths.rows[:, : last.depth] - best), 1.0)
+        if paths.depth < last.depth:
+            differs[:, paths.depth :] = 1.0
+        risks = risks + np.dot(paths.weights, differs)
+    return best, risks
+
+
+def hypothesis_probabilities(ends: list[Paths], count: int) -> Array:
+    """Of each of the `count` hypotheses."""
+    probabilities = np.zeros(count)
+    for paths in ends:
+        probabilities = probabilities + np.dot(paths.weights, paths.rows[:, -count:])
+    return probabilities
+
+
+def _limit_metric(up: Array) -> Array:
+    """The matrix under which an error at the limit for a right fix has the square 1, as nine numbers."""
+    horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
+    return (np.eye(3) * horizontal + column(up) * up * (vertical - horizontal)).flatten()
+
+
+def _chance_within(mean_squares: Array) -> Array:
+    """That errors with these mean squares, in units of the limit, lie within it; about two axes share each."""
+    return 1.0 - (1.0 / (mean_squares * (c.SCALE_FREEDOM / 2)) + 1.0) ** (-c.SCALE_FREEDOM / 2)
+
+
+def _products(vectors: Array) -> Array:
+    """Each row's outer product with itself."""
+    return take_columns(vectors, _FIRST) * take_columns(vectors, _SECOND)
+
+
+def _upper_ones(size: int) -> Array:
+    steps = floats([float(step) for step in range(size)])
+    return np.minimum(np.maximum(steps - column(steps) + 1.0, 0.0), 1.0)

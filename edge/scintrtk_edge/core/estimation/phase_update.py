@@ -1,0 +1,110 @@
+"""The filter's update with double-difference phase, and the start of each ambiguity."""
+
+from ..arrays import Array, median, np, take, true_rows
+from ..differencing.differences import DoubleDifferences, variances
+from ..weighting import atmosphere
+from ..weighting.model import Innovations, Noise
+from . import constants as c
+from .kalman import Innovation
+from .prediction import Prediction
+from .screening import VarianceFactor, WTests, phase_outliers
+
+
+def unbroken(predicted: Prediction) -> Array:
+    """Where each signal has phase, and its ambiguity still holds. That state's tag is the arc that it began on."""
+    differences, layout, states = predicted.differences, predicted.layout, predicted.states
+    same_arc = abs(states.tag[layout.ambiguity_start : layout.size] - differences.arcs) < 1e-4
+    # No reflection gets this large: the phase has slipped slowly, or was held at a wrong integer.
+    error_m = states.mean[layout.multipath_start : layout.ambiguity_start]
+    error_m = error_m + take(states.mean[layout.range_start : layout.multipath_start], layout.pairing.sat_of_row)
+    return (
+        np.isfinite(differences.phase_m) & same_arc & (abs(error_m) < layout.pairing.wavelength_m * c.CROSSING_CYCLES)
+    )
+
+
+class PhaseUpdate:
+    """`used` has the double differences of the last update.
+
+    They cross the systems that share a carrier. Each system's bias goes into all of its ambiguities alike, so only their
+    differences within a group are integers; but once that bias is known, every satellite counts for the position.
+    """
+
+    def __init__(self, static: bool) -> None:
+        self.used: DoubleDifferences | None = None
+        self._static, self._variance_factor = static, VarianceFactor()
+
+    def apply(self, predicted: Prediction, noise: Noise, is_unbroken: Array) -> tuple[Innovations | None, list[int]]:
+        """Also gives the signals whose ambiguities were started anew."""
+        differences, layout, states = predicted.differences, predicted.layout, predicted.states
+        pairing, usable = layout.pairing, np.isfinite(differences.phase_m)
+        restarted = true_rows(usable & ~is_unbroken)
+        _restart_ambiguities(predicted, restarted)
+        if not (self.used and self.used.fits(pairing, differences.clocks, usable)):
+            self.used = DoubleDifferences(pairing, usable, variances(noise.phase_m2), differences.clocks)
+        double = self.used
+        if not double.count:
+            return None, restarted
+        noise_m2, design = double.covariance(noise.phase_m2), double.of(predicted.phase_design)
+        age_m2 = atmosphere.base_age_m2(differences, predicted.processes.walk_m2_s)
+        if age_m2 is not None:
+            noise_m2 = noise_m2 + double.covariance(age_m2)
+        innovation = Innovation(states, design, double.of(_residuals_m(predicted)), noise_m2)
+        directions = np.dot(innovation.whitener, design[:, layout.tec_start : layout.ambiguity_start])
+        usual_m2 = predicted.processes.walk_m2_s * max(predicted.step_s, 1.0)
+        tests = WTests(innovation.whitened, directions)
+        outliers = phase_outliers(tests, pairing, usual_m2, differences.baseline_m, self._variance_factor.value)
+        slipped = [row for row in outliers.slipped if usable[row]]
+        # When this many slip at once, the rest agree only because those that disagreed were taken out.
+        sats = len(pairing.sats)
+        stepped = [k - sats if k < 2 * sats else pairing.sat_numbers[k - 2 * sats] for k, _ in outliers.steps if k >= sats]
+        if slipped and len(set(stepped + [pairing.sat_numbers[row] for row in slipped])) >= max(4, 0.4 * double.satellites):
+            slipped = true_rows(usable)
+        has_outliers = bool(slipped or outliers.steps)
+        if has_outliers:
+            for process, variance_m2 in outliers.steps:
+                states.loosen(layout.tec_start + process, variance_m2)
+            _restart_ambiguities(predicted, slipped)
+            innovation = Innovation(states, design, double.of(_residuals_m(predicted)), noise_m2)
+        innovation.apply()
+        restarted = sorted(set(restarted + slipped))
+        freedom = max(double.count - len(restarted) - (0 if self._static else 3), 0)
+        if not noise.processes:
+            self._variance_factor.follow(innovation.chi2, freedom)
+        rows = directions[:, layout.multipath_start - layout.tec_start :]
+        return Innovations(outliers.evidence, rows, innovation.chi2, freedom, predicted.step_s, has_outliers), restarted
+
+
+def _residuals_m(predicted: Prediction) -> Array:
+    return predicted.differences.phase_m - np.dot(
+        predicted.phase_design, predicted.states.mean[: predicted.layout.size]
+    )
+
+
+def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
+    """Each starts from the predicted range and its receiver clock, which no one poor measurement can spoil."""
+    if not rows:
+        return
+    differences, layout, states = predicted.differences, predicted.layout, predicted.states
+    for position in [layout.multipath_start + row for row in rows]:
+        states.restart(position, 0.0, states.stationary[position])
+    residuals_m, clocks, new = _residuals_m(predicted).tolist(), differences.clocks, set(rows)
+    code_m = (differences.code_m - np.dot(differences.geometry, states.mean[:3])).tolist()
+    variance_m2 = min(c.NEW_AMBIGUITY_M**2 + 9 * states.position_m2(), c.UNKNOWN_POSITION_M**2)
+    clocks_m: dict[int, float] = {}
+    for row in rows:
+        if clocks[row] not in clocks_m:
+            mates = [other for other, clock in enumerate(clocks) if clock == clocks[row]]
+            for choice_m in (
+                [residuals_m[r] for r in mates if r not in new],
+                [code_m[r] for r in mates],
+                code_m,
+                [0.0],
+            ):
+                finite_m = [value for value in choice_m if value == value]
+                if finite_m:
+                    clocks_m[clocks[row]] = median(finite_m)
+                    break
+        position, wavelength_m = layout.ambiguity_start + row, float(layout.pairing.wavelength_m[row])
+        cycles = states.mean[position] + (residuals_m[row] - clocks_m[clocks[row]]) / wavelength_m
+        states.restart(position, cycles, variance_m2 / wavelength_m**2)
+        states.tag[position] = differences.arcs[row]
