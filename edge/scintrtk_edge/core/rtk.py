@@ -1,9 +1,7 @@
 """One baseline: single differences -> weights -> float filter -> integers -> solution."""
 
-import math
-
-from .ambiguities import constants as integer_constants
-from .ambiguities.holding import Coherence, held_pairs, held_satellites, holding, new_signals_disagree
+from .ambiguities.constants import RIGHT_VERTICAL_M, STRIKES
+from .ambiguities.holding import Coherence, held_pairs, held_satellites, holding
 from .ambiguities.resolver import Resolution, Resolver
 from .arrays import Array, diagonal, take
 from .differencing.differences import SingleDifferences
@@ -15,7 +13,6 @@ from .estimation.motion import Displacement
 from .settings import EngineSettings
 from .solution import DGNSS, FIXED, FLOAT, Solution
 from .weighting import make_model
-from .weighting.constants import BLOCK_S
 from .weighting.model import ProcessEstimates, Residuals
 
 TYPE_CHECKING = False
@@ -30,16 +27,15 @@ class Rtk:
     """`floating` is the last epoch's float solution, and `filter.states` its states with the integers then held."""
 
     def __init__(self, settings: EngineSettings, position_m2: float = UNKNOWN_POSITION_M**2) -> None:
-        self._settings, self._position_m2 = settings, position_m2
         self.floating: FloatSolution | None = None
-        self._start()
+        self.model = make_model(settings.weights)
+        self._mode, self._position_m2 = settings.mode, position_m2
+        self._is_new, self._false_starts = True, 0
+        self._start(position_m2)
 
-    def _start(self) -> None:
-        mode = self._settings.mode
-        self.model = make_model(self._settings.weights)
-        self.filter = FloatFilter(mode == "static", self._position_m2, mode != "dgnss")
-        self._resolver, self._coherence = Resolver(), Coherence()
-        self._is_new, self._tested_s = True, -math.inf
+    def _start(self, position_m2: float) -> None:
+        self.filter = FloatFilter(self._mode == "static", position_m2, self._mode != "dgnss")
+        self._resolver, self._coherence = Resolver(self._mode == "static"), Coherence()
 
     def update(
         self,
@@ -61,15 +57,14 @@ class Rtk:
         if floating is None:
             return None
         states, pairs = floating.states, held_pairs(floating, floating.states)
-        if self._is_misled(floating, pairs):
-            self._start()
-            return self.update(differences, near_m, time_s, corrections)
-        resolution = self._resolver.resolve(
-            floating, corrections.applied_to(floating) if corrections else states, pairs
-        )
+        informed = corrections.applied_to(floating) if corrections else states
+        resolution = self._resolver.resolve(floating, informed, pairs)
+        # A filter that is started again to no avail, as under a lasting bias, is given twice as long each time.
+        if self._coherence.is_lost(floating, pairs) or self._resolver.confidence <= -STRIKES * 2**self._false_starts:
+            return self._start_again(floating, near_m, time_s, corrections)
         if resolution.sure:
             self.filter.states = states = holding(states, resolution.sure)
-            pairs = held_pairs(floating, states)
+            pairs, self._false_starts = held_pairs(floating, states), self._false_starts * (self._resolver.confidence < 1)
         start, end = floating.layout.tec_start, floating.layout.ambiguity_start
         variances_m2, is_held = diagonal(states.covariance)[start:end], held_satellites(floating, pairs)
         estimates = ProcessEstimates(states.mean[start:end], variances_m2, states.prior[start:end], is_held)
@@ -83,18 +78,18 @@ class Rtk:
         if floating:
             self.model.learn(Residuals(floating.code))
 
-    def _is_misled(self, floating: FloatSolution, pairs: Array) -> bool:
-        """Whether the filter is sure of a position at which the phases are not whole cycles."""
-        step_s = abs(floating.differences.time_s - self._tested_s)
-        is_sure = floating.states.position_m2() < (integer_constants.RIGHT_HORIZONTAL_M / 2) ** 2
-        if step_s == math.inf or not is_sure or not floating.phase:
-            self._tested_s = floating.differences.time_s
-        elif step_s > BLOCK_S / 2 - 0.05:
-            self._tested_s = floating.differences.time_s
-            if new_signals_disagree(floating, pairs):
-                return True
-            self._coherence.follow(floating, pairs, step_s)
-        return self._coherence.value < integer_constants.LEAST_COHERENCE
+    def _start_again(
+        self, floating: FloatSolution, near_m: Array, time_s: float, corrections: "Corrections | None"
+    ) -> Solution | None:
+        """Gives up all ambiguities. A still rover keeps its position as a guess, which each false start widens."""
+        position_m2 = self._position_m2
+        if self._mode == "static" and position_m2 > 1.0:
+            near_m = floating.differences.position_m + floating.states.mean[:3]
+            doubt_m = RIGHT_VERTICAL_M * 4 ** min(self._false_starts, 9)
+            position_m2 = min(floating.states.position_m2() + doubt_m**2, position_m2)
+        self._false_starts += 1
+        self._start(position_m2)
+        return self.update(floating.differences, near_m, time_s, corrections)
 
 
 def _solution(floating: FloatSolution, states: States, resolution: Resolution, time_s: float) -> Solution:

@@ -5,6 +5,7 @@ import math
 from ..arrays import (
     Array,
     add_to_diagonal,
+    cholesky,
     diagonal,
     index,
     np,
@@ -22,6 +23,7 @@ from .holding import SLACK_CYCLES
 from .lattice import Lattice
 from .search import Hypothesis
 
+_LARGEST_COEFFICIENT = 300  # a basis that has grown past this starts afresh, before rounding spoils it
 _ROUGHNESS_CYCLES2 = 0.01**2  # for the decorrelation alone, which would else add held differences to others at will
 
 
@@ -59,8 +61,10 @@ class Combinations:
         if len(lattice):
             covariance = submatrix(states.covariance, positions)
             add_to_diagonal(covariance, np.full(len(rows), _ROUGHNESS_CYCLES2))
-            variances = diagonal(lattice.reduce(covariance, c.MOST_SWAPS)[0])
-            free = true_rows(variances > row_sums(lattice.basis**2) * (_ROUGHNESS_CYCLES2 + (2 * SLACK_CYCLES) ** 2))
+            if np.max(abs(lattice.basis)) > _LARGEST_COEFFICIENT:
+                lattice.follow(lattice.keys, [pairing.group_names[row] for row in rows], lattice.keys)
+            spreads = diagonal(lattice.reduce(covariance, c.MOST_SWAPS)[0])
+            free = true_rows(spreads > row_sums(lattice.basis**2) * (_ROUGHNESS_CYCLES2 + (2 * SLACK_CYCLES) ** 2))
         self.count, self.held = len(free), len(lattice) - len(free)
         self.design = np.zeros((self.count + 3, len(states.keys)))
         self.design[self.count :, :3] = np.eye(3)
@@ -74,15 +78,26 @@ class Combinations:
         add_to_diagonal(self.covariance, row_sums(self.design * self.design) * 1e-10)
 
     def hypotheses(self, priors: list[tuple[float, Array]] | None) -> list[Hypothesis]:
-        """Under each (probability, variances) of the ionosphere, or else under the filter's own. They add up to 1."""
+        """Under each (probability, variances) of the ionosphere, and last under steady multipath.
+
+        Without `priors` there is only the filter's own hypothesis.
+        """
         if not priors:
-            return [Hypothesis(1.0, self.mean, self.covariance)]
+            return [Hypothesis(1.0, self.mean, cholesky(self.covariance))]
         start, end = self._floating.layout.tec_start, self._floating.layout.range_start
         change = PriorChange(self._states, index(list(range(start, end))), self._cross[:, start:end].T)
         results = [change.to(prior_m2) for _, prior_m2 in priors]
         best = max([result[0] for result in results])
         chances = [prior[0] * math.exp(max(result[0] - best, -99.0)) for prior, result in zip(priors, results)]
-        return [
-            Hypothesis(chance / sum(chances), self.mean + shift, self.covariance - loss)
-            for chance, (_, shift, loss) in zip(chances, results)
-        ]
+        chances = [chance / sum(chances) for chance in chances]
+        parts = [(chance, self.mean + shift, self.covariance - loss) for chance, (_, shift, loss) in zip(chances, results)]
+        _, mean, covariance = parts[chances.index(max(chances))]
+        steady = self._steady_multipath()
+        parts += [(chance, mean, covariance + steady * factor) for factor, chance in c.STEADY]
+        return [Hypothesis(chance, mean, cholesky(covariance)) for chance, mean, covariance in parts]
+
+    def _steady_multipath(self) -> Array:
+        """The covariance of reflections that do not change. Ambiguities absorb them, so no innovation shows them."""
+        layout = self._floating.layout
+        rows = self.design[:, layout.ambiguity_start : layout.size] / layout.pairing.wavelength_m
+        return np.dot(rows * ((self._floating.differences.rover.sin_elevation**-2 + 0.5) * 1e-6), rows.T)

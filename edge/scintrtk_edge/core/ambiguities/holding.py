@@ -2,12 +2,12 @@
 
 import math
 
-from ..arrays import Array, column, column_sums, diagonal, filled, index, np, rounded, take, total, true_rows
-from ..differencing.differences import variances
+from ..arrays import Array, column, column_sums, diagonal, np, take, total
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import Innovation, States
 from ..weighting.constants import BLOCK_S
 from . import constants as c
+from .cleanliness import Cleanliness
 
 SLACK_CYCLES = c.HELD_CYCLES / 6  # on each signal, to keep the covariance positive
 
@@ -43,27 +43,6 @@ def held_satellites(floating: FloatSolution, pairs: Array) -> Array:
     return np.minimum(np.dot(column_sums(pairs) - 1.0, floating.layout.pairing.membership), 1.0)
 
 
-def new_signals_disagree(floating: FloatSolution, pairs: Array) -> bool:
-    """Whether the ambiguities that are not held lie off their integers too often for the held ones to be right.
-
-    Each is set against a held one of its group. Under a wrong hold its fraction is random; under a right one it is
-    normal about zero, or one time in five an outlier.
-    """
-    layout, sizes = floating.layout, column_sums(pairs)
-    start, end = layout.ambiguity_start, layout.size
-    anchors, rows = np.argmax(layout.same_group * column(sizes), axis=0), true_rows(sizes < 1.5)
-    anchors = index([int(anchor) for anchor in anchors.tolist()])
-    cycles = floating.states.mean[start:end] - take(floating.states.mean[start:end], anchors)
-    covariance = floating.states.covariance[start:end, start:end]
-    own = diagonal(covariance)
-    variance = own + take(own, anchors) - diagonal(take(covariance, anchors)) * 2.0 + (c.NOISIEST_CYCLES / 4) ** 2
-    density = np.exp(np.maximum((cycles - rounded(cycles)) ** 2 / variance * -0.5, -99.0)) / np.sqrt(variance * (2 * math.pi))
-    tells = (take(sizes, anchors) > 1.5) & (sizes < 1.5) & (variance < c.NOISIEST_CYCLES**2)
-    tells = tells & np.isfinite(floating.differences.phase_m) & (floating.differences.half_cycle_open < 0.5)
-    log_odds = float(np.dot(np.log(density * 0.8 + 0.2), tells * 1.0))
-    return log_odds + (len(sizes) - len(rows)) * c.CREDIT < -c.DOUBT
-
-
 class Coherence:
     """Whether the phases agree on whole cycles at the filter's position: 1 if they do exactly, and 0 at a wrong place.
 
@@ -72,22 +51,33 @@ class Coherence:
     """
 
     def __init__(self) -> None:
-        self.value = 1.0
+        self.value, self._tested_s = 1.0, math.nan
 
-    def follow(self, floating: FloatSolution, pairs: Array, step_s: float) -> None:
+    def is_lost(self, floating: FloatSolution, pairs: Array) -> bool:
+        """Whether the filter is sure of a position at which the phases are not whole cycles."""
+        time_s = floating.differences.time_s
+        step_s = abs(time_s - self._tested_s)
+        if not floating.phase or floating.states.position_m2() > (c.RIGHT_HORIZONTAL_M / 2) ** 2 or step_s != step_s:
+            self._tested_s = time_s
+        elif step_s > BLOCK_S / 2 - 0.05:
+            self._tested_s = time_s
+            self._follow(floating, pairs, step_s)
+        return self.value < c.LEAST_COHERENCE
+
+    def _follow(self, floating: FloatSolution, pairs: Array, step_s: float) -> None:
         differences, layout, processes = floating.differences, floating.layout, floating.processes
-        pairing, sats, end = layout.pairing, len(layout.pairing.sats), layout.range_start
-        modelled_m = np.dot(layout.designs(differences)[1][:, :end], floating.states.mean[:end])
-        angle = (differences.phase_m - modelled_m) * (2 * math.pi / pairing.wavelength_m)
-        error_m2 = processes.variance_m2[2 * sats :] + variances(floating.noise.phase_m2)
-        error_m2 = error_m2 + take(processes.variance_m2[sats : 2 * sats], pairing.sat_of_row)
+        pairing, sats, mean = layout.pairing, len(layout.pairing.sats), floating.states.mean
+        signals = Cleanliness(floating)
+        if signals.satellites < 0.7 * sats:  # at an obstructed site, even the right position leaves them incoherent
+            return
+        error_m = mean[layout.multipath_start : layout.ambiguity_start]
+        error_m = error_m + take(mean[layout.range_start : layout.multipath_start], pairing.sat_of_row)
+        angle = (mean[layout.ambiguity_start : layout.size] + error_m / pairing.wavelength_m) * (2 * math.pi)
         # An ionosphere that is neither small nor measured leaves a signal nothing to say, and so does an old base.
         tec_m2 = take(processes.variance_m2[:sats], pairing.sat_of_row) * pairing.dispersion**2
         tells = (column_sums(pairs) > 1.5) | (tec_m2 < (pairing.wavelength_m * (c.NOISIEST_CYCLES / 3)) ** 2)
-        tells = (
-            tells & np.isfinite(angle) & (differences.half_cycle_open < 0.5) & (abs(differences.ages_s) < BLOCK_S * 2)
-        )
-        weight, angle = tells / np.sqrt(error_m2), filled(angle, 0.0)
+        tells = tells & signals.is_whole & (abs(differences.ages_s) < BLOCK_S * 2)
+        weight = tells / np.sqrt(signals.error_m2)
         cosines, sines, weights = (
             np.dot(weight * part, pairing.in_group) for part in (np.cos(angle), np.sin(angle), 1.0)
         )

@@ -4,6 +4,11 @@ from ..arrays import Array, column, floats, index, joined, largest, np, take_col
 from . import constants as c
 from .search import Hypothesis, Paths
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_IDENTITY = np.eye(3).flatten()
 _FIRST, _SECOND = index([0, 0, 0, 1, 1, 1, 2, 2, 2]), index([0, 1, 2, 0, 1, 2, 0, 1, 2])
 
 
@@ -14,15 +19,34 @@ class Position:
         self.offset_m, self.covariance_m2, self.probability = offset_m, covariance_m2, probability
 
 
-def gaussian_position(offset_m: Array, covariance_m2: Array, up: Array) -> Position:
-    covariance_m2 = covariance_m2 * c.UNSEEN_ERRORS
-    square = np.dot(covariance_m2.reshape((1, 9)), _limit_metric(up))
-    return Position(offset_m, covariance_m2.reshape((3, 3)), float(_chance_within(square)[0]))
+class Yardstick:
+    """How one epoch's positions are judged. Covariances are rows of nine numbers here.
+
+    Errors that tilt the whole sky look like a shift of position, and leave no residual to learn from. They are allowed
+    for by a factor that grows with the share of `spoilt` signals, and by a part of the troposphere's `zenith_m2`.
+
+    metric: the matrix under which an error at the limit for a right fix has the square 1.
+    """
+
+    def __init__(self, up: Array, spoilt: float, zenith_m2: float) -> None:
+        horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
+        self.metric = (column(up) * up).flatten() * (vertical - horizontal) + _IDENTITY * horizontal
+        self._factor = c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * spoilt
+        self._tilt_m2 = _IDENTITY * min(zenith_m2 * c.TILT, c.STEEPEST_TILT_M**2)
+
+    def widened_m2(self, covariances_m2: Array) -> Array:
+        return covariances_m2 * self._factor + self._tilt_m2
 
 
-def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], up: Array) -> tuple[Position, Position]:
+def gaussian_position(offset_m: Array, covariance_m2: Array, yardstick: Yardstick) -> Position:
+    covariance_m2 = yardstick.widened_m2(covariance_m2.flatten())
+    probability = _chance_within(float(np.dot(covariance_m2, yardstick.metric)))
+    return Position(offset_m, covariance_m2.reshape((3, 3)), probability)
+
+
+def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], yardstick: Yardstick) -> tuple[Position, Position]:
     """The mean of the paths near the best one, and that of all: the best integer equivariant estimate."""
-    size, metric = len(hypotheses[0].mean), _limit_metric(up)
+    size, metric = len(hypotheses[0].mean), yardstick.metric
     # For each hypothesis and depth, the position's covariance given that many integers, as nine numbers.
     later = _upper_ones(size)
     by_depth = [np.dot(later, _products(hypothesis.factor[size - 3 :].T)) for hypothesis in hypotheses]
@@ -34,17 +58,17 @@ def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], up: Array
     weights = joined(*[paths.weights for paths in ends])
     apart_m = joined(*[paths.rows[:, size - 3 : size] for paths in ends]) - best_m
     squares_m2 = _products(apart_m)
-    moments_m2 = covariances_m2 * column(np.maximum(scales, 1.0) * c.UNSEEN_ERRORS) + squares_m2
+    moments_m2 = yardstick.widened_m2(covariances_m2 * column(np.maximum(scales, 1.0))) + squares_m2
     near = weights * _chance_within(np.dot(moments_m2, metric))
     near[np.dot(squares_m2, metric) > 1.0] = 0.0
     probability = min(total(near), 1.0)
 
-    def mean(weights: Array) -> Position:
+    def mean(weights: Array, doubt: float) -> Position:
         shift_m = np.dot(weights, apart_m)
         covariance_m2 = np.dot(weights, moments_m2).reshape((3, 3)) - column(shift_m) * shift_m
-        return Position(best_m + shift_m, covariance_m2, probability)
+        return Position(best_m + shift_m, covariance_m2 * doubt, probability)
 
-    return mean(near / (probability + 1e-300)), mean(weights / total(weights))
+    return mean(near / (probability + 1e-300), 1.0), mean(weights / total(weights), c.FLOAT_DOUBT if size > 3 else 1.0)
 
 
 def integer_risks(ends: list[Paths]) -> tuple[Array, Array]:
@@ -67,13 +91,7 @@ def hypothesis_probabilities(ends: list[Paths], count: int) -> Array:
     return probabilities
 
 
-def _limit_metric(up: Array) -> Array:
-    """The matrix under which an error at the limit for a right fix has the square 1, as nine numbers."""
-    horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
-    return (np.eye(3) * horizontal + column(up) * up * (vertical - horizontal)).flatten()
-
-
-def _chance_within(mean_squares: Array) -> Array:
+def _chance_within(mean_squares: "Any") -> "Any":
     """That errors with these mean squares, in units of the limit, lie within it; about two axes share each."""
     return 1.0 - (1.0 / (mean_squares * (c.SCALE_FREEDOM / 2)) + 1.0) ** (-c.SCALE_FREEDOM / 2)
 

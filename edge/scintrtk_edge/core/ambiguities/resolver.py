@@ -6,12 +6,14 @@ from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
+from ..estimation.layout import ZENITH
 from ..weighting.constants import BLOCK_S
 from . import constants as c
+from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
 from .holding import Integers
 from .lattice import Lattice
-from .posterior import Position, gaussian_position, hypothesis_probabilities, integer_risks, mixture_positions
+from .posterior import Position, Yardstick, gaussian_position, hypothesis_probabilities, integer_risks, mixture_positions
 from .search import search
 from .statistics import HIGHEST_RATIO, Statistics, statistics
 
@@ -38,11 +40,11 @@ class _Attempt:
     """One search and what follows from it. `rivals` is the weight of explanations that it does not look at."""
 
     def __init__(
-        self, combinations: Combinations, priors: list[tuple[float, Array]] | None, up: Array, rivals: float = 0.0
+        self, combinations: Combinations, priors: list[tuple[float, Array]] | None, yardstick: Yardstick, rivals: float = 0.0
     ) -> None:
         self.combinations, self.hypotheses = combinations, combinations.hypotheses(priors)
         self.ends, self.likelihood = search(self.hypotheses, combinations.count, rivals)
-        self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, up)
+        self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, yardstick)
         last = self.ends[-1]
         self.best, self.risks = integer_risks(self.ends) if last.depth else (np.zeros(0), np.zeros(0))
         self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
@@ -64,56 +66,82 @@ class _Attempt:
         values = self.best + self.combinations.whole[: len(self.best)]
         return Integers(take(self.combinations.design, index(rows)), take(values, index(rows)))
 
-    def worst_signals(self, floating: FloatSolution) -> list[int]:
-        """By the w-test for a bias in each, given the best integers."""
-        last, start, end = self.ends[-1], floating.layout.ambiguity_start, floating.layout.size
+    def outliers(self) -> int:
+        """How many of the best integers lie over three sigmas from where the earlier ones put them."""
+        return len(true_rows(abs(self._whitened()[1]) > 3.0)) if self.misfits else 0
+
+    def _whitened(self) -> tuple[Array, Array]:
+        last = self.ends[-1]
         row = last.rows[largest(last.weights)]
         hypothesis = self.hypotheses[largest(row[-len(self.hypotheses) :])]
         whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
-        directions = np.dot(whitener, self.combinations.design[: last.depth, start:end])
-        score = np.dot(np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth]), directions)
+        return whitener, np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
+
+    def worst_signals(self, floating: FloatSolution) -> list[int]:
+        """By the w-test for a bias in each, given the best integers."""
+        (whitener, whitened), layout = self._whitened(), floating.layout
+        directions = np.dot(whitener, self.combinations.design[: len(whitened), layout.ambiguity_start : layout.size])
+        score = np.dot(whitened, directions)
         squares = (score * score / (column_sums(directions * directions) + 1e-9)).tolist()
         return [row for _, row in sorted([(-round(square, 6), row) for row, square in enumerate(squares)])]
 
 
 class Resolver:
-    """While held integers give the position, the others are searched only now and then, and under one hypothesis."""
+    """While held integers give the position, the others are searched only now and then, and under one hypothesis.
 
-    def __init__(self) -> None:
+    confidence: in the held integers, which new ambiguities put to the test. It rises by a quarter with each search in
+        which those come out whole, and falls by one where four or more do not.
+    """
+
+    def __init__(self, static: bool) -> None:
+        self._static = static
         self._lattice = Lattice()
         self._restarted: list[str] = []
-        self._searched_s, self._was_fixed, self._turn = math.nan, False, 0
+        self._searched_s, self._unfixed_epochs, self._turn = math.nan, math.inf, 0
+        self.confidence = 0.0
         self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
 
     def resolve(self, floating: FloatSolution, states: States, pairs: Array) -> Resolution:
         """`states` may also know what a network knows. `pairs` says which differences they hold."""
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
-        plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3].copy(), differences.place.axes[2])
+        signals = Cleanliness(floating)
+        yardstick = Yardstick(differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH]))
+        plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3], yardstick)
         rows, held = searchable_signals(floating, pairs)
         can_fix = floating.used.satellites >= CARRYING_SATELLITES
+        # A still rover's position rests on the integers that it has held, also after their signals have gone.
+        held = max(held, c.FEWEST_INTEGERS * (self._static and self.confidence > 0))
         if can_fix and held >= c.FEWEST_INTEGERS and plain.probability > c.FIX_PROBABILITY:
-            self._was_fixed = True
-            return self._extend(floating, states, rows, held, plain)
-        attempt = self._attempt(floating, states, rows)
+            self._unfixed_epochs = 0
+            return self._extend(floating, states, rows, held, plain, yardstick)
+        attempt = self._attempt(floating, states, rows, held, signals, yardstick)
         integers = held + attempt.combinations.held + len(attempt.likely)
         is_fixed = can_fix and attempt.near.probability > c.FIX_PROBABILITY and integers >= c.FEWEST_INTEGERS
         # One epoch's answer may be a fluke of its noise, so the second in a row is the first to be held.
-        sure, self._was_fixed = attempt.sure_rows() if is_fixed and self._was_fixed else [], is_fixed
+        sure = attempt.sure_rows() if is_fixed and not self._unfixed_epochs else []
+        self._unfixed_epochs = 0 if is_fixed else self._unfixed_epochs + 1
         figures = attempt.figures(is_fixed)
+        if plain.probability < c.FIX_PROBABILITY / 2:  # what was held is gone
+            self.confidence = 0.0
         if sure and held < c.FEWEST_INTEGERS:
             self._held_risk = max([float(attempt.risks[row]) for row in sure])
             self._held_figures = Statistics(HIGHEST_RATIO, figures.w_ratio, figures.success_rate, figures.adop_cycles)
         weighed = hypothesis_probabilities(attempt.ends, len(attempt.hypotheses)) if floating.noise.hypotheses else None
+        if weighed is not None:
+            weighed = (weighed[: -len(c.STEADY)] + 1e-300) / np.sum(weighed[: -len(c.STEADY)] + 1e-300)
         if not is_fixed:
             return Resolution(attempt.everywhere, 0, figures, None, weighed)
         return Resolution(attempt.near, integers, figures, attempt.integers(sure) if sure else None, weighed)
 
-    def _attempt(self, floating: FloatSolution, states: States, rows: list[int]) -> _Attempt:
+    def _attempt(self, floating: FloatSolution, states: States, rows: list[int], held: int, signals: Cleanliness, yardstick: Yardstick) -> _Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
-        up, numbers = floating.differences.place.axes[2], floating.layout.pairing.sat_numbers
-        attempt = _Attempt(self._combinations(floating, states, rows), priors, up)
+        numbers = floating.layout.pairing.sat_numbers
+        combinations = self._combinations(floating, states, rows)
+        # The integers that remain of a fix some epochs ago have overcome those odds already.
+        misleading = 0.0 if held + combinations.held and self._unfixed_epochs < 10 else signals.misleading_odds()
+        attempt = _Attempt(combinations, priors, yardstick, misleading)
         if attempt.near.probability > c.FIX_PROBABILITY or not attempt.misfits:
             self._turn = 0
             return attempt
@@ -124,18 +152,20 @@ class Resolver:
                 suspects.append(numbers[row])
         others = [row for row in rows if numbers[row] != suspects[self._turn % len(suspects)]]
         without = Combinations(floating, states, others, self._lattice.copy(), [])
-        second = _Attempt(without, priors, up, (attempt.likelihood + 1.0) / c.BIASED_SATELLITE)
+        second = _Attempt(without, priors, yardstick, (attempt.likelihood + misleading) / c.BIASED_SATELLITE)
         if second.near.probability > c.FIX_PROBABILITY:
             return second
         self._turn += 1
         return attempt
 
-    def _extend(self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position) -> Resolution:
+    def _extend(self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position, yardstick: Yardstick) -> Resolution:
         groups, sure, position = floating.layout.pairing.groups, None, plain
         is_due = not abs(floating.differences.time_s - self._searched_s) < BLOCK_S / 2 - 0.05
         if is_due and len({groups[row] for row in rows}) < len(rows):
-            attempt = _Attempt(self._combinations(floating, states, rows), None, floating.differences.place.axes[2])
-            sure_rows = attempt.sure_rows()
+            attempt = _Attempt(self._combinations(floating, states, rows), None, yardstick)
+            is_contradicted = attempt.outliers() >= c.FEWEST_INTEGERS
+            self.confidence = self.confidence - 1 if is_contradicted else min(self.confidence + 0.25, c.MOST_CONFIDENCE)
+            sure_rows = [] if is_contradicted else attempt.sure_rows()
             sure, held = attempt.integers(sure_rows) if sure_rows else None, held + len(sure_rows)
             if not attempt.misfits and attempt.near.probability > plain.probability:
                 position = attempt.near

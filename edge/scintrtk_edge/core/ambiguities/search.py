@@ -8,7 +8,6 @@ import math
 
 from ..arrays import (
     Array,
-    cholesky,
     column,
     diagonal,
     fill,
@@ -28,10 +27,10 @@ _BELOW_AND_ABOVE = floats([[0.0], [1.0]])
 
 
 class Hypothesis:
-    """A Gaussian over the float ambiguities and, after them, the position. `probability` need not be normalised."""
+    """A Gaussian over the float ambiguities and, after them, the position. `factor` is its Cholesky factor."""
 
-    def __init__(self, probability: float, mean: Array, covariance: Array) -> None:
-        self.probability, self.mean, self.factor = probability, mean, cholesky(covariance)
+    def __init__(self, probability: float, mean: Array, factor: Array) -> None:
+        self.probability, self.mean, self.factor = probability, mean, factor
 
 
 class Paths:

@@ -56,7 +56,7 @@ class PhaseUpdate:
         slipped = [row for row in outliers.slipped if usable[row]]
         # When this many slip at once, the rest agree only because those that disagreed were taken out.
         sats = len(pairing.sats)
-        stepped = [k - sats if k < 2 * sats else pairing.sat_numbers[k - 2 * sats] for k, _ in outliers.steps if k >= sats]
+        stepped = [k - sats if k < 2 * sats else pairing.sat_numbers[k - 2 * sats] for k, v in outliers.steps if k >= sats and v > 0.025**2]
         if slipped and len(set(stepped + [pairing.sat_numbers[row] for row in slipped])) >= max(4, 0.4 * double.satellites):
             slipped = true_rows(usable)
         has_outliers = bool(slipped or outliers.steps)

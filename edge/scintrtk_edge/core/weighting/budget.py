@@ -26,6 +26,7 @@ class Signals:
         self.db_scale = 1.0 - semi_codeless_db * (0.5 / c.SEMI_CODELESS_GAIN_DB)  # squaring doubles each dB
         self.m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
         self.mean_of_satellite = pairing.membership / column_sums(pairing.membership)
+        self.bands = np.dot(pairing.membership, column_sums(pairing.membership))
         self.process_keys = tuple(["I" + sat for sat in sats] + ["R" + sat for sat in sats]) + keys
         self.error_keys = self.process_keys + tuple(["W" + key for key in keys])
         self.error_kinds = one_hot([0] * len(sats) + [1] * len(sats) + [2] * len(keys) + [3] * len(keys), 4)
@@ -41,6 +42,7 @@ class Budget:
 
     steps: what a second adds to each process, and then the white noise.
     walking_m2: of each process's variance, the part that grows with the speed of its walk. steady_m2: the rest.
+    detour_m2: for each satellite, the range error of a ray that is bent round an obstacle. No level scales it.
     passage_s: the time that irregularities take from one receiver's line of sight to the other's.
     steepest_m2: the most that each satellite's ionosphere can be, given both receivers' rates of TEC.
     """
@@ -52,10 +54,11 @@ class Budget:
         steps: Array,
         walking_m2: Array,
         steady_m2: Array,
+        detour_m2: Array,
         passage_s: float,
         steepest_m2: Array | None,
     ) -> None:
-        self.signals, self.code_m2, self.steps = signals, code_m2, steps
+        self.signals, self.code_m2, self.steps, self.detour_m2 = signals, code_m2, steps, detour_m2
         self.walking_m2, self.steady_m2, self.passage_s, self.steepest_m2 = (
             walking_m2,
             steady_m2,
@@ -74,14 +77,13 @@ class Budgeter:
         tracking_m2, diffraction_m2 = _link_errors_m2(differences, signals)
         blocked_m2 = self._obstruction.variance_rad2(differences, signals.db_scale, step_s) * signals.m2_per_rad2
         low = differences.rover.sin_elevation**-2 + 0.5
-        code_m2 = low * c.CODE_M**2 + (tracking_m2 * 9.0 + blocked_m2) * CODE_TO_PHASE_SIGMA**2
+        code_m2 = low * c.CODE_M**2 + (tracking_m2 * 9.0 + blocked_m2 * signals.bands) * CODE_TO_PHASE_SIGMA**2
         code_m2 = code_m2 + pairing.is_glonass * c.GLONASS_CODE_M**2
 
-        blocked_m2 = blocked_m2 * c.BLOCKED_SHARE
-        multipath_m2 = low * c.MULTIPATH_M**2 + tracking_m2 * 0.3 + blocked_m2
-        detour_m2 = np.dot(blocked_m2, signals.mean_of_satellite) * 2.0  # round an edge, the same on all bands
-        shared_m2 = np.dot(multipath_m2, signals.mean_of_satellite) * c.SHARED_BY_BANDS + detour_m2
         moving = min(differences.speed_m_s / c.MULTIPATH_REACH_M, 1.0)
+        multipath_m2 = low * c.MULTIPATH_M**2 + tracking_m2 * 0.3 + blocked_m2 * c.BLOCKED_SHARE
+        detour_m2 = np.dot(blocked_m2, signals.mean_of_satellite) * (c.DETOUR_SHARE + (c.BLOCKED_SHARE * 2 - c.DETOUR_SHARE) * moving)
+        shared_m2 = np.dot(multipath_m2, signals.mean_of_satellite) * c.SHARED_BY_BANDS + detour_m2 * c.DETOUR_WALK
         per_s = 2 / c.MULTIPATH_TIME_S + moving
         air_m2, orbit_m2 = atmosphere.range_errors_m2(differences)
 
@@ -97,7 +99,8 @@ class Budgeter:
             code_m2,
             joined(tec_m2_s, range_m2_s, multipath_m2 * per_s, multipath_m2 + tracking_m2 + diffraction_m2),
             joined(tec_m2, air_m2, multipath_m2 * (1 + (c.MOVING_FACTOR - 1) * moving)),
-            joined(slope_m2, orbit_m2 + detour_m2, multipath_m2 * 0.0),
+            joined(slope_m2, orbit_m2, multipath_m2 * 0.0),
+            detour_m2,
             passage_s,
             steepest_m2 if self._tec_rate.is_known else None,
         )

@@ -8,9 +8,9 @@ MULTIPATH_M = 0.0008  # sigma, times sqrt(0.5 + 1 / sin^2 el); the open-sky pair
 ANTENNA_M = 0.0006  # sigma that no level removes; about what antenna calibrations repeat to
 MULTIPATH_TIME_S = 25.0  # between the u-blox pairs' 5 s and the geodetic pairs' 300 s
 MULTIPATH_REACH_M = 1.0  # a moving antenna meets new reflections every few wavelengths
-MOVING_FACTOR = 4.0  # on the variance of a moving antenna's multipath; umea
+MOVING_FACTOR = 2.5  # on the variance of a moving antenna's multipath; umea
 SHARED_BY_BANDS = 0.5  # the range error's variance over a band's own; the slope pairs
-BLOCKED_SHARE = 0.125  # of the variance that a loss of strength predicts, for a band and twice for its range; slope
+BLOCKED_SHARE = 0.04  # of the variance that a loss of strength predicts, for a band and twice for its range; slope
 DIFFRACTION_RAD = 0.35  # for each unit of S4; the simulated equatorial storm
 CODE_M = 0.3  # sigma, by elevation as for multipath; the u-blox pairs
 GLONASS_CODE_M = 1.0  # channel delays between unlike receivers; galway-rinex
@@ -19,7 +19,7 @@ ANTENNA_SPREAD_DB = 2.0  # by which two antennas' patterns differ under open sky
 SATELLITE_SPREAD_DB = 7.0  # by which a clear signal may fall short of what its elevation predicts; the same
 
 # Atmosphere and orbits.
-TEC_GRADIENT = 1e-6  # metres of vertical L1 delay a metre; a mid-latitude day
+TEC_GRADIENT = 6e-7  # metres of vertical L1 delay a metre; a mid-latitude day
 STEEPEST_CALM_GRADIENT = 5e-5  # with no change of TEC at either receiver; above a mid-latitude day's by far
 TEC_TIME_S = 450.0  # the pairs of 2 to 164 km
 IRREGULARITY_M = 5e3  # further apart, two receivers see unrelated irregularities; the same pairs
@@ -37,14 +37,16 @@ TEC_TREND_M_S = 0.0007  # of vertical L1 delay: 0.25 TECU a minute
 
 # Hypotheses about the levels.
 LEVEL_STEP = 3.0  # between neighbouring hypotheses, in variance
-OWN_SPREAD = 0.8  # steps by which a satellite's or signal's level scatters about the sky's; storm and nl-35km
+OWN_SPREAD = 0.7  # steps by which a satellite's or signal's level scatters about the sky's; storm and nl-35km
 SKY_SPREAD = 1.2  # steps by which the sky's level scatters about the constants above; all pairs
 EXCLUDED_LOG = -10.0  # the least log likelihood that evidence leaves a level, so that a change is followed at once
 SIZE_POWER = 0.35  # an error that walks faster is partly larger and partly shorter-lived; regression over the pairs
 LONGEST_TIME_S = 500.0  # that multipath and range errors stay correlated; the slope pairs
-LONGEST_TEC_TIME_S = 3600.0  # the same for the ionosphere; the Dutch pairs
+LONGEST_TEC_TIME_S = 1800.0  # the same for the ionosphere; the Dutch pairs
 BLOCK_S = 4.0  # over which innovations are summed; about as long as receiver noise stays correlated
 MEMORY_S = 60.0  # of the evidence on walks and noise; a storm's patches pass in minutes
 SIZE_MEMORY_S = 900.0  # of the evidence on sizes, which a few correlation times give
-FLOAT_NEWS = 1.0
+DETOUR_SHARE = 0.3
+DETOUR_WALK = 0.3
+FADE = 15.0
 CODE_TIME_S = 15.0  # that code multipath stays correlated; the u-blox pairs

@@ -36,7 +36,7 @@ class Scint(WeightingModel):
         self._step_s = abs(time_s - self._time_s) if self._time_s == self._time_s else 0.0
         if self._step_s > c.LONGEST_TIME_S:  # a storm may have come meanwhile
             self._forget()
-        self._time_s = time_s
+        self._time_s, self._moving = time_s, min(differences.speed_m_s / c.MULTIPATH_REACH_M, 1.0)
         self._budget = budget = self._budgeter.budget(differences, self._step_s)
         signals = budget.signals
         count = len(signals.process_keys)
@@ -51,7 +51,7 @@ class Scint(WeightingModel):
         variance_m2 = unit_m2 * self._sizes.follow(signals.process_keys, signals.process_kinds, time_s)
         # A range error is hard to tell from a shift of position, so it is inferred from what the bands show.
         shared_m2 = np.exp(np.dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
-        self._fixed_m2 = joined(np.zeros(sats), shared_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
+        self._fixed_m2 = joined(np.zeros(sats), shared_m2 + budget.detour_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
         least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
         ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
         if self._likeliest is not None:
@@ -124,9 +124,7 @@ class Scint(WeightingModel):
         weight[:sats] = weight[:sats] * estimates.is_held
         evidence = Evidence(estimates.mean_m * weight, np.maximum(1.0 - estimates.variance_m2 / prior_m2, 0.0) * weight)
         news = np.tanh(self._processes.walk_m2_s / self._processes.variance_m2 * (step_s / 2))
-        if not np.sum(estimates.is_held):
-            news = news * c.FLOAT_NEWS
-        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2)
+        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s * (1 + c.FADE * self._moving), news, self._fixed_m2)
 
 
 class _Ionosphere:
