@@ -11,6 +11,7 @@ from support.needs import ROOT
 
 FOLDERS = {"scintrtk_edge": "edge", "scintrtk_sim": "firmware_sim", "scintrtk_host": "host"}
 ON_EVERY_MICROPYTHON = {"array", "binascii", "collections", "math", "struct", "sys", "ulab"}
+STAGES = ["gnss", "differencing", "weighting", "estimation", "ambiguities", "network"]
 HOST_ONLY = {
     "dask",
     "distributed",
@@ -51,6 +52,12 @@ def test_the_core_imports_only_itself_and_what_micropython_has():
     outside = [pair for pair in found if not pair[1].startswith("scintrtk_edge.core")]
     assert ("arrays.py", "ulab") in outside
     assert [pair for pair in outside if pair[1] not in ON_EVERY_MICROPYTHON] == []
+
+
+@pytest.mark.parametrize("number", range(len(STAGES) - 1), ids=STAGES.__getitem__)
+def test_no_stage_of_the_solver_imports_a_later_one(number):
+    later = tuple(f"scintrtk_edge.core.{stage}" for stage in STAGES[number + 1 :])
+    assert [pair for pair in imports(f"scintrtk_edge.core.{STAGES[number]}") if pair[1].startswith(later)] == []
 
 
 def test_the_edge_command_loads_nothing_that_only_the_host_needs():

@@ -70,7 +70,7 @@ def test_nmea_positions_anywhere(latitude_deg, longitude_deg):
 
 
 def test_nmea_is_in_utc_with_an_error_ellipse():
-    gga, rmc, gst = parsed_nmea(solution())
+    gga, rmc, gst, _ = parsed_nmea(solution())
     assert (str(rmc.date), str(gga.time)) == ("2020-12-31", "23:59:52.500000")
     assert (gga.alt + gga.sep, gga.numSV, gga.diffAge) == (617.25, 9, 1.5)
     assert (gst.stdMajor, gst.stdMinor, gst.orient, gst.stdLat, gst.stdAlt) == (0.0224, 0.0173, 45, 0.02, 0.03)
@@ -82,8 +82,33 @@ def test_nmea_is_in_utc_with_an_error_ellipse():
     ("quality", "codes"), [(FIXED, (4, "R")), (FLOAT, (5, "F")), (DGNSS, (2, "D")), (SINGLE, (1, "A"))]
 )
 def test_nmea_quality(quality, codes):
-    gga, rmc, _ = parsed_nmea(solution(quality))
+    gga, rmc, *_ = parsed_nmea(solution(quality))
     assert (gga.quality, rmc.posMode) == codes
+
+
+def moving():
+    """South-west at 5 m/s, and climbing."""
+    result = solution()
+    result.velocity_m_s, result.fix_probability = enu_axes_at(result.position_m).T @ [-3.0, -4.0, 0.5], 0.9995
+    return result
+
+
+def test_nmea_gives_speed_and_course_only_where_there_is_a_velocity():
+    _, rmc, _, vtg = parsed_nmea(moving())
+    assert (rmc.spd, vtg.sogn, vtg.sogk) == pytest.approx((9.719, 9.719, 18.0), abs=0.002)
+    assert (rmc.cog, vtg.cogt) == pytest.approx((216.87, 216.87), abs=0.05)
+    _, rmc, _, vtg = parsed_nmea(solution())
+    assert (rmc.spd, rmc.cog, vtg.sogk, vtg.cogt) == ("", "", "", "")
+
+
+def test_probability_bounds_and_velocity_are_the_last_columns():
+    expected = {
+        "fix_probability": 0.9995, "horizontal_bound_m": 0.0783, "vertical_bound_m": 0.105,
+        "velocity_east_m_s": -3, "velocity_north_m_s": -4, "velocity_up_m_s": 0.5,
+    }  # fmt: skip
+    (row,) = csv.DictReader(io.StringIO(written("csv", moving())))
+    assert [(key, float(value)) for key, value in row.items() if key in expected] == list(expected.items())
+    assert list(row)[-6:] == list(expected)
 
 
 def test_csv_and_json_agree_and_leave_out_what_does_not_apply():

@@ -64,7 +64,10 @@ class Rtk:
             return self._start_again(floating, near_m, time_s, corrections)
         if resolution.sure:
             self.filter.states = states = holding(states, resolution.sure)
-            pairs, self._false_starts = held_pairs(floating, states), self._false_starts * (self._resolver.confidence < 1)
+            pairs, self._false_starts = (
+                held_pairs(floating, states),
+                self._false_starts * (self._resolver.confidence < 1),
+            )
         start, end = floating.layout.tec_start, floating.layout.ambiguity_start
         variances_m2, is_held = diagonal(states.covariance)[start:end], held_satellites(floating, pairs)
         estimates = ProcessEstimates(states.mean[start:end], variances_m2, states.prior[start:end], is_held)

@@ -45,7 +45,7 @@ class Status:
         self.problems: list[str] = []
         self._name, self._feeds, self._pacing, self._outlets = name, feeds, pacing, outlets
         self._sky: tuple[Epoch, View | None, LinkQuality, UsedSignals | None] | None = None
-        self._described: Solution | None = None
+        self._shown: Solution | None = None  # worked out, so that the web thread needs nothing of the engine
         self._base_m: Vector | None = None
         self._damaged_frames = [0] * len(feeds)
         self._track: deque[tuple[float, int, list[float]]] = deque(maxlen=_TRACK_S)
@@ -77,7 +77,7 @@ class Status:
         self._damaged_frames = [feed.decoder.counts["damaged_frames"] for feed in self._feeds]
         if self.epoch and not (self._sky and self._sky[0] is self.epoch) and (quality := engine.quality):
             self._sky = (self.epoch, engine.view, quality, self.solution.used if self.solution else None)
-            self._base_m, self._described = engine.base_position_m, self.solution and self.solution.worked_out()
+            self._base_m, self._shown = engine.base_position_m, self.solution and self.solution.worked_out()
 
     def routes(self) -> dict[str, Callable[[], Reply]]:
         return {"/status.json": self._json_reply, "/health": self._health_reply, "/metrics": self._metrics_reply}
@@ -85,7 +85,7 @@ class Status:
     def record(self) -> Record:
         """With no fresh measurements there is no position and no sky, however good the last ones were."""
         is_up = is_fresh(self._feeds[0])
-        solution, sky = (self.solution, self._sky) if is_up else (None, None)
+        solution, sky = (self._shown, self._sky) if is_up else (None, None)
         disk = self._outlets.disk
         problems = self.problems or ([] if is_up else ["No fresh measurements have reached the solver."])
         return {

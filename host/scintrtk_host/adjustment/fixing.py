@@ -78,7 +78,7 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix
             break
         rates = bootstrap_success((diagonal(factor) * math.sqrt(excess)).tolist()) if excess > 1 else [1.0]
         if rates[-1] < _MIN_SUCCESS_RATE:
-            rows = [row for row, rate in zip(rows, rates) if rate >= _MIN_SUCCESS_RATE]
+            rows = [row for row, rate in zip(rows, rates, strict=True) if rate >= _MIN_SUCCESS_RATE]
             continue
         scale = max(1.0, found.best_chi2 / len(rows))
         if found.second_chi2 - found.best_chi2 >= _MIN_DIFFERENCE * scale and fix.ratio >= _MIN_RATIO:

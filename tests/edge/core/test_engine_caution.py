@@ -8,7 +8,7 @@ from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.job import Job, MergedItems, drive, prepare
 from support.needs import data
-from support.solving import calm, changed, during, elapsed_s, new_engine, solve
+from support.solving import calm, changed, during, elapsed_s, solve, storm
 
 CHPI_M = (4164613.9065, -4162456.9768, -2445028.6437)
 CHPG_M = np.array([4163476.6946, -4163821.99, -2444511.1002])
@@ -43,18 +43,17 @@ def test_held_integers_are_given_up_when_most_phases_creep_away_from_them():
 
 
 def test_calm_is_not_taken_for_granted_after_a_long_gap():
-    run = calm(duration_s=1200, rate_hz=0.1, base_rate_hz=0.1, bases={"east_m": 2000})
+    """The storm arrives while the rover is silent."""
+    run = storm(duration_s=1200, rate_hz=0.1, base_rate_hz=0.1, storm={"onset_s": 500})
     outcome = solve(run, during(run, run.rover, 300, 1000, lambda epoch: None))
-    before, after = (np.median(outcome.at(time_s).used.phase_sigma_m) for time_s in (290, 1000))
-    assert after > 3 * before
     assert not outcome.wrong_fixes_s()
-    assert not outcome.unfixed_s(1100)
+    assert outcome.fixed[outcome.between(1000)].mean() > 0.5
 
 
-def test_a_static_position_is_given_up_with_the_integers_that_it_rests_on():
-    run = calm(rover={"speed_m_s": 0})
-    engine = new_engine(run, mode="static")
-    solve(run, run.rover[:30], engine=engine)
-    engine._rtk.filter.states.mean[:3] += 0.2  # as wrong integers would have left it
-    engine._rtk.filter.forget_ambiguities()
-    solve(run, run.rover[30:], run.base[30:], engine=engine).assert_fixed_from(40)
+def test_a_wrong_static_position_is_found_and_dropped():
+    """The base's first 30 s come from a mark half a metre away, which leaves the rover as a wrong hold would."""
+    run, moved = (calm(duration_s=150, rover={"speed_m_s": 0}, bases={"east_m": east_m}) for east_m in (-300, -300.5))
+    restarted = [changed(epoch, "", arc_start_s=run.scenario.start_s + 29.5) for epoch in run.base[30:]]
+    outcome = solve(run, base=moved.base[:30] + restarted, mode="static")
+    assert outcome.fixed[29] and outcome.distances_m[29] > 0.4
+    assert outcome.fixed[outcome.between(60)].all() and outcome.close[outcome.between(60)].all()

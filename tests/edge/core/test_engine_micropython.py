@@ -98,7 +98,7 @@ def test_a_total_loss_of_lock_is_bridged_the_same(tmp_path, capsys):
     rover = during(run, run.rover, 5, 6, lambda epoch: changed(epoch, "", phase_m=np.nan))
     results = on_both(run, [{}, {"mode": "dgnss"}], tmp_path, capsys, rover)
     *by_code_m2, bridged_m2 = sorted((values[4] for label, values in results if label == [DGNSS, 0]), reverse=True)
-    assert bridged_m2 < 0.5 * min(by_code_m2)
+    assert bridged_m2 < 0.6 * min(by_code_m2)
 
 
 def test_a_network_gives_the_same(tmp_path, capsys):

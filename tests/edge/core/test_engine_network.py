@@ -42,7 +42,7 @@ def test_a_network_fixes_sooner_than_its_nearest_base_and_as_closely():
     runs = [network(seed) for seed in range(2)]
     together, alone = ([solve_with(run, stations)[0] for run in runs] for stations in ((0, 1, 2, 3), (0,)))
     assert not any(outcome.warnings for outcome in together)
-    assert np.mean([o.fixed & o.close for o in together]) > np.mean([o.fixed & o.close for o in alone]) + 0.15
+    assert np.mean([~(o.fixed & o.close) for o in together]) < np.mean([~(o.fixed & o.close) for o in alone]) / 2
     assert np.sqrt(np.mean([o.distances_m[30:] ** 2 for o in together])) < 0.02
 
 

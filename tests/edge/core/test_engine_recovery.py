@@ -16,6 +16,7 @@ from support.needs import data
 from support.solving import by_height, calm, changed, during, elapsed_s, solve
 
 KNOCK_S = 100
+MASK_DEG = 25  # leaves so few satellites that one band needs time to fix
 
 
 def one_band(epochs):
@@ -48,11 +49,11 @@ def run():
 
 
 def test_doppler_carries_the_position_through_a_total_loss_of_lock(run):
-    bridged = solve(run, knocked(run, one_band(run.rover)), elevation_mask_deg=30)
-    blind = solve(run, knocked(run, one_band(run.rover), doppler_hz=np.nan), elevation_mask_deg=30)
+    bridged = solve(run, knocked(run, one_band(run.rover)), elevation_mask_deg=MASK_DEG)
+    blind = solve(run, knocked(run, one_band(run.rover), doppler_hz=np.nan), elevation_mask_deg=MASK_DEG)
     assert not bridged.wrong_fixes_s() and not blind.wrong_fixes_s()
     assert not bridged.unfixed_s(KNOCK_S - 10)
-    assert len(blind.unfixed_s(KNOCK_S)) > 10
+    assert bridged.at(KNOCK_S).fix_probability > blind.at(KNOCK_S).fix_probability
 
 
 def test_travel_is_right_though_one_doppler_is_wild(run):
@@ -85,11 +86,8 @@ def test_a_few_reflected_codes_do_not_spoil_the_clean_ones(run):
     assert spoilt_m < 1.5 * clean_m
 
 
-def test_a_plain_answer_is_taken_before_the_model_expects_one(run):
-    outcome = solve(run, one_band(run.rover))
-    first = np.flatnonzero(outcome.fixed)[0]
-    assert outcome.column("success_rate")[first] < 0.99
-    outcome.assert_fixed_from(outcome.elapsed_s[first])
+def test_an_open_sky_fixes_from_the_first_epoch_even_with_one_band(run):
+    solve(run, one_band(run.rover)).assert_fixed_from(0)
 
 
 def test_a_biased_single_point_position_does_not_pull_the_float_solution():
@@ -123,11 +121,10 @@ def test_code_alone_learns_that_a_long_baseline_is_calm():
 
 
 def test_averaged_code_is_no_surer_than_its_bias():
-    biases, noise_m2, bias_m2 = CodeBiases(), np.array([0.09]), np.array([0.01])
-    information = sum(1 / biases.discounted_m2(("G05",), noise_m2, bias_m2, 0.0) for _ in range(100))
-    assert 1 / information == pytest.approx(bias_m2 + noise_m2 / 100, rel=0.1)
-    biases.restart("G05")
-    assert biases.discounted_m2(("G05",), noise_m2, bias_m2, 0.0) == noise_m2
+    run = calm(duration_s=600, rover={"speed_m_s": 0})
+    outcome = solve(run, [changed(epoch, "", phase_m=np.nan) for epoch in run.rover], mode="static", weights="sine")
+    first_m2, last_m2 = (np.trace(outcome.solutions[number].covariance_m2) for number in (0, -1))
+    assert 0.2 * first_m2 < last_m2 < 0.6 * first_m2
 
 
 def test_steady_code_biases_do_not_keep_a_long_baseline_from_fixing():

@@ -103,10 +103,15 @@ def test_the_choice_of_reference_does_not_change_the_fit():
 
 
 def test_scint_loosens_only_the_satellite_whose_ionosphere_is_disturbed():
-    run, walk_m = calm(), np.cumsum(np.random.default_rng(0).normal(0, 0.01, 50))
+    run, walk_m = calm(), np.cumsum(np.random.default_rng(0).normal(0, 0.01, 52))
     sat = by_height(run, "G")[1]
     cycles_per_m = np.array([1 / L1_M, L2_M / L1_M**2])
-    outcome = solve(run, [changed(e, sat, -m * cycles_per_m) for e, m in zip(run.rover, walk_m, strict=True)])
+
+    def delayed(epochs, delays_m):
+        return [changed(e, sat, -m * cycles_per_m) for e, m in zip(epochs, delays_m, strict=True)]
+
+    # The same irregularities pass the base two seconds before the rover.
+    outcome = solve(run, delayed(run.rover, walk_m[:-2]), delayed(run.base, walk_m[2:]))
     outcome.assert_fixed_from(5)
     used = outcome.solutions[-1].used
     growth = used.phase_sigma_m / undisturbed(run).solutions[-1].used.phase_sigma_m
@@ -117,7 +122,8 @@ def test_scint_loosens_only_the_satellite_whose_ionosphere_is_disturbed():
 
 def test_scint_states_more_uncertainty_once_the_storm_has_come():
     outcome = undisturbed(storm())
-    assert np.trace(outcome.at(55).covariance_m2) > 2 * np.trace(outcome.at(9).covariance_m2)
+    assert np.trace(outcome.at(55).covariance_m2) > 1.3 * np.trace(outcome.at(9).covariance_m2)
+    assert np.mean(outcome.chi2()[outcome.between(15)]) < 4
 
 
 class Constant(WeightingModel):

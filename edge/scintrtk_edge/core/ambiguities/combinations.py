@@ -90,14 +90,16 @@ class Combinations:
         best = max([result[0] for result in results])
         chances = [prior[0] * math.exp(max(result[0] - best, -99.0)) for prior, result in zip(priors, results)]
         chances = [chance / sum(chances) for chance in chances]
-        parts = [(chance, self.mean + shift, self.covariance - loss) for chance, (_, shift, loss) in zip(chances, results)]
+        parts = [
+            (chance, self.mean + shift, self.covariance - loss) for chance, (_, shift, loss) in zip(chances, results)
+        ]
         _, mean, covariance = parts[chances.index(max(chances))]
-        steady = self._steady_multipath()
-        parts += [(chance, mean, covariance + steady * factor) for factor, chance in c.STEADY]
+        parts.append((c.STEADY_CHANCE, mean, covariance + self._steady_multipath()))
         return [Hypothesis(chance, mean, cholesky(covariance)) for chance, mean, covariance in parts]
 
     def _steady_multipath(self) -> Array:
         """The covariance of reflections that do not change. Ambiguities absorb them, so no innovation shows them."""
         layout = self._floating.layout
         rows = self.design[:, layout.ambiguity_start : layout.size] / layout.pairing.wavelength_m
-        return np.dot(rows * ((self._floating.differences.rover.sin_elevation**-2 + 0.5) * 1e-6), rows.T)
+        variance_m2 = (self._floating.differences.rover.sin_elevation**-2 + 0.5) * c.STEADY_MULTIPATH_M**2
+        return np.dot(rows * variance_m2, rows.T)

@@ -32,7 +32,7 @@ class Yardstick:
         horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
         self.metric = (column(up) * up).flatten() * (vertical - horizontal) + _IDENTITY * horizontal
         self._factor = c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * spoilt
-        self._tilt_m2 = _IDENTITY * min(zenith_m2 * c.TILT, c.STEEPEST_TILT_M**2)
+        self._tilt_m2 = _IDENTITY * min(zenith_m2 * c.TILT_SHARE, c.STEEPEST_TILT_M**2)
 
     def widened_m2(self, covariances_m2: Array) -> Array:
         return covariances_m2 * self._factor + self._tilt_m2
@@ -44,7 +44,9 @@ def gaussian_position(offset_m: Array, covariance_m2: Array, yardstick: Yardstic
     return Position(offset_m, covariance_m2.reshape((3, 3)), probability)
 
 
-def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], yardstick: Yardstick) -> tuple[Position, Position]:
+def mixture_positions(
+    hypotheses: list[Hypothesis], ends: list[Paths], yardstick: Yardstick
+) -> tuple[Position, Position]:
     """The mean of the paths near the best one, and that of all: the best integer equivariant estimate."""
     size, metric = len(hypotheses[0].mean), yardstick.metric
     # For each hypothesis and depth, the position's covariance given that many integers, as nine numbers.
@@ -74,6 +76,8 @@ def mixture_positions(hypotheses: list[Hypothesis], ends: list[Paths], yardstick
 def integer_risks(ends: list[Paths]) -> tuple[Array, Array]:
     """The best path's integers, and for each the probability that it is another."""
     last = ends[-1]
+    if not last.depth:
+        return np.zeros(0), np.zeros(0)
     best, risks = np.floor(last.rows[largest(last.weights), : last.depth] + 0.5), np.zeros(last.depth)
     for paths in ends:
         differs = np.minimum(abs(paths.rows[:, : last.depth] - best), 1.0)

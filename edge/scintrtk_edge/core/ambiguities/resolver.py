@@ -13,7 +13,14 @@ from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
 from .holding import Integers
 from .lattice import Lattice
-from .posterior import Position, Yardstick, gaussian_position, hypothesis_probabilities, integer_risks, mixture_positions
+from .posterior import (
+    Position,
+    Yardstick,
+    gaussian_position,
+    hypothesis_probabilities,
+    integer_risks,
+    mixture_positions,
+)
 from .search import search
 from .statistics import HIGHEST_RATIO, Statistics, statistics
 
@@ -40,13 +47,17 @@ class _Attempt:
     """One search and what follows from it. `rivals` is the weight of explanations that it does not look at."""
 
     def __init__(
-        self, combinations: Combinations, priors: list[tuple[float, Array]] | None, yardstick: Yardstick, rivals: float = 0.0
+        self,
+        combinations: Combinations,
+        priors: list[tuple[float, Array]] | None,
+        yardstick: Yardstick,
+        rivals: float = 0.0,
     ) -> None:
         self.combinations, self.hypotheses = combinations, combinations.hypotheses(priors)
         self.ends, self.likelihood = search(self.hypotheses, combinations.count, rivals)
         self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, yardstick)
         last = self.ends[-1]
-        self.best, self.risks = integer_risks(self.ends) if last.depth else (np.zeros(0), np.zeros(0))
+        self.best, self.risks = integer_risks(self.ends)
         self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
         self.misfits = last.chi2[largest(last.weights)] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
 
@@ -56,11 +67,18 @@ class _Attempt:
         count = sure if is_fixed and sure else len(self.risks)
         return statistics(self.hypotheses, self.ends[-1], count) if self.combinations.count else Statistics()
 
+    def ionosphere_probabilities(self) -> Array:
+        """Of all hypotheses but the last, which is about multipath."""
+        probabilities = hypothesis_probabilities(self.ends, len(self.hypotheses))[:-1] + 1e-300
+        return probabilities / np.sum(probabilities)
+
     def sure_rows(self) -> list[int]:
         """An ambiguity that is known well and lies far from any integer is biased, however plain the nearest one is."""
         off = abs(self.combinations.mean[: len(self.best)] - self.best).tolist()
         sigmas = np.sqrt(diagonal(self.combinations.covariance)).tolist()
-        return [r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])]
+        return [
+            r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
+        ]
 
     def integers(self, rows: list[int]) -> Integers:
         values = self.best + self.combinations.whole[: len(self.best)]
@@ -98,7 +116,7 @@ class Resolver:
         self._lattice = Lattice()
         self._restarted: list[str] = []
         self._searched_s, self._unfixed_epochs, self._turn = math.nan, math.inf, 0
-        self.confidence = 0.0
+        self.confidence, self._is_calm = 0.0, False
         self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
 
     def resolve(self, floating: FloatSolution, states: States, pairs: Array) -> Resolution:
@@ -106,7 +124,9 @@ class Resolver:
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
         signals = Cleanliness(floating)
-        yardstick = Yardstick(differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH]))
+        yardstick = Yardstick(
+            differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH])
+        )
         plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3], yardstick)
         rows, held = searchable_signals(floating, pairs)
         can_fix = floating.used.satellites >= CARRYING_SATELLITES
@@ -127,14 +147,20 @@ class Resolver:
         if sure and held < c.FEWEST_INTEGERS:
             self._held_risk = max([float(attempt.risks[row]) for row in sure])
             self._held_figures = Statistics(HIGHEST_RATIO, figures.w_ratio, figures.success_rate, figures.adop_cycles)
-        weighed = hypothesis_probabilities(attempt.ends, len(attempt.hypotheses)) if floating.noise.hypotheses else None
-        if weighed is not None:
-            weighed = (weighed[: -len(c.STEADY)] + 1e-300) / np.sum(weighed[: -len(c.STEADY)] + 1e-300)
+        weighed = attempt.ionosphere_probabilities() if floating.noise.hypotheses else None
         if not is_fixed:
             return Resolution(attempt.everywhere, 0, figures, None, weighed)
         return Resolution(attempt.near, integers, figures, attempt.integers(sure) if sure else None, weighed)
 
-    def _attempt(self, floating: FloatSolution, states: States, rows: list[int], held: int, signals: Cleanliness, yardstick: Yardstick) -> _Attempt:
+    def _attempt(
+        self,
+        floating: FloatSolution,
+        states: States,
+        rows: list[int],
+        held: int,
+        signals: Cleanliness,
+        yardstick: Yardstick,
+    ) -> _Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
         numbers = floating.layout.pairing.sat_numbers
@@ -158,19 +184,25 @@ class Resolver:
         self._turn += 1
         return attempt
 
-    def _extend(self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position, yardstick: Yardstick) -> Resolution:
+    def _extend(
+        self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position, yardstick: Yardstick
+    ) -> Resolution:
         groups, sure, position = floating.layout.pairing.groups, None, plain
-        is_due = not abs(floating.differences.time_s - self._searched_s) < BLOCK_S / 2 - 0.05
+        period_s = BLOCK_S / 2 * (1 + self.confidence / c.MOST_CONFIDENCE * 2) if self._is_calm else BLOCK_S / 2
+        is_due = not abs(floating.differences.time_s - self._searched_s) < period_s - 0.05
         if is_due and len({groups[row] for row in rows}) < len(rows):
             attempt = _Attempt(self._combinations(floating, states, rows), None, yardstick)
             is_contradicted = attempt.outliers() >= c.FEWEST_INTEGERS
             self.confidence = self.confidence - 1 if is_contradicted else min(self.confidence + 0.25, c.MOST_CONFIDENCE)
+            self._is_calm = not attempt.misfits and held >= 3 * c.FEWEST_INTEGERS
             sure_rows = [] if is_contradicted else attempt.sure_rows()
             sure, held = attempt.integers(sure_rows) if sure_rows else None, held + len(sure_rows)
             if not attempt.misfits and attempt.near.probability > plain.probability:
                 position = attempt.near
         probability = max(position.probability * (1 - self._held_risk), c.FIX_PROBABILITY)
-        return Resolution(Position(position.offset_m, position.covariance_m2, probability), held, self._held_figures, sure)
+        return Resolution(
+            Position(position.offset_m, position.covariance_m2, probability), held, self._held_figures, sure
+        )
 
     def _combinations(self, floating: FloatSolution, states: States, rows: list[int]) -> Combinations:
         restarted, self._restarted, self._searched_s = self._restarted, [], floating.differences.time_s

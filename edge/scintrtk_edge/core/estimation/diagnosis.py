@@ -30,6 +30,7 @@ class Diagnosis:
         sats, unknown_m = len(pairing.sats), np.full(len(pairing.keys), NAN)
         tec_m2 = take(self._variance_m2[:sats], pairing.sat_of_row) * pairing.dispersion**2
         local_m2 = self._phase_m2 + self._variance_m2[2 * sats :]
+        range_m2 = take(self._variance_m2[sats : 2 * sats], pairing.sat_of_row)
         # The multipath stays in the residuals, as a model without that state would show them.
         phase_m = differences.phase_m - np.dot(phase_design, mean[: layout.size])
         phase_m = phase_m + mean[layout.multipath_start : layout.ambiguity_start]
@@ -37,7 +38,7 @@ class Diagnosis:
             pairing.signals,
             elevation_from_sine(differences.rover.sin_elevation),
             differences.rover.reported_cn0_dbhz,
-            np.sqrt(local_m2 + tec_m2),
+            np.sqrt(local_m2 + range_m2 + tec_m2),
             self._centred(phase_m, local_m2) if self._has_phase else unknown_m,
             self._centred(differences.code_m - np.dot(code_design, mean[: layout.range_start]), self._code_m2),
             self._limit(local_m2),

@@ -57,7 +57,8 @@ class FloatFilter:
         satellites = len({numbers[row] for row in carrying})
         is_carried = predicted.is_carried or satellites >= c.CARRYING_SATELLITES
         self._since_code_s += predicted.step_s
-        code, phase, restarted = None, None, []
+        code, phase = None, None
+        restarted: list[int] = []
         # Code adds next to nothing to a position that plenty of phase carries, since its errors last.
         can_wait = satellites >= 2 * c.CARRYING_SATELLITES and self._last_position_m2 < _NO_NEED_OF_CODE_M2
         if not can_wait or self._since_code_s > BLOCK_S - 0.05:

@@ -39,7 +39,8 @@ class Motion:
 
     def __init__(self, view: View, time_s: float, last: "Motion | None") -> None:
         self._now, self._time_s = _Sample(view), time_s
-        self._before, self.step_s = (last._now, time_s - last._time_s) if last else (None, math.nan)
+        self._before: _Sample | None = last._now if last else None
+        self.step_s: float = time_s - last._time_s if last else math.nan
         self._speed: tuple[float, float] = last._speed if last else (math.nan, 0.0)
 
     def speed_m_s(self) -> float:

@@ -2,6 +2,7 @@
 
 from ..arrays import Array, median, np, take, true_rows
 from ..differencing.differences import DoubleDifferences, variances
+from ..differencing.pairing import Pairing
 from ..weighting import atmosphere
 from ..weighting.model import Innovations, Noise
 from . import constants as c
@@ -25,8 +26,8 @@ def unbroken(predicted: Prediction) -> Array:
 class PhaseUpdate:
     """`used` has the double differences of the last update.
 
-    They cross the systems that share a carrier. Each system's bias goes into all of its ambiguities alike, so only their
-    differences within a group are integers; but once that bias is known, every satellite counts for the position.
+    They cross the systems that share a carrier. Each system's bias goes into all of its ambiguities alike, so only
+    their differences within a group are integers; but once that bias is known, every satellite counts for the position.
     """
 
     def __init__(self, static: bool) -> None:
@@ -55,9 +56,7 @@ class PhaseUpdate:
         outliers = phase_outliers(tests, pairing, usual_m2, differences.baseline_m, self._variance_factor.value)
         slipped = [row for row in outliers.slipped if usable[row]]
         # When this many slip at once, the rest agree only because those that disagreed were taken out.
-        sats = len(pairing.sats)
-        stepped = [k - sats if k < 2 * sats else pairing.sat_numbers[k - 2 * sats] for k, v in outliers.steps if k >= sats and v > 0.025**2]
-        if slipped and len(set(stepped + [pairing.sat_numbers[row] for row in slipped])) >= max(4, 0.4 * double.satellites):
+        if slipped and _jumped_satellites(pairing, outliers.steps, slipped) >= max(4, 0.4 * double.satellites):
             slipped = true_rows(usable)
         has_outliers = bool(slipped or outliers.steps)
         if has_outliers:
@@ -72,6 +71,13 @@ class PhaseUpdate:
             self._variance_factor.follow(innovation.chi2, freedom)
         rows = directions[:, layout.multipath_start - layout.tec_start :]
         return Innovations(outliers.evidence, rows, innovation.chi2, freedom, predicted.step_s, has_outliers), restarted
+
+
+def _jumped_satellites(pairing: Pairing, steps: list[tuple[int, float]], slipped: list[int]) -> int:
+    """How many have slipped, or have made a step of an eighth of a cycle that is not the ionosphere's."""
+    sats, numbers = len(pairing.sats), pairing.sat_numbers
+    large = [process - sats for process, variance_m2 in steps if process >= sats and variance_m2 > 0.025**2]
+    return len({row if row < sats else numbers[row - sats] for row in large} | {numbers[row] for row in slipped})
 
 
 def _residuals_m(predicted: Prediction) -> Array:

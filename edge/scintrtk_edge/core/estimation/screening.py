@@ -82,6 +82,7 @@ def phase_outliers(
     """
     sats, alarm, steps, seen = len(pairing.sats), c.OUTLIER_SIGMAS**2 * variance_factor, [], []
     slipped: list[int] = []
+    shares: dict[int, float] = {}
     for _ in range(len(pairing.keys)):
         squares = tests.squares()
         if squares[largest(squares)] < alarm:
@@ -94,10 +95,13 @@ def phase_outliers(
         rows = pairing.rows_of[pairing.sats[pairing.sat_numbers[cause - 2 * sats] if is_one_signal else cause % sats]]
         limit_m = c.SLIP_CYCLES * float(pairing.wavelength_m[cause - 2 * sats if is_one_signal else rows[0]])
         if cause < sats and len(rows) > 1:
-            limit_m = c.STEEPEST_TEC_GRADIENT * baseline_m
+            limit_m = c.STEEPEST_TEC_GRADIENT * max(baseline_m, 1.0)
         step_m, information = tests.bias_m(cause), float(tests.information[cause])
         seen.append((cause, min(abs(step_m), limit_m) * information, information))
-        if abs(step_m) < limit_m:
+        # Two large steps of one satellite in one epoch are likelier to be one slip of both its bands.
+        sat = pairing.sat_numbers[rows[0]]
+        shares[sat] = shares.get(sat, 0.0) + math.sqrt(abs(step_m) / limit_m)
+        if shares[sat] < 1:
             steps.append((cause, step_m**2))
             tests.allow(*steps[-1])
         else:

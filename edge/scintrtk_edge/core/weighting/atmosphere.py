@@ -37,7 +37,7 @@ def range_errors_m2(differences: SingleDifferences) -> tuple[Array, Array]:
 
 
 def calm_processes(differences: SingleDifferences) -> Processes:
-    """The time-correlated errors of a model that describes none: an active day's smooth ionosphere, and no multipath."""
+    """For a model that describes no time-correlated errors: an active day's smooth ionosphere, and no multipath."""
     tec_m2, (air_m2, orbit_m2) = calm_ionosphere_m2(differences, 5 * c.TEC_GRADIENT), range_errors_m2(differences)
     multipath_m2 = np.full(len(differences.pairing.keys), _NOTHING_M2)
     range_m2_s = air_m2 * (2 / c.EDDY_TIME_S) + orbit_m2 * (2 / c.LONGEST_TEC_TIME_S)

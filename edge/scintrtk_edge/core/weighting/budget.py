@@ -82,8 +82,10 @@ class Budgeter:
 
         moving = min(differences.speed_m_s / c.MULTIPATH_REACH_M, 1.0)
         multipath_m2 = low * c.MULTIPATH_M**2 + tracking_m2 * 0.3 + blocked_m2 * c.BLOCKED_SHARE
-        detour_m2 = np.dot(blocked_m2, signals.mean_of_satellite) * (c.DETOUR_SHARE + (c.BLOCKED_SHARE * 2 - c.DETOUR_SHARE) * moving)
-        shared_m2 = np.dot(multipath_m2, signals.mean_of_satellite) * c.SHARED_BY_BANDS + detour_m2 * c.DETOUR_WALK
+        # A moving antenna is soon past the edge that bends a ray.
+        detour_share = c.DETOUR_SHARE * (1 - moving) + 2 * c.BLOCKED_SHARE * moving
+        detour_m2 = np.dot(blocked_m2, signals.mean_of_satellite) * detour_share
+        shared_m2 = np.dot(multipath_m2, signals.mean_of_satellite) * c.SHARED_BY_BANDS + detour_m2 * c.DETOUR_SHARE
         per_s = 2 / c.MULTIPATH_TIME_S + moving
         air_m2, orbit_m2 = atmosphere.range_errors_m2(differences)
 

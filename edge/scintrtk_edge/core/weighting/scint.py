@@ -28,7 +28,6 @@ class Scint(WeightingModel):
         self._steps, self._sizes, self._codes = Levels(c.MEMORY_S), Levels(c.SIZE_MEMORY_S), Levels(c.MEMORY_S)
         self._blocks = KeyedRows(5, 0.1)  # sums of each error's scores, squares, information, time and epochs
         self._running_s = self._block_s = self._since_sizes_s = 0.0
-        self._offered: list[int] = []
         self._likeliest: int | None = None
 
     def noise(self, differences: SingleDifferences) -> Noise:
@@ -36,7 +35,7 @@ class Scint(WeightingModel):
         self._step_s = abs(time_s - self._time_s) if self._time_s == self._time_s else 0.0
         if self._step_s > c.LONGEST_TIME_S:  # a storm may have come meanwhile
             self._forget()
-        self._time_s, self._moving = time_s, min(differences.speed_m_s / c.MULTIPATH_REACH_M, 1.0)
+        self._time_s = time_s
         self._budget = budget = self._budgeter.budget(differences, self._step_s)
         signals = budget.signals
         count = len(signals.process_keys)
@@ -113,18 +112,14 @@ class Scint(WeightingModel):
         self._blocks.values = sums * column(1.0 - ended)
 
     def _learn_sizes(self, estimates: ProcessEstimates) -> None:
-        """Real-valued ambiguities hide the steady part of an ionospheric delay, so only held satellites show its size."""
-        prior_m2, sats, step_s, self._since_sizes_s = (
-            estimates.prior_m2,
-            len(estimates.is_held),
-            self._since_sizes_s,
-            0.0,
-        )
+        """Real-valued ambiguities hide the steady part of the ionosphere, so only held satellites show its size."""
+        prior_m2, sats = estimates.prior_m2, len(estimates.is_held)
+        step_s, self._since_sizes_s = self._since_sizes_s, 0.0
         weight = 1.0 / prior_m2
         weight[:sats] = weight[:sats] * estimates.is_held
         evidence = Evidence(estimates.mean_m * weight, np.maximum(1.0 - estimates.variance_m2 / prior_m2, 0.0) * weight)
         news = np.tanh(self._processes.walk_m2_s / self._processes.variance_m2 * (step_s / 2))
-        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s * (1 + c.FADE * self._moving), news, self._fixed_m2)
+        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2)
 
 
 class _Ionosphere:
@@ -146,7 +141,8 @@ class _Ionosphere:
         sky = (self._sizes.sky[0] * (1 - _CHANCE_OF_CHANGE) + SKY_PRIOR * _CHANCE_OF_CHANGE).tolist()
         variances_m2 = self.variances_m2()
         sizes_m2 = (np.sum(variances_m2, axis=0) / len(self._unit_m2) + (2 * c.MULTIPATH_M) ** 2).tolist()
-        padded, chances, self.offered = [0.0] + sky + [0.0], [], []
+        padded, self.offered = [0.0] + sky + [0.0], []
+        chances: list[float] = []
         for level in range(sky.index(max(sky)) % 2, len(sky), 2):
             chance = sky[level] + (padded[level] + padded[level + 2]) / 2
             if self.offered and sizes_m2[level] < 2 * sizes_m2[self.offered[-1]]:
