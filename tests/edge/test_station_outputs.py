@@ -154,6 +154,9 @@ def test_the_page_fits_a_phone_needs_no_network_and_does_not_outlive_its_data(ph
         until(lambda: texts("#events li") and texts("#fix")[0].startswith("RTK"), "an event and a position")
         until(lambda: texts("#signals tr"), "the sky, which the solver hands over between epochs")
         assert texts("#name") == ["<b>North</b>"]
+        figures = dict(zip(texts("dt"), texts("dd"), strict=True))
+        assert figures["Chance of a right fix"].endswith("%") and "m/s" in figures["Speed and course"]
+        assert figures["Horizontal bound, 99 %"].endswith("m") and figures["Vertical bound, 99 %"].endswith("m")
         assert len(texts("#signals tr")) > len(texts("#sky .satellite")) > 10
         assert texts("#sky .quiet") and texts("#sky .weak, #sky .moderate, #sky .strong")
         assert texts("#track .ellipse") and texts("#track .point")
