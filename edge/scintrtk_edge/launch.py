@@ -10,6 +10,7 @@ import click
 from scintrtk_edge.errors import InputError
 
 _COLLECTION_THRESHOLDS = (20_000, 2, 2)  # epochs leave no cycles behind, so frequent collections would find nothing
+_LARGE_BLOCK_BYTES = 8_000_000
 
 
 def use_one_blas_thread() -> None:
@@ -18,8 +19,14 @@ def use_one_blas_thread() -> None:
         os.environ.setdefault(variable, "1")
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each epoch's large matrices back to the kernel, until it has once seen a larger block freed."""
+    bytes(_LARGE_BLOCK_BYTES)
+
+
 def launch(command: click.Command) -> None:
     use_one_blas_thread()
+    _keep_freed_memory()
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
     atexit.register(gc.freeze)  # spares the interpreter a last walk through every module
     try:
