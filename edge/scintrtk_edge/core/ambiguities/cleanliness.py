@@ -30,7 +30,7 @@ class Cleanliness:
         clean = self.is_whole * 1.0 / ((squares * 3.0) ** 2 + 1.0)
         self.satellites = total(column_maxima(self._pairing.membership * column(clean)))
 
-    def misleading_odds(self) -> float:
+    def misleading_odds(self, usually_spoilt: float) -> float:
         """The prior odds that the signals which look clean are not, in ways that no Gaussian describes.
 
         A reflected ray is as coherent across its bands as a direct one, while the antenna stands still, and only other
@@ -38,5 +38,5 @@ class Cleanliness:
         second band, and fall tenfold with every two clean satellites.
         """
         one_band = total((column_sums(self._pairing.membership) < 1.5) * 1.0) / len(self._pairing.sats)
-        odds = self.spoilt * self.stillness**6 + c.ONE_BAND_ODDS * one_band**4
+        odds = max(self.spoilt, usually_spoilt) * self.stillness**6 + c.ONE_BAND_ODDS * one_band**4
         return odds * 10.0 ** ((c.ENOUGH_CLEAN_SATELLITES - self.satellites) / 2)

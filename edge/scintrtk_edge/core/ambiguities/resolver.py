@@ -3,11 +3,12 @@
 import math
 
 from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest, np, take, true_rows
+from ..differencing.differences import SingleDifferences
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
 from ..estimation.layout import ZENITH
-from ..weighting.constants import BLOCK_S
+from ..weighting.constants import BLOCK_S, MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
 from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
@@ -115,6 +116,7 @@ class Resolver:
         self._static = static
         self._lattice = Lattice()
         self._restarted: list[str] = []
+        self._usually_spoilt, self._time_s = 0.0, math.nan
         self._searched_s, self._unfixed_epochs, self._turn = math.nan, math.inf, 0
         self.confidence, self._is_calm = 0.0, False
         self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
@@ -124,6 +126,7 @@ class Resolver:
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
         signals = Cleanliness(floating)
+        self._follow_site(signals, differences)
         yardstick = Yardstick(
             differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH])
         )
@@ -166,7 +169,11 @@ class Resolver:
         numbers = floating.layout.pairing.sat_numbers
         combinations = self._combinations(floating, states, rows)
         # The integers that remain of a fix some epochs ago have overcome those odds already.
-        misleading = 0.0 if held + combinations.held and self._unfixed_epochs < 10 else signals.misleading_odds()
+        misleading = (
+            0.0
+            if held + combinations.held and self._unfixed_epochs < 10
+            else signals.misleading_odds(self._usually_spoilt)
+        )
         attempt = _Attempt(combinations, priors, yardstick, misleading)
         if attempt.near.probability > c.FIX_PROBABILITY or not attempt.misfits:
             self._turn = 0
@@ -203,6 +210,12 @@ class Resolver:
         return Resolution(
             Position(position.offset_m, position.covariance_m2, probability), held, self._held_figures, sure
         )
+
+    def _follow_site(self, signals: Cleanliness, differences: SingleDifferences) -> None:
+        """An obstacle that spoilt signals a while ago is still there, unless the antenna has moved on."""
+        step_s, self._time_s = abs(differences.time_s - self._time_s), differences.time_s
+        kept = math.exp(-step_s * (1 / SIZE_MEMORY_S + differences.speed_m_s / MULTIPATH_REACH_M)) if step_s > 0 else 0
+        self._usually_spoilt = max(self._usually_spoilt * kept, signals.spoilt)
 
     def _combinations(self, floating: FloatSolution, states: States, rows: list[int]) -> Combinations:
         restarted, self._restarted, self._searched_s = self._restarted, [], floating.differences.time_s

@@ -77,7 +77,7 @@ class Scint(WeightingModel):
             self._learn_steps(residuals.phase)
         if residuals.processes:
             self._since_sizes_s += self._step_s
-            if self._since_sizes_s > c.BLOCK_S - 0.05:
+            if self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - 0.05 > 0:
                 self._learn_sizes(residuals.processes)
             # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
             weights = residuals.hypotheses
