@@ -34,8 +34,8 @@ class Cleanliness:
         """The prior odds that the signals which look clean are not, in ways that no Gaussian describes.
 
         A reflected ray is as coherent across its bands as a direct one, while the antenna stands still, and only other
-        satellites can contradict it. So the odds rise with the share of signals that are plainly spoilt or have no
-        second band, and fall tenfold with every two clean satellites.
+        satellites can contradict it. So the odds rise with the share of signals that are spoilt, now or usually,
+        or have no second band. They fall tenfold with every two clean satellites.
         """
         one_band = total((column_sums(self._pairing.membership) < 1.5) * 1.0) / len(self._pairing.sats)
         odds = max(self.spoilt, usually_spoilt) * self.stillness**6 + c.ONE_BAND_ODDS * one_band**4

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest, np, take, true_rows
+from ..arrays import Array
 from ..differencing.differences import SingleDifferences
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
@@ -10,6 +10,7 @@ from ..estimation.kalman import States
 from ..estimation.layout import ZENITH
 from ..weighting.constants import BLOCK_S, MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
+from .attempt import Attempt
 from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
 from .holding import Integers
@@ -18,12 +19,8 @@ from .posterior import (
     Position,
     Yardstick,
     gaussian_position,
-    hypothesis_probabilities,
-    integer_risks,
-    mixture_positions,
 )
-from .search import search
-from .statistics import HIGHEST_RATIO, Statistics, statistics
+from .statistics import HIGHEST_RATIO, Statistics
 
 
 class Resolution:
@@ -42,67 +39,6 @@ class Resolution:
     ) -> None:
         self.position, self.integers, self.figures = position, integers, figures
         self.sure, self.hypotheses = sure, hypotheses
-
-
-class _Attempt:
-    """One search and what follows from it. `rivals` is the weight of explanations that it does not look at."""
-
-    def __init__(
-        self,
-        combinations: Combinations,
-        priors: list[tuple[float, Array]] | None,
-        yardstick: Yardstick,
-        rivals: float = 0.0,
-    ) -> None:
-        self.combinations, self.hypotheses = combinations, combinations.hypotheses(priors)
-        self.ends, self.likelihood = search(self.hypotheses, combinations.count, rivals)
-        self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, yardstick)
-        last = self.ends[-1]
-        self.best, self.risks = integer_risks(self.ends)
-        self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
-        self.misfits = last.chi2[largest(last.weights)] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
-
-    def figures(self, is_fixed: bool) -> Statistics:
-        """Of the first integers that a fix is sure of, or of all that were searched."""
-        sure = len([row for number, row in enumerate(self.likely) if row == number])
-        count = sure if is_fixed and sure else len(self.risks)
-        return statistics(self.hypotheses, self.ends[-1], count) if self.combinations.count else Statistics()
-
-    def ionosphere_probabilities(self) -> Array:
-        """Of all hypotheses but the last, which is about multipath."""
-        probabilities = hypothesis_probabilities(self.ends, len(self.hypotheses))[:-1] + 1e-300
-        return probabilities / np.sum(probabilities)
-
-    def sure_rows(self) -> list[int]:
-        """An ambiguity that is known well and lies far from any integer is biased, however plain the nearest one is."""
-        off = abs(self.combinations.mean[: len(self.best)] - self.best).tolist()
-        sigmas = np.sqrt(diagonal(self.combinations.covariance)).tolist()
-        return [
-            r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
-        ]
-
-    def integers(self, rows: list[int]) -> Integers:
-        values = self.best + self.combinations.whole[: len(self.best)]
-        return Integers(take(self.combinations.design, index(rows)), take(values, index(rows)))
-
-    def outliers(self) -> int:
-        """How many of the best integers lie over three sigmas from where the earlier ones put them."""
-        return len(true_rows(abs(self._whitened()[1]) > 3.0)) if self.misfits else 0
-
-    def _whitened(self) -> tuple[Array, Array]:
-        last = self.ends[-1]
-        row = last.rows[largest(last.weights)]
-        hypothesis = self.hypotheses[largest(row[-len(self.hypotheses) :])]
-        whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
-        return whitener, np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
-
-    def worst_signals(self, floating: FloatSolution) -> list[int]:
-        """By the w-test for a bias in each, given the best integers."""
-        (whitener, whitened), layout = self._whitened(), floating.layout
-        directions = np.dot(whitener, self.combinations.design[: len(whitened), layout.ambiguity_start : layout.size])
-        score = np.dot(whitened, directions)
-        squares = (score * score / (column_sums(directions * directions) + 1e-9)).tolist()
-        return [row for _, row in sorted([(-round(square, 6), row) for row, square in enumerate(squares)])]
 
 
 class Resolver:
@@ -163,18 +99,15 @@ class Resolver:
         held: int,
         signals: Cleanliness,
         yardstick: Yardstick,
-    ) -> _Attempt:
+    ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
         numbers = floating.layout.pairing.sat_numbers
         combinations = self._combinations(floating, states, rows)
         # The integers that remain of a fix some epochs ago have overcome those odds already.
-        misleading = (
-            0.0
-            if held + combinations.held and self._unfixed_epochs < 10
-            else signals.misleading_odds(self._usually_spoilt)
-        )
-        attempt = _Attempt(combinations, priors, yardstick, misleading)
+        was_fixed = held + combinations.held and self._unfixed_epochs < 10
+        misleading = 0.0 if was_fixed else signals.misleading_odds(self._usually_spoilt)
+        attempt = Attempt(combinations, priors, yardstick, misleading)
         if attempt.near.probability > c.FIX_PROBABILITY or not attempt.misfits:
             self._turn = 0
             return attempt
@@ -185,7 +118,7 @@ class Resolver:
                 suspects.append(numbers[row])
         others = [row for row in rows if numbers[row] != suspects[self._turn % len(suspects)]]
         without = Combinations(floating, states, others, self._lattice.copy(), [])
-        second = _Attempt(without, priors, yardstick, (attempt.likelihood + misleading) / c.BIASED_SATELLITE)
+        second = Attempt(without, priors, yardstick, (attempt.likelihood + misleading) / c.BIASED_SATELLITE)
         if second.near.probability > c.FIX_PROBABILITY:
             return second
         self._turn += 1
@@ -198,7 +131,7 @@ class Resolver:
         period_s = BLOCK_S / 2 * (1 + self.confidence / c.MOST_CONFIDENCE * 2) if self._is_calm else BLOCK_S / 2
         is_due = not abs(floating.differences.time_s - self._searched_s) < period_s - 0.05
         if is_due and len({groups[row] for row in rows}) < len(rows):
-            attempt = _Attempt(self._combinations(floating, states, rows), None, yardstick)
+            attempt = Attempt(self._combinations(floating, states, rows), None, yardstick)
             is_contradicted = attempt.outliers() >= c.FEWEST_INTEGERS
             self.confidence = self.confidence - 1 if is_contradicted else min(self.confidence + 0.25, c.MOST_CONFIDENCE)
             self._is_calm = not attempt.misfits and held >= 3 * c.FEWEST_INTEGERS

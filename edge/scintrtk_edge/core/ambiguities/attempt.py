@@ -1,0 +1,78 @@
+"""One integer search, and what follows from it."""
+
+import math
+
+from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest, np, take, true_rows
+from ..estimation.float_filter import FloatSolution
+from . import constants as c
+from .combinations import Combinations
+from .holding import Integers
+from .posterior import (
+    Yardstick,
+    hypothesis_probabilities,
+    integer_risks,
+    mixture_positions,
+)
+from .search import search
+from .statistics import Statistics, statistics
+
+
+class Attempt:
+    """`rivals` is the weight of explanations that the search does not look at."""
+
+    def __init__(
+        self,
+        combinations: Combinations,
+        priors: list[tuple[float, Array]] | None,
+        yardstick: Yardstick,
+        rivals: float = 0.0,
+    ) -> None:
+        self.combinations, self.hypotheses = combinations, combinations.hypotheses(priors)
+        self.ends, self.likelihood = search(self.hypotheses, combinations.count, rivals)
+        self.near, self.everywhere = mixture_positions(self.hypotheses, self.ends, yardstick)
+        last = self.ends[-1]
+        self.best, self.risks = integer_risks(self.ends)
+        self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
+        self.misfits = last.chi2[largest(last.weights)] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
+
+    def figures(self, is_fixed: bool) -> Statistics:
+        """Of the first integers that a fix is sure of, or of all that were searched."""
+        sure = len([row for number, row in enumerate(self.likely) if row == number])
+        count = sure if is_fixed and sure else len(self.risks)
+        return statistics(self.hypotheses, self.ends[-1], count) if self.combinations.count else Statistics()
+
+    def ionosphere_probabilities(self) -> Array:
+        """Of all hypotheses but the last, which is about multipath."""
+        probabilities = hypothesis_probabilities(self.ends, len(self.hypotheses))[:-1] + 1e-300
+        return probabilities / np.sum(probabilities)
+
+    def sure_rows(self) -> list[int]:
+        """An ambiguity that is known well and lies far from any integer is biased, however plain the nearest one is."""
+        off = abs(self.combinations.mean[: len(self.best)] - self.best).tolist()
+        sigmas = np.sqrt(diagonal(self.combinations.covariance)).tolist()
+        return [
+            r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
+        ]
+
+    def integers(self, rows: list[int]) -> Integers:
+        values = self.best + self.combinations.whole[: len(self.best)]
+        return Integers(take(self.combinations.design, index(rows)), take(values, index(rows)))
+
+    def outliers(self) -> int:
+        """How many of the best integers lie over three sigmas from where the earlier ones put them."""
+        return len(true_rows(abs(self._whitened()[1]) > 3.0)) if self.misfits else 0
+
+    def _whitened(self) -> tuple[Array, Array]:
+        last = self.ends[-1]
+        row = last.rows[largest(last.weights)]
+        hypothesis = self.hypotheses[largest(row[-len(self.hypotheses) :])]
+        whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
+        return whitener, np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
+
+    def worst_signals(self, floating: FloatSolution) -> list[int]:
+        """By the w-test for a bias in each, given the best integers."""
+        (whitener, whitened), layout = self._whitened(), floating.layout
+        directions = np.dot(whitener, self.combinations.design[: len(whitened), layout.ambiguity_start : layout.size])
+        score = np.dot(whitened, directions)
+        squares = (score * score / (column_sums(directions * directions) + 1e-9)).tolist()
+        return [row for _, row in sorted([(-round(square, 6), row) for row, square in enumerate(squares)])]
