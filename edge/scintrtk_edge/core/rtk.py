@@ -60,8 +60,12 @@ class Rtk:
         informed = corrections.applied_to(floating) if corrections else states
         resolution = self._resolver.resolve(floating, informed, pairs)
         # A filter that is started again to no avail, as under a lasting bias, is given twice as long each time.
-        if self._coherence.is_lost(floating, pairs) or self._resolver.confidence <= -STRIKES * 2**self._false_starts:
+        strikes = STRIKES * 2**self._false_starts
+        is_contradicted = self._resolver.confidence <= -strikes
+        if self._coherence.is_lost(floating, pairs) or (is_contradicted and floating.noise.processes):
             return self._start_again(floating, near_m, time_s, corrections)
+        if is_contradicted:  # a model without lasting errors may be at fault itself; new integers would be no better
+            resolution = self._resolver.doubted(resolution, strikes)
         if resolution.sure:
             self.filter.states = states = holding(states, resolution.sure)
             pairs, self._false_starts = (

@@ -91,6 +91,12 @@ class Resolver:
             return Resolution(attempt.everywhere, 0, figures, None, weighed)
         return Resolution(attempt.near, integers, figures, attempt.integers(sure) if sure else None, weighed)
 
+    def doubted(self, resolution: Resolution, strikes: float) -> Resolution:
+        """The same position as a float one, while searches contradict the integers that stay held."""
+        position, self.confidence = resolution.position, max(self.confidence, -2 * strikes)
+        doubtful = Position(position.offset_m, position.covariance_m2 * c.FLOAT_DOUBT, math.nan)
+        return Resolution(doubtful, 0, resolution.figures, resolution.sure)
+
     def _attempt(
         self,
         floating: FloatSolution,
