@@ -38,5 +38,5 @@ class Cleanliness:
         or have no second band. They fall tenfold with every two clean satellites.
         """
         one_band = total((column_sums(self._pairing.membership) < 1.5) * 1.0) / len(self._pairing.sats)
-        odds = c.SPOILT_ODDS * max(self.spoilt, usually_spoilt) * self.stillness**9 + c.ONE_BAND_ODDS * one_band**4
+        odds = self.spoilt * self.stillness**6 + c.SITE_ODDS * usually_spoilt + c.ONE_BAND_ODDS * one_band**4
         return odds * 10.0 ** ((c.ENOUGH_CLEAN_SATELLITES - self.satellites) / 2)

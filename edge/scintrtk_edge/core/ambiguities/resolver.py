@@ -153,8 +153,9 @@ class Resolver:
     def _follow_site(self, signals: Cleanliness, differences: SingleDifferences) -> None:
         """An obstacle that spoilt signals a while ago is still there, unless the antenna has moved on."""
         step_s, self._time_s = abs(differences.time_s - self._time_s), differences.time_s
-        kept = math.exp(-step_s * (1 / SIZE_MEMORY_S + differences.speed_m_s / MULTIPATH_REACH_M)) if step_s > 0 else 0
-        self._usually_spoilt = max(self._usually_spoilt * kept, signals.spoilt)
+        if step_s > 0:
+            self._usually_spoilt += (signals.spoilt - self._usually_spoilt) * (1 - math.exp(-step_s / SIZE_MEMORY_S))
+            self._usually_spoilt *= math.exp(-step_s * differences.speed_m_s / MULTIPATH_REACH_M)
 
     def _combinations(self, floating: FloatSolution, states: States, rows: list[int]) -> Combinations:
         restarted, self._restarted, self._searched_s = self._restarted, [], floating.differences.time_s
