@@ -43,7 +43,8 @@ def test_a_network_fixes_sooner_than_its_nearest_base_and_as_closely():
     together, alone = ([solve_with(run, stations)[0] for run in runs] for stations in ((0, 1, 2, 3), (0,)))
     assert not any(outcome.warnings for outcome in together)
     assert np.mean([~(o.fixed & o.close) for o in together]) < np.mean([~(o.fixed & o.close) for o in alone]) / 2
-    assert np.sqrt(np.mean([o.distances_m[30:] ** 2 for o in together])) < 0.02
+    together_m, alone_m = (np.sqrt(np.mean([o.distances_m[30:] ** 2 for o in each])) for each in (together, alone))
+    assert together_m < min(1.1 * alone_m, 0.025)
 
 
 @pytest.mark.parametrize("seed", range(2))
