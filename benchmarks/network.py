@@ -11,6 +11,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from real_cases import quiet
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
@@ -21,10 +22,6 @@ from scintrtk_sim.synthesis import Synthesis
 
 ZEGV_M = (3908910.3663, 330932.7742, 5012262.5786)
 SEEDS = range(1, 6)
-
-
-def quiet(_warning: str) -> None:
-    pass
 
 
 def row(data: str, bases: str, runs: list[list[Solution]], truth_m: np.ndarray, limits_m: tuple[float, float]) -> str:

@@ -1,16 +1,9 @@
 """How far an epoch's signals can be trusted, by the errors that the model gives them."""
 
-from ..arrays import Array, column, column_maxima, column_sums, np, take, total
+from ..arrays import column, column_maxima, column_sums, np, total
 from ..differencing.differences import variances
 from ..estimation.float_filter import FloatSolution
 from . import constants as c
-
-
-def lasting_error_m2(floating: FloatSolution) -> Array:
-    """Each signal's multipath and range error."""
-    pairing, variance_m2 = floating.layout.pairing, floating.processes.variance_m2
-    sats = len(pairing.sats)
-    return variance_m2[2 * sats :] + take(variance_m2[sats : 2 * sats], pairing.sat_of_row)
 
 
 class Cleanliness:
@@ -23,7 +16,7 @@ class Cleanliness:
     def __init__(self, floating: FloatSolution) -> None:
         self._pairing, differences = floating.layout.pairing, floating.differences
         self.stillness = 1 / (1 + min(differences.speed_m_s, 1.0))
-        self.error_m2 = lasting_error_m2(floating) + variances(floating.noise.phase_m2)
+        self.error_m2 = floating.processes.lasting_m2(self._pairing) + variances(floating.noise.phase_m2)
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
         squares = self.error_m2 / (self._pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
         self.spoilt = total((squares > 1.0) * 1.0) / len(squares)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column, column_sums, diagonal, np, take, total
+from ..arrays import Array, column, column_sums, diagonal, np, total
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import Innovation, States
 from ..weighting.constants import BLOCK_S
@@ -70,11 +70,10 @@ class Coherence:
         signals = Cleanliness(floating)
         if signals.satellites < 0.7 * sats:  # at an obstructed site, even the right position leaves them incoherent
             return
-        error_m = mean[layout.multipath_start : layout.ambiguity_start]
-        error_m = error_m + take(mean[layout.range_start : layout.multipath_start], pairing.sat_of_row)
+        error_m = layout.lasting_m(mean)
         angle = (mean[layout.ambiguity_start : layout.size] + error_m / pairing.wavelength_m) * (2 * math.pi)
         # An ionosphere that is neither small nor measured leaves a signal nothing to say, and so does an old base.
-        tec_m2 = take(processes.variance_m2[:sats], pairing.sat_of_row) * pairing.dispersion**2
+        tec_m2 = processes.tec_m2(pairing)
         tells = (column_sums(pairs) > 1.5) | (tec_m2 < (pairing.wavelength_m * (c.NOISIEST_CYCLES / 3)) ** 2)
         tells = tells & signals.is_whole & (abs(differences.ages_s) < BLOCK_S * 2)
         weight = tells / np.sqrt(signals.error_m2)

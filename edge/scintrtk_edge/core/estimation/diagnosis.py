@@ -1,6 +1,6 @@
 """What a solution tells its user about the measurements: residuals, weights, and what limits the fix."""
 
-from ..arrays import NAN, Array, median, np, take
+from ..arrays import NAN, Array, median, np
 from ..differencing.differences import DoubleDifferences, variances
 from ..gnss.view import elevation_from_sine
 from ..solution import FEW_SATELLITES, IONOSPHERE, REFLECTIONS, UsedSignals
@@ -22,15 +22,13 @@ class Diagnosis:
     def __init__(self, floating: FloatSolution, mean: Array) -> None:
         self._differences, self._layout, self._mean = floating.differences, floating.layout, mean
         self._phase_m2, self._code_m2 = variances(floating.noise.phase_m2), variances(floating.noise.code_m2)
-        self._variance_m2, self._has_phase = floating.processes.variance_m2, floating.phase is not None
+        self._processes, self._has_phase = floating.processes, floating.phase is not None
 
     def used_signals(self) -> UsedSignals:
         differences, layout, mean, pairing = self._differences, self._layout, self._mean, self._layout.pairing
         code_design, phase_design = layout.designs(differences)
         sats, unknown_m = len(pairing.sats), np.full(len(pairing.keys), NAN)
-        tec_m2 = take(self._variance_m2[:sats], pairing.sat_of_row) * pairing.dispersion**2
-        local_m2 = self._phase_m2 + self._variance_m2[2 * sats :]
-        range_m2 = take(self._variance_m2[sats : 2 * sats], pairing.sat_of_row)
+        local_m2 = self._phase_m2 + self._processes.variance_m2[2 * sats :]
         # The multipath stays in the residuals, as a model without that state would show them.
         phase_m = differences.phase_m - np.dot(phase_design, mean[: layout.size])
         phase_m = phase_m + mean[layout.multipath_start : layout.ambiguity_start]
@@ -38,7 +36,7 @@ class Diagnosis:
             pairing.signals,
             elevation_from_sine(differences.rover.sin_elevation),
             differences.rover.reported_cn0_dbhz,
-            np.sqrt(local_m2 + range_m2 + tec_m2),
+            np.sqrt(self._phase_m2 + self._processes.lasting_m2(pairing) + self._processes.tec_m2(pairing)),
             self._centred(phase_m, local_m2) if self._has_phase else unknown_m,
             self._centred(differences.code_m - np.dot(code_design, mean[: layout.range_start]), self._code_m2),
             self._limit(local_m2),
@@ -50,7 +48,7 @@ class Diagnosis:
 
     def _limit(self, local_m2: Array) -> str:
         sats = len(self._layout.pairing.sats)
-        tec_m2 = sorted(self._variance_m2[:sats].tolist())[2 * sats // 3]
+        tec_m2 = sorted(self._processes.variance_m2[:sats].tolist())[2 * sats // 3]
         causes = [
             (tec_m2 / _HARMFUL_TEC_M**2, IONOSPHERE),
             (median(local_m2.tolist()) / _HARMFUL_MULTIPATH_M**2, REFLECTIONS),

@@ -1,6 +1,6 @@
 """Where each unknown of a pairing stands in the filter, and how the measurements depend on it."""
 
-from ..arrays import Array, column, np
+from ..arrays import Array, column, np, take
 from ..differencing.differences import SingleDifferences
 from ..differencing.pairing import Pairing
 from ..gnss.ionosphere import slant_factor
@@ -38,6 +38,11 @@ class Layout:
         self._phase[:, self.ambiguity_start :] = np.diag(pairing.wavelength_m)
         self._code = np.zeros((signals, self.range_start))
         self._code[:, self.tec_start :] = ionosphere
+
+    def lasting_m(self, mean: Array) -> Array:
+        """Each signal's multipath and range error together, from the states' mean."""
+        range_m = take(mean[self.range_start : self.multipath_start], self.pairing.sat_of_row)
+        return mean[self.multipath_start : self.ambiguity_start] + range_m
 
     def designs(self, differences: SingleDifferences) -> tuple[Array, Array]:
         """The design matrices of code and phase, good until the next call. They end where their states end."""

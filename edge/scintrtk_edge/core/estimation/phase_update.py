@@ -1,6 +1,6 @@
 """The filter's update with double-difference phase, and the start of each ambiguity."""
 
-from ..arrays import Array, median, np, take, true_rows
+from ..arrays import Array, median, np, true_rows
 from ..differencing.differences import DoubleDifferences, variances
 from ..differencing.pairing import Pairing
 from ..weighting import atmosphere
@@ -16,8 +16,7 @@ def unbroken(predicted: Prediction) -> Array:
     differences, layout, states = predicted.differences, predicted.layout, predicted.states
     same_arc = abs(states.tag[layout.ambiguity_start : layout.size] - differences.arcs) < 1e-4
     # No reflection gets this large: the phase has slipped slowly, or was held at a wrong integer.
-    error_m = states.mean[layout.multipath_start : layout.ambiguity_start]
-    error_m = error_m + take(states.mean[layout.range_start : layout.multipath_start], layout.pairing.sat_of_row)
+    error_m = layout.lasting_m(states.mean)
     return (
         np.isfinite(differences.phase_m) & same_arc & (abs(error_m) < layout.pairing.wavelength_m * c.CROSSING_CYCLES)
     )

@@ -125,9 +125,6 @@ def _follow_sizes(states: States, layout: Layout) -> None:
 
 def _slips_per_s(layout: Layout, processes: Processes) -> Array:
     """How often each signal's phase error grows so large that it goes on to the next cycle (Rice's formula)."""
-    first = layout.multipath_start - layout.tec_start
-    variance_m2 = processes.variance_m2[first:] + take(
-        processes.variance_m2[first // 2 : first], layout.pairing.sat_of_row
-    )
+    first, variance_m2 = layout.multipath_start - layout.tec_start, processes.lasting_m2(layout.pairing)
     exponent = layout.pairing.wavelength_m**2 / variance_m2 * (-(c.CROSSING_CYCLES**2) / 2)
     return np.exp(np.maximum(exponent, -50.0)) * (processes.walk_m2_s[first:] / variance_m2)

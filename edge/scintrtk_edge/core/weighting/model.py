@@ -1,8 +1,9 @@
 """The interface between the filter and a stochastic model: links and residuals in, covariances out."""
 
-from ..arrays import Array
+from ..arrays import Array, take
 from ..differencing.differences import SingleDifferences
 from ..differencing.links import Links
+from ..differencing.pairing import Pairing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +26,15 @@ class Processes:
 
     def __init__(self, variance_m2: Array, walk_m2_s: Array, local_share: Array) -> None:
         self.variance_m2, self.walk_m2_s, self.local_share = variance_m2, walk_m2_s, local_share
+
+    def tec_m2(self, pairing: Pairing) -> Array:
+        """The variance of each signal's ionospheric delay."""
+        return take(self.variance_m2[: len(pairing.sats)], pairing.sat_of_row) * pairing.dispersion**2
+
+    def lasting_m2(self, pairing: Pairing) -> Array:
+        """The variance of each signal's multipath and range error together."""
+        sats = len(pairing.sats)
+        return self.variance_m2[2 * sats :] + take(self.variance_m2[sats : 2 * sats], pairing.sat_of_row)
 
 
 class Noise:
