@@ -4,6 +4,7 @@ import importlib
 
 import click
 
+from scintrtk_edge import __version__
 from scintrtk_edge.launch import launch
 
 _MODULES = {"check": "scintrtk_edge.check.command", "run": "scintrtk_edge.station.command"}
@@ -18,7 +19,7 @@ class _LazyCommands(click.Group):
 
 
 @click.group(cls=_LazyCommands)
-@click.version_option(package_name="scintrtk")
+@click.version_option(__version__)
 def scintrtk_edge() -> None:
     """An RTK rover and scintillation monitor for a u-blox receiver."""
 

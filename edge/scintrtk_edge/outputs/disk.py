@@ -10,9 +10,9 @@ import shutil
 import threading
 import time
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
+from scintrtk_edge import __version__
 from scintrtk_edge.core.gnss.time import DAY_S, iso
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs import joining
@@ -113,7 +113,7 @@ class Disk:
         folder.mkdir(parents=True, exist_ok=True)
         manifest = folder / MANIFEST
         if folder != self.root and not (manifest.exists() and manifest.stat().st_size):
-            about = {"format": FORMAT_VERSION, "station": self._station, "software": f"scintrtk {version('scintrtk')}"}
+            about = {"format": FORMAT_VERSION, "station": self._station, "software": f"scintrtk {__version__}"}
             draft = folder / f".{MANIFEST}"
             draft.write_text(json.dumps(about) + "\n")
             draft.replace(manifest)

@@ -19,6 +19,7 @@ from scintrtk_edge.outputs.indices import event_record, index_record
 from scintrtk_edge.outputs.jsonl import json_line, solution_record
 from scintrtk_edge.outputs.nmea import nmea_sentences
 from scintrtk_edge.outputs.raw_log import RawLog
+from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.settings import ServeSettings, StationSettings
 
@@ -41,7 +42,7 @@ def listener(serve: ServeSettings, key: str) -> socket.socket:
 class Outlets:
     """All that it opens is closed by `stack`. `servers` has the keys nmea, json and raw, where they are served."""
 
-    def __init__(self, settings: StationSettings, feeds: list[Feed], stack: ExitStack) -> None:
+    def __init__(self, settings: StationSettings, feeds: list[Feed], state: KeptState, stack: ExitStack) -> None:
         self.servers = {
             name: stack.enter_context(closing(Broadcaster(listener(settings.serve, f"{name}_port"))))
             for name in ("nmea", "json", "raw")
@@ -52,7 +53,7 @@ class Outlets:
         self._files: DailyFiles | None = None
         self._raw_logs: list[RawLog] = []
         self._published_s = -math.inf
-        self._open_storage(settings, feeds, stack)
+        self._open_storage(settings, feeds, state, stack)
         if "raw" in self.servers:
             feeds[0].sinks.append(self.servers["raw"].send)
         if settings.mqtt:
@@ -93,7 +94,7 @@ class Outlets:
             message = event_record(event) | {"ended": has_ended, "format_version": FORMAT_VERSION}
             self.mqtt.publish("events", message, keep=True)
 
-    def _open_storage(self, settings: StationSettings, feeds: list[Feed], stack: ExitStack) -> None:
+    def _open_storage(self, settings: StationSettings, feeds: list[Feed], state: KeptState, stack: ExitStack) -> None:
         storage = settings.storage
         if storage.dir is None:
             return
@@ -107,14 +108,17 @@ class Outlets:
             self._raw_logs.append(log)
             stack.callback(log.settle)
         closed = threading.Event()
-        thread = threading.Thread(target=_tend, args=(disk, closed), name="disk", daemon=True)
+        thread = threading.Thread(target=_tend, args=(disk, state, closed), name="disk", daemon=True)
         thread.start()
         stack.callback(thread.join)
         stack.callback(closed.set)
 
 
-def _tend(disk: Disk, closed: threading.Event) -> None:
-    started_s = time.monotonic()
-    while not closed.wait(started_s + _SYNC_EVERY_S - time.monotonic()):
+def _tend(disk: Disk, state: KeptState, closed: threading.Event) -> None:
+    started_s, is_last = time.monotonic(), False
+    while not is_last:
+        is_last = closed.wait(started_s + _SYNC_EVERY_S - time.monotonic())
         started_s = time.monotonic()
         disk.tend()
+        if not disk.alarm:
+            state.write()

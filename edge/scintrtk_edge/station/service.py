@@ -15,6 +15,7 @@ from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.links import Link, open_link
 from scintrtk_edge.outputs.nmea import nmea_sentences
+from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station import health, watchdog
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.journal import Journal
@@ -62,8 +63,10 @@ class Service:
         self._pacing = Pacing(settings.solve_rate_hz, self._is_live)
         self.feeds = self._open_feeds(settings, recording)
         self._rover, *self._bases = self.feeds
+        # A replay neither takes nor leaves anything, so that it gives the same result every time.
+        self.state = KeptState(settings.storage.dir if self._is_live else None, self._journal.say)
         with ExitStack() as stack:
-            self.outlets = Outlets(settings, self.feeds, stack)
+            self.outlets = Outlets(settings, self.feeds, self.state, stack)
             self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
             self.ports = {name: server.port for name, server in self.outlets.servers.items()}
             if settings.serve.status_port is not None:
@@ -234,7 +237,7 @@ class Service:
             *(problem for feed in self.feeds for problem in health.link_problems(feed)),
             *health.solution_problems(self.status.solution, self._rover, bases, has_orbits),
             self._pacing.is_overloaded and "The solver cannot keep up and skips epochs; lower solver.rate_hz.",
-            disk and disk.alarm,
+            disk and (disk.alarm or self.state.problem),
             mqtt and mqtt.problem,
         ]
         return [problem for problem in problems if isinstance(problem, str)]
