@@ -1,12 +1,20 @@
 """RINEX 2, 3 and 4 navigation files."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-from scintrtk_edge.core.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from scintrtk_edge.core.gnss.ephemeris import (
+    NO_GALILEO_ACCURACY,
+    Ephemeris,
+    GlonassEphemeris,
+    KeplerEphemeris,
+    is_healthy,
+)
 from scintrtk_edge.core.gnss.navigation import Klobuchar
 from scintrtk_edge.core.gnss.signals import SYSTEMS
-from scintrtk_edge.core.gnss.time import WEEK_S, nearest
+from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S, nearest
 
 from .fields import END_LABEL, VERSION_LABEL, calendar_s, label, number, numbers, to_gps_time
 
@@ -15,13 +23,15 @@ _MAX_RECORD_LINES = 12
 _VERSION_2_SYSTEMS = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J", "C": "C"}
 _VERSION_4_MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2", "FDMA")
 _SATELLITE = re.compile(r"([A-Z]?)([ \d]\d) ", re.ASCII)
-_KEPLER_FIELDS = {
+KEPLER_FIELDS = {
     "af0": 0, "af1": 1, "af2": 2, "crs": 4, "delta_n": 5, "m0": 6, "cuc": 7, "e": 8, "cus": 9, "sqrt_a": 10,
     "cic": 12, "omega0": 13, "cis": 14, "i0": 15, "crc": 16, "omega": 17, "omega_dot": 18, "idot": 19,
 }  # fmt: skip
-_ISSUE, _TOE, _GALILEO_SOURCES, _HEALTH, _GROUP_DELAY = 3, 11, 20, 24, 25
 _GALILEO_FNAV = 2
-_QZSS_HEALTH_BITS = 0b101110  # a satellite sends L1C/A or L1C/B and always marks the other as unhealthy
+UNKNOWN = 0.999999999999e9  # what RINEX writes for a time or field that is not known
+# The metres that RINEX writes for each accuracy index: URA by IS-GPS-200 20.3.3.3.1.3, SISA by Galileo's ICD 5.1.12.
+URA_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**power for power in range(4, 14)))
+SISA_M = tuple(cm / 100 for cm in (*range(50), *range(50, 100, 2), *range(100, 200, 4), *range(200, 601, 16)))
 
 
 class NavigationReader:
@@ -107,9 +117,10 @@ class NavigationReader:
         clock_time_s = calendar_s(lines[0][indent : indent + _WIDTH])
         ephemeris: Ephemeris
         if sat[0] == "R":
-            ephemeris = _glonass(sat, to_gps_time(clock_time_s, "UTC", self._leap_s), _values(lines, indent, 14))
+            values = _values(lines, indent, 14) + _optional_values(lines, indent, 14, 18)
+            ephemeris = _glonass(sat, clock_time_s, self._leap_s, values)
         else:
-            ephemeris = _kepler(sat, clock_time_s, _values(lines, indent, 27))
+            ephemeris = _kepler(sat, clock_time_s, _values(lines, indent, 27) + _optional_values(lines, indent, 27, 29))
         if not ephemeris.is_plausible():
             raise ValueError("no satellite has this orbit")
         return ephemeris
@@ -125,22 +136,71 @@ def _values(lines: list[str], indent: int, count: int) -> list[float]:
     return numbers(text, _WIDTH, _WIDTH, count)
 
 
+def _optional_values(lines: list[str], indent: int, first: int, end: int) -> list[float]:
+    """Numbers that no orbit needs, and that writers leave out or cut short: UNKNOWN for each that cannot be read."""
+    values = []
+    for place in range(first, end):
+        row, column = divmod(place + 1, 4)
+        field = "".join(lines[row : row + 1])[indent + column * _WIDTH :][:_WIDTH]
+        try:
+            values.append(number(field) if len(field.rstrip()) == _WIDTH else UNKNOWN)
+        except ValueError:
+            values.append(UNKNOWN)
+    return values
+
+
+def _is_known(value: float) -> bool:
+    return abs(value) < 0.9 * UNKNOWN
+
+
+def _accuracy_index(system: str, accuracy_m: float) -> int:
+    if system == "E" and accuracy_m < 0:
+        return NO_GALILEO_ACCURACY
+    steps_m = SISA_M if system == "E" else URA_M
+    above = min(bisect_left(steps_m, accuracy_m), len(steps_m) - 1)
+    # Some writers give the upper end of an index's range, which lies halfway to the next.
+    return above - (above > 0 and accuracy_m <= (steps_m[above - 1] + steps_m[above]) / 2 + 1e-6)
+
+
 def _kepler(sat: str, clock_time_s: float, values: list[float]) -> KeplerEphemeris:
     time_system = "BDT" if sat[0] == "C" else "GPS"
-    toe_s = nearest(values[_TOE] % WEEK_S, WEEK_S, clock_time_s)  # writers disagree about the week field
-    is_inav = sat[0] == "E" and not int(values[_GALILEO_SOURCES]) & _GALILEO_FNAV
+    toe_s = nearest(values[11] % WEEK_S, WEEK_S, clock_time_s)  # writers disagree about the week field
+    issue, health_bits, accuracy_index = int(values[3]), int(values[24]), _accuracy_index(sat[0], values[23])
+    sent_s = to_gps_time(nearest(values[27], WEEK_S, toe_s), time_system) if _is_known(values[27]) else None
     return KeplerEphemeris(
         sat,
         toe_s=to_gps_time(toe_s, time_system),
         toc_s=to_gps_time(clock_time_s, time_system),
-        issue=int(values[_ISSUE]),
-        healthy=not int(values[_HEALTH]) & (_QZSS_HEALTH_BITS if sat[0] == "J" else -1),
-        group_delay_s=values[_GROUP_DELAY + is_inav],
-        **{name: values[place] for name, place in _KEPLER_FIELDS.items()},
+        issue=issue,
+        healthy=is_healthy(sat, health_bits, accuracy_index),
+        health_bits=health_bits,
+        accuracy_index=accuracy_index,
+        sent_s=sent_s,
+        **_own_fields(sat[0], values) | {name: values[place] for name, place in KEPLER_FIELDS.items()},
     )
 
 
-def _glonass(sat: str, toe_s: float, values: list[float]) -> GlonassEphemeris:
+def _own_fields(system: str, values: list[float]) -> dict[str, Any]:
+    """The places of a record whose meaning depends on the system."""
+    codes, delay_s, after_delay, last = int(values[20]), values[25], values[26], values[28] * _is_known(values[28])
+    if system == "C":
+        return {"group_delay_s": delay_s, "other_group_delay_s": after_delay, "clock_issue": int(last)}
+    if system == "E" and codes & _GALILEO_FNAV:
+        return {"message": "FNAV", "group_delay_s": delay_s}
+    if system == "E":
+        return {"group_delay_s": after_delay, "other_group_delay_s": delay_s}
+    return {
+        "group_delay_s": delay_s,
+        "clock_issue": int(after_delay),
+        "l2_codes": codes,
+        "l2_p_data_flag": int(values[22]),
+        "fit_flag": int(last > 4 if system == "G" else last in (1, 4)),  # GPS gives hours; QZSS the flag, or hours
+    }
+
+
+def _glonass(sat: str, utc_s: float, leap_s: int, values: list[float]) -> GlonassEphemeris:
+    toe_s = to_gps_time(utc_s, "UTC", leap_s)
+    age_days, status_bits, band_delay_s, accuracy_index = (value if _is_known(value) else None for value in values[14:])
     position_m, velocity_m_s, acceleration_m_s2 = (
         (values[k] * 1e3, values[k + 4] * 1e3, values[k + 8] * 1e3) for k in (3, 4, 5)
     )
@@ -157,4 +217,9 @@ def _glonass(sat: str, toe_s: float, values: list[float]) -> GlonassEphemeris:
         acceleration_m_s2=acceleration_m_s2,
         clock_s=values[0],
         clock_rate=values[1],
+        sent_s=toe_s + nearest(values[2] - utc_s, DAY_S, 0.0),
+        age_days=int(age_days or 0),
+        accuracy_index=15 if accuracy_index is None else int(accuracy_index),
+        band_delay_s=band_delay_s,
+        status_bits=None if status_bits is None else int(status_bits),
     )

@@ -81,10 +81,18 @@ def test_positions_clocks_and_delays_equal_rtklibs(name, kinds):
         for age_s in (-0.9 * mine.reach_s, 0.0, 123.456, 0.9 * mine.reach_s):
             assert mine.state(mine.toe_s, age_s) == pytest.approx(rtklib_state(theirs, age_s), abs=1e-3, rel=0)
         if sat[0] == "R":
-            assert mine.channel == theirs.frq
+            assert (mine.channel, mine.age_days) == (theirs.frq, theirs.age)
+            assert (mine.sent_s - mine.toe_s) % DAY_S == (theirs.tof.time - theirs.toe.time) % DAY_S
+            assert (mine.accuracy_index, mine.band_delay_s) == (theirs.sva, theirs.dtaun)
+            assert mine.status_bits in (theirs.flags, theirs.flags & 127)  # RTKLIB fills in a blank M
         else:
             is_inav = sat[0] == "E" and not theirs.code & 2
             assert mine.group_delay_s == pytest.approx(theirs.tgd[int(is_inav)], abs=1e-15)
+            if is_inav or sat[0] == "C":
+                assert mine.other_group_delay_s == pytest.approx(theirs.tgd[int(not is_inav)], abs=1e-15)
+            assert (mine.health_bits, mine.accuracy_index) == (theirs.svh, theirs.sva)
+            assert (mine.message == "INAV") == is_inav
+            assert sat[0] == "C" or (mine.issue, mine.clock_issue) == (theirs.iode, theirs.iodc)
         assert sat[0] == "J" or mine.healthy == (theirs.svh & (9 if sat[0] == "R" else -1) == 0 and theirs.sva != 255)
         compared.add("geo" if is_beidou_geo(sat) else sat[0])
     assert compared == kinds

@@ -14,6 +14,15 @@ _SYSTEM_CONSTANTS = {
     "E": (3.986004418e14, EARTH_RATE_RAD_S, 14400.0),
     "C": (3.986004418e14, 7.292115e-5, 21600.0),
 }
+# The usual message, its usual accuracy index, and the health bits of a satellite that is out of service.
+_DEFAULTS = {"G": ("LNAV", 0, 63), "J": ("LNAV", 0, 63), "E": ("INAV", 107, 0b010000010), "C": ("D1", 0, 1)}
+_QZSS_HEALTH_MASK = 0b101110  # a satellite sends L1C/A or L1C/B, and always flags the other
+NO_GALILEO_ACCURACY = 255
+
+
+def is_healthy(sat: str, health_bits: int, accuracy_index: int) -> bool:
+    """Whether a Kepler ephemeris with these fields may be used."""
+    return not health_bits & (_QZSS_HEALTH_MASK if sat[0] == "J" else -1) and accuracy_index != NO_GALILEO_ACCURACY
 
 
 class Ephemeris:
@@ -43,7 +52,18 @@ class Ephemeris:
 
 
 class KeplerEphemeris(Ephemeris):
-    """GPS, QZSS, Galileo or BeiDou. Times are GPS time, also for BeiDou; angles are radians."""
+    """GPS, QZSS, Galileo or BeiDou. Times are GPS time, also for BeiDou; angles are radians.
+
+    The arguments from `message` on do not enter the orbit. They are kept so that the message can be written again.
+
+    message: its name in RINEX 4: LNAV, INAV, FNAV, D1 or D2. Unless given, the system's usual one.
+    issue, clock_issue: IODE and IODC; IODnav twice; AODE and AODC.
+    health_bits: as RINEX has them. For Galileo, from the lowest: validity (1 bit) and health (2) of E1, E5a and E5b.
+    accuracy_index: URA or SISA as broadcast.
+    other_group_delay_s: BGD(E1, E5a) of I/NAV, or BeiDou's TGD2.
+    sent_s: when the satellite sent it, if that is known.
+    l2_codes, l2_p_data_flag, fit_flag: the fields of LNAV with these names.
+    """
 
     def __init__(
         self,
@@ -72,6 +92,15 @@ class KeplerEphemeris(Ephemeris):
         af1: float,
         af2: float,
         group_delay_s: float = 0.0,
+        message: str = "",
+        clock_issue: int | None = None,
+        health_bits: int | None = None,
+        accuracy_index: int | None = None,
+        other_group_delay_s: float = 0.0,
+        sent_s: float | None = None,
+        l2_codes: int = 0,
+        l2_p_data_flag: int = 0,
+        fit_flag: int = 0,
     ) -> None:
         self.sat, self.toe_s, self.toc_s, self.issue, self.healthy = sat, toe_s, toc_s, issue, healthy
         self.sqrt_a, self.e, self.m0, self.delta_n = sqrt_a, e, m0, delta_n
@@ -80,6 +109,13 @@ class KeplerEphemeris(Ephemeris):
         self.af0, self.af1, self.af2, self.group_delay_s = af0, af1, af2, group_delay_s
         self._mu, self._earth_rate, self.reach_s = _SYSTEM_CONSTANTS[sat[0]]
         self._is_geo = is_beidou_geo(sat)
+        message_name, usual_accuracy, unhealthy_bits = _DEFAULTS[sat[0]]
+        self.message = message or ("D2" if self._is_geo else message_name)
+        self.clock_issue = issue if clock_issue is None else clock_issue
+        self.health_bits = (0 if healthy else unhealthy_bits) if health_bits is None else health_bits
+        self.accuracy_index = usual_accuracy if accuracy_index is None else accuracy_index
+        self.other_group_delay_s, self.sent_s = other_group_delay_s, sent_s
+        self.l2_codes, self.l2_p_data_flag, self.fit_flag = l2_codes, l2_p_data_flag, fit_flag
         self._toe_of_week_s = (toe_s - (BEIDOU_BEHIND_GPS_S if sat[0] == "C" else 0)) % WEEK_S
 
     def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
@@ -109,7 +145,14 @@ class KeplerEphemeris(Ephemeris):
 
 
 class GlonassEphemeris(Ephemeris):
-    """A state vector at GPS time `toe_s`. The clock error is `clock_s` (-tau) plus `clock_rate` (gamma) times age."""
+    """A state vector at GPS time `toe_s`. The clock error is `clock_s` (-tau) plus `clock_rate` (gamma) times age.
+
+    The arguments from `sent_s` on do not enter the orbit. They are kept so that the message can be written again.
+
+    sent_s: the start of the frame (tk) in GPS time, if that is known.
+    age_days: En. accuracy_index: FT, 15 if unknown. band_delay_s: delta tau, L2 less L1, if that is known.
+    status_bits: as RINEX 3.05 has them, from the lowest: P (2 bits), P1 (2), P2, P3, P4 and M (2); None if unknown.
+    """
 
     reach_s = 1800.0
 
@@ -125,10 +168,17 @@ class GlonassEphemeris(Ephemeris):
         acceleration_m_s2: Vector,
         clock_s: float,
         clock_rate: float,
+        sent_s: float | None = None,
+        age_days: int = 0,
+        accuracy_index: int = 15,
+        band_delay_s: float | None = None,
+        status_bits: int | None = None,
     ) -> None:
         self.sat, self.toe_s, self.channel, self.healthy = sat, toe_s, channel, healthy
         self.position_m, self.velocity_m_s, self.acceleration_m_s2 = position_m, velocity_m_s, acceleration_m_s2
         self.clock_s, self.clock_rate = clock_s, clock_rate
+        self.sent_s, self.age_days, self.accuracy_index = sent_s, age_days, accuracy_index
+        self.band_delay_s, self.status_bits = band_delay_s, status_bits
         self._last_minute = (0, list(position_m) + list(velocity_m_s))
 
     def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:

@@ -21,14 +21,18 @@ _CRC, _CRS = ("crc", -16, 2.0**-5), ("crs", -16, 2.0**-5)
 _BDS_CUC, _BDS_CUS, _BDS_CIC, _BDS_CIS = [(name, -18, 2.0**-31) for name in ("cuc", "cus", "cic", "cis")]
 _BDS_CRC, _BDS_CRS = ("crc", -18, 2.0**-6), ("crs", -18, 2.0**-6)
 _GALILEO_CLOCK = (("toc", 14, 60), ("af0", -31, 2.0**-34), ("af1", -21, 2.0**-46), ("af2", -6, 2.0**-59))
-_BEIDOU_START = (("health", 1, 1), ("", 9, 0), ("week", 13, 1), ("toc", 17, 8), ("delay", -10, 1e-10), ("", 10, 0))
 
 # fmt: off
+_BEIDOU_START = (
+    ("health", 1, 1), ("clock_issue", 5, 1), ("accuracy", 4, 1), ("week", 13, 1), ("toc", 17, 8),
+    ("delay", -10, 1e-10), ("other_delay", -10, 1e-10),
+)
 # Words 3 to 10 of subframes 1 to 3, without parity.
 LNAV = (
-    ("week", 10, 1), ("", 6, 0), ("health", 6, 1), ("", 90, 0), ("delay", -8, 2.0**-31), ("issue", 8, 1),
+    ("week", 10, 1), ("l2_codes", 2, 1), ("accuracy", 4, 1), ("health", 6, 1), ("clock_issue_high", 2, 256),
+    ("l2_p_data", 1, 1), ("", 87, 0), ("delay", -8, 2.0**-31), ("issue", 8, 1),
     ("toc", 16, 16), ("af2", -8, 2.0**-55), ("af1", -16, 2.0**-43), ("af0", -22, 2.0**-31), ("", 2, 0),
-    ("issue2", 8, 1), _CRS, _DELTA_N, _M0, _CUC, _E, _CUS, _SQRT_A, ("toe", 16, 16), ("", 8, 0),
+    ("issue2", 8, 1), _CRS, _DELTA_N, _M0, _CUC, _E, _CUS, _SQRT_A, ("toe", 16, 16), ("fit", 1, 1), ("", 7, 0),
     _CIC, _OMEGA0, _CIS, _I0, _CRC, _OMEGA, _OMEGA_DOT, ("issue3", 8, 1), _IDOT, ("", 2, 0),
 )
 KLOBUCHAR = (
@@ -42,11 +46,13 @@ INAV = (
     ("issue3", 10, 1), _OMEGA_DOT, _DELTA_N, _CUC, _CUS, _CRC, _CRS, ("accuracy", 8, 1),
     ("issue4", 10, 1), ("number", 6, 1), _CIC, _CIS,
 ) + _GALILEO_CLOCK + (
-    ("", 2, 0), ("", 51, 0), ("delay", -10, 2.0**-32), ("health", 6, 1), ("week", 12, 1),
+    ("", 2, 0), ("", 41, 0), ("other_delay", -10, 2.0**-32), ("delay", -10, 2.0**-32),
+    ("e5b_health", 2, 1), ("e1_health", 2, 1), ("e5b_invalid", 1, 1), ("e1_invalid", 1, 1), ("week", 12, 1),
 )
 # Pages 1 to 4 after their type, up to the last field needed; page 1 without its time of week.
 FNAV = (("number", 6, 1), ("issue", 10, 1)) + _GALILEO_CLOCK + (
-    ("accuracy", 8, 1), ("", 41, 0), ("delay", -10, 2.0**-32), ("health", 2, 1), ("week", 12, 1), ("invalid", 1, 1),
+    ("accuracy", 8, 1), ("", 41, 0), ("delay", -10, 2.0**-32),
+    ("e5a_health", 2, 1), ("week", 12, 1), ("e5a_invalid", 1, 1),
     ("issue2", 10, 1), _M0, _OMEGA_DOT, _E, _SQRT_A, _OMEGA0, _IDOT,
     ("issue3", 10, 1), _I0, _OMEGA, _DELTA_N, _CUC, _CUS, _CRC, _CRS, ("toe", 14, 60),
     ("issue4", 10, 1), _CIC, _CIS,
@@ -67,13 +73,14 @@ D2 = _BEIDOU_START + (
 )
 # Strings 1 to 4 after their number, without check bits. Signs are separate bits.
 GLONASS = (
-    ("", 4, 0), ("hour", 5, 3600), ("minute", 6, 60), ("", 1, 0),
+    ("", 2, 0), ("p1", 2, 1), ("hour", 5, 3600), ("minute", 6, 60), ("second", 1, 30),
     ("vx", -24, 1e3 * 2.0**-20), ("ax", -5, 1e3 * 2.0**-30), ("x", -27, 1e3 * 2.0**-11),
-    ("health", 1, 1), ("", 3, 0), ("toe", 7, 900), ("", 5, 0),
+    ("health", 1, 1), ("", 2, 0), ("p2", 1, 1), ("toe", 7, 900), ("", 5, 0),
     ("vy", -24, 1e3 * 2.0**-20), ("ay", -5, 1e3 * 2.0**-30), ("y", -27, 1e3 * 2.0**-11),
-    ("", 1, 0), ("gamma", -11, 2.0**-40), ("", 3, 0), ("invalid", 1, 1),
+    ("p3", 1, 1), ("gamma", -11, 2.0**-40), ("", 1, 0), ("p", 2, 1), ("invalid", 1, 1),
     ("vz", -24, 1e3 * 2.0**-20), ("az", -5, 1e3 * 2.0**-30), ("z", -27, 1e3 * 2.0**-11),
-    ("tau", -22, 2.0**-30), ("", 32, 0), ("day", 11, 1), ("", 7, 0),
+    ("tau", -22, 2.0**-30), ("band_delay", -5, 2.0**-30), ("age", 5, 1), ("", 14, 0), ("p4", 1, 1),
+    ("accuracy", 4, 1), ("", 3, 0), ("day", 11, 1), ("", 5, 0), ("m", 2, 1),
 )
 # fmt: on
 

@@ -183,7 +183,8 @@ class SfrbxDecoder:
             return None
         parts.delivered = bits
         start_s = week_start_s(system, fields["week"], self._clock)
-        ephemeris = kepler_ephemeris(parts.sat, fields, start_s + nearest(fields["toe"], WEEK_S, parts.sent_s))
+        toe_s = start_s + nearest(fields["toe"], WEEK_S, parts.sent_s)
+        ephemeris = kepler_ephemeris(parts.sat, fields, toe_s, start_s + parts.sent_s)
         if not ephemeris.is_plausible():
             return None
         self._clock.hint(start_s + parts.sent_s, system in "GJ")

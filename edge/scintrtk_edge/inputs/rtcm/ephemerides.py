@@ -20,14 +20,27 @@ def _numbered(runs: dict[int, str]) -> dict[str, str]:
 
 
 _ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc omega omega_dot"
-_GALILEO = {252: "number", 289: f"week issue - idot toc af2 af1 af0 {_ORBIT}"}
-_GLONASS = {38: "number - channel", 107: "frame health - toe vx x ax vy y ay vz z az - gamma - invalid tau", 129: "day"}
+_CLOCK = "toc af2 af1 af0"
+_GPS = {
+    9: "number",
+    71: "issue",
+    76: f"week accuracy l2_codes idot - {_CLOCK} clock_issue {_ORBIT} delay health l2_p_data",
+    137: "fit",
+}
+_QZSS = {429: f"number {_CLOCK} issue {_ORBIT} idot l2_codes week accuracy health delay clock_issue fit"}
+_BEIDOU = {488: f"number week accuracy idot issue {_CLOCK} clock_issue {_ORBIT} delay other_delay health"}
+_GALILEO = {252: "number", 289: f"week issue - idot {_CLOCK} {_ORBIT}"}
+_INAV = {286: "accuracy e1_health e1_invalid", 312: "other_delay delay - - e5b_health e5b_invalid"}
+_GLONASS = {
+    38: "number - channel",
+    106: "p1 frame health p2 toe vx x ax vy y ay vz z az p3 gamma p invalid tau band_delay age p4 accuracy day m",
+}
 _FIELDS = {
-    1019: ("G", _numbered({9: "number", 71: "issue", 76: f"week - - idot - toc af2 af1 af0 - {_ORBIT} delay health"})),
-    1042: ("C", _numbered({488: f"number week - idot issue toc af2 af1 af0 - {_ORBIT} delay - health"})),
-    1044: ("J", _numbered({429: f"number toc af2 af1 af0 issue {_ORBIT} idot - week - health delay"})),
-    1045: ("E", _numbered({**_GALILEO, 291: "accuracy", 312: "delay - health invalid"})),
-    1046: ("E", _numbered({**_GALILEO, 286: "accuracy health invalid", 313: "delay - - e5b_health e5b_invalid"})),
+    1019: ("G", _numbered(_GPS)),
+    1042: ("C", _numbered(_BEIDOU)),
+    1044: ("J", _numbered(_QZSS)),
+    1045: ("E", _numbered({**_GALILEO, 291: "accuracy", 312: "delay - e5a_health e5a_invalid"})),
+    1046: ("E", _numbered(_GALILEO | _INAV)),
     1020: ("R", _numbered(_GLONASS)),
 }
 EPHEMERIS_TYPES = frozenset(_FIELDS)
@@ -37,6 +50,7 @@ _SCALES = {
     **dict.fromkeys(("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az"), 1e3),
     "gamma": 2.0**-40,
     "tau": 2.0**-30,
+    "band_delay": 2.0**-30,
 }
 _WEEK_EDGE_S = 3 * 3600
 
@@ -71,7 +85,9 @@ def _glonass(sat: str, fields: dict[str, float], clock: StreamTime, channels: di
     if channel > 6 or not (fields["x"] or fields["y"]):
         return None
     channels[sat] = channel
-    fields.update(toe=fields["toe"] * 900, hour=(frame >> 7) * 3600, minute=(frame >> 1 & 63) * 60)
+    fields.update(
+        toe=fields["toe"] * 900, hour=(frame >> 7) * 3600, minute=(frame >> 1 & 63) * 60, second=frame % 2 * 30
+    )
     ephemeris = glonass_ephemeris(sat, channel, fields, clock)
     if ephemeris is None:
         raise DateUnknownError
@@ -82,7 +98,7 @@ def _kepler(sat: str, fields: dict[str, float], clock: StreamTime) -> Ephemeris 
     system = sat[0]
     if system == "C":
         fields["delay"] *= 1e-9
-    fields["invalid"] = any(fields.get(name) for name in ("invalid", "e5b_health", "e5b_invalid"))
+        fields["other_delay"] *= 1e-9
     toe_s = week_start_s(system, fields["week"], clock) + fields["toe"]
     # Senders give the week either of toe or of sending. GPS and QZSS send ahead of toe, the others after it.
     if fields["toe"] < _WEEK_EDGE_S if system in "GJ" else fields["toe"] > WEEK_S - _WEEK_EDGE_S:
