@@ -55,6 +55,35 @@ def test_a_stations_days_are_joined_and_two_stations_are_kept_apart():
     assert (second["name"], second["solutions"], second["peak_s4"]) == ("South", 120, 0.6)
 
 
+@pytest.mark.parametrize("name", ["station", "Copied"])
+def test_two_stations_of_one_name_are_not_merged(name):
+    roof, field = station_days(Path("roof"), name, days=2), station_days(Path("field"), name, days=2)
+    given = [roof / "2024-03-21", field / "2024-03-22"] if name == "station" else [roof, field]
+    results = invoke(*given)["results"]
+    assert [result["name"] for result in results] == [f"{name} (roof)", f"{name} (field)"]
+
+
+def test_a_named_stations_archived_days_are_joined_with_the_rest():
+    old, new = station_days(Path("old"), "North", days=1), station_days(Path("new"), "North", days=2)
+    assert [(r["name"], r["solutions"]) for r in invoke(old, new / "2024-03-22")["results"]] == [("North", 240)]
+
+
+def test_a_few_right_fixes_are_not_judged_by_the_floats_median():
+    floats = [solution(n, (0.3, 0.001 * n, -0.4), FLOAT) for n in range(300)]
+    fixes = [solution(300 + n, (0.001 * n, 0.0, 0.5 * (n == 3))) for n in range(9)]
+    (result,) = invoke(written(Path("few.pos"), floats + fixes))["results"]
+    assert (result["reference"], result["fixes"], result["wrong_fixes"]) == ("median", 9, 1)
+    assert result["mean_up_m"] == pytest.approx(-0.39, abs=0.01)
+
+
+def test_an_unknown_elevation_does_not_pass_the_mask():
+    rows = ["G01,1C,,0.9,800", "G02,1C,29,0.8,70", "G03,1C,31,0.3,2"]
+    lines = ["time,sat,signal,elevation_deg,s4,roti_tecu_min", *(f"2024-03-21T12:01:00,{row}" for row in rows)]
+    Path("indices.csv").write_text("\n".join(lines))
+    (result,) = invoke("indices.csv")["results"]
+    assert (result["peak_s4"], result["peak_roti_tecu_min"]) == (0.3, 2)
+
+
 def test_damage_in_a_stations_day_costs_only_the_damaged_part():
     day = station_days(Path("north"), "North", days=1) / "2024-03-21"
     for name in ("indices.csv", "events.jsonl"):

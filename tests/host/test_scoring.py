@@ -145,6 +145,14 @@ def test_a_model_that_scatters_by_metres_does_not_make_a_still_rover_move(record
     assert [each.kind for each in stand_ins(recordings, same_rover=True)] == [MEDIAN, MEDIAN]
 
 
+def test_a_fix_that_the_sample_of_a_long_log_skips_is_still_the_reference(recorded, monkeypatch):
+    """As `compare` and `batch` choose it."""
+    monkeypatch.setattr("scintrtk_host.comparison.recording.SAMPLE_ROWS", 10)
+    recording = recorded([solution(n) if 51 <= n <= 53 else solution(n, (0.4, 0, 0), FLOAT) for n in range(100)])
+    scores = assessed(recording, stand_ins([recording], same_rover=True)[0]).scores
+    assert (scores["checked_fixes"], scores["wrong_fixes"]) == (3, 0)
+
+
 def test_one_position_does_not_show_perfect_repeatability(recorded):
     recordings = [recorded([solution(n) for n in range(9)]), recorded([solution(0)]), recorded([])]
     assert [each.kind for each in stand_ins(recordings, same_rover=True)] == [MEDIAN, NONE, NONE]

@@ -34,7 +34,7 @@ class Activity:
             if record.time_s != self._end_s:
                 self._close_minute()
                 self._end_s = record.time_s
-            if is_upper_band(record.signal) and not record.elevation_deg < MASK_DEG:
+            if is_upper_band(record.signal) and record.elevation_deg >= MASK_DEG:
                 s4 = record.s4 if _NOT_THE_IONOSPHERE.isdisjoint(record.flags) else math.nan
                 self._open[record.signal] = (s4, record.roti_tecu_min, record.roti_1s_tecu_min)
                 self.antenna_moved |= MOVING in record.flags

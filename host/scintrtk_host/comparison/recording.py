@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
-from scintrtk_edge.core.solution import Solution
+from scintrtk_edge.core.solution import FIXED, Solution
 
 from .residuals import Residuals
 
@@ -29,7 +29,7 @@ class Recording:
 
     def __init__(self, label: str) -> None:
         self.label = label
-        self.count = self.epochs = 0
+        self.count = self.fixes = self.epochs = 0
         self.window_s = 0.0
         self.first_s, self.last_s = math.inf, -math.inf
         self.residuals = Residuals()
@@ -40,6 +40,7 @@ class Recording:
         row = (solution.time_s, solution.quality, solution.position_m, solution.covariance_m2, *figures)
         self._file.write(np.array(row, _ROW).tobytes())
         self.count += 1
+        self.fixes += solution.quality == FIXED
         self.first_s, self.last_s = min(self.first_s, solution.time_s), max(self.last_s, solution.time_s)
         self.residuals.add(solution)
 
@@ -48,11 +49,15 @@ class Recording:
         while block := self._file.read(_CHUNK_ROWS * _ROW.itemsize):
             yield np.frombuffer(block, _ROW)
 
-    def sample(self) -> Array:
+    def sample(self, only_fixes: bool = False) -> Array:
         """Every row of a short recording, and evenly spaced rows of a long one."""
-        stride = max(math.ceil(self.count / SAMPLE_ROWS), 1)
-        parts = [rows[-number * _CHUNK_ROWS % stride :: stride].copy() for number, rows in enumerate(self.chunks())]
-        return np.concatenate(parts) if parts else np.empty(0, _ROW)
+        stride = max(math.ceil((self.fixes if only_fixes else self.count) / SAMPLE_ROWS), 1)
+        parts, passed = [np.empty(0, _ROW)], 0
+        for chunk in self.chunks():
+            rows = chunk[chunk["quality"] == FIXED] if only_fixes else chunk
+            parts.append(rows[-passed % stride :: stride].copy())
+            passed += len(rows)
+        return np.concatenate(parts)
 
     def interval_s(self) -> float:
         """The usual step between solutions, or NaN."""

@@ -115,10 +115,18 @@ def stand_ins(recordings: Sequence[Recording], same_rover: bool) -> list[Referen
         agreed = _STEADY if _STEADY in motions else next(filter(None, motions), None)
         motions = tuple(motion and agreed for motion in motions)
     kinds = [MEDIAN if motion in (_STEADY, _SCATTERED) else NONE for motion in motions]
-    references = [Reference(kind, median_m) for kind, median_m in zip(kinds, medians, strict=True)]
+    references = [
+        Reference(kind, _median_of_fixes(recording) if kind == MEDIAN and recording.fixes else median_m)
+        for kind, recording, median_m in zip(kinds, recordings, medians, strict=True)
+    ]
     if same_rover and motions[0] == _MOVED and len(recordings) > 1 and (fixes := _fixes(recordings[0])):
         references[1:] = [fixes] * (len(recordings) - 1)
     return references
+
+
+def _median_of_fixes(recording: Recording) -> Array:
+    """However few the fixes are: the median of float solutions is decimetres off, and would make them all stray."""
+    return np.median(recording.sample(only_fixes=True)["position_m"], axis=0)
 
 
 def _median_and_motion(recording: Recording) -> tuple[Array, str | None]:
