@@ -60,6 +60,15 @@ def test_no_stage_of_the_solver_imports_a_later_one(number):
     assert [pair for pair in imports(f"scintrtk_edge.core.{STAGES[number]}") if pair[1].startswith(later)] == []
 
 
+@pytest.mark.parametrize(
+    ("folder", "above"),
+    [("reports", ["commands"]), ("campaign", ["commands"]), ("comparison", ["commands", "reports"])],
+)
+def test_the_hosts_folders_import_nothing_from_above(folder, above):
+    later = tuple(f"scintrtk_host.{name}" for name in above)
+    assert [pair for pair in imports(f"scintrtk_host.{folder}") if pair[1].startswith(later)] == []
+
+
 def test_an_earlier_main_py_of_a_board_still_finds_the_solution():
     earlier, now = (importlib.import_module(f"scintrtk_edge.core.{at}solution") for at in ("positioning.", ""))
     assert (earlier.Solution, earlier.QUALITY_NAMES) == (now.Solution, now.QUALITY_NAMES)

@@ -19,14 +19,15 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.indices import INDEX_FIELDS, index_record
 from scintrtk_edge.outputs.jsonl import FIELDS, solution_record
 
+from .comparison import summary
 from .comparison.errors import Tolerance, checked_tolerance
 from .comparison.models import WINDOW_S, Contest, checked_window_s, chosen_models, compare_models
 from .comparison.race import with_weights
 from .comparison.reference import checked_ecef, read_truth, true_point
-from .comparison.summary import Comparison
 from .job import Job, Run
 from .monitoring.run import MonitorRun
 from .readers.log import read_log
+from .reports.files import open_report
 
 __all__ = ["Comparison", "InputError", "InputWarning", "WeightingModel", "compare", "monitor", "read", "solve"]
 
@@ -37,6 +38,15 @@ Day = datetime.date | str | None
 
 _KINDS = {"time": "datetime64[ms]", "quality": "U6", "sat": "U3", "signal": "U2", "flags": "O"}
 _KINDS |= dict.fromkeys(("satellites", "fixed_ambiguities", "lock_losses", "slips", "samples", "skipped_epochs"), "i8")
+
+
+class Comparison(summary.Comparison):
+    """What `compare` found: `scores` by model, a table when printed, and a report when saved."""
+
+    def save(self, page: File) -> None:
+        """Write the HTML report, and the JSON file beside it."""
+        with open_report(Path(page).expanduser()) as write:
+            write(self)
 
 
 class InputWarning(UserWarning):
@@ -83,7 +93,8 @@ def compare(
         reference = true_point(truth, "truth")
     models = _labelled(weights, job.settings.mode)
     limits = checked_tolerance(tolerance_m, "tolerance_m")
-    return compare_models(Contest(job, models, reference, limits, checked_window_s(window_s, "window_s")), _warn)
+    contest = Contest(job, models, reference, limits, checked_window_s(window_s, "window_s"))
+    return Comparison(**vars(compare_models(contest, _warn)))
 
 
 def _job(

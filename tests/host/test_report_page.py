@@ -91,7 +91,7 @@ def test_lone_positions_tracks_and_bare_indices_can_all_be_drawn(browser, tmp_pa
     drive = written(tmp_path / "drive.pos", [solution(n, (30.0 * n, n * n, 0)) for n in range(60)])
     for name, paths in {"lone": [lone], "all": [tmp_path / "monitor", lone, drive]}.items():
         path = Path(tmp_path, f"{name}.html")
-        assess_stored(find_subjects(paths), None, Tolerance(), print).save(path)
+        path.write_text(render_page(assess_stored(find_subjects(paths), None, Tolerance(), print)), encoding="utf-8")
         assert_sound(browser, path)
         assert "cannot be measured" in each(browser, "#basis")[0]
     assert "Track" in drawn_texts(path.read_text())

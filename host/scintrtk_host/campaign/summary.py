@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from scintrtk_host.commands._output import open_output
 from scintrtk_host.comparison.reference import TRUTH
 from scintrtk_host.comparison.scores import AXES
 from scintrtk_host.comparison.table import cell, printable, text_table
+from scintrtk_host.output import open_output
 
 from .task import FORMAT_VERSION, Record
 

@@ -18,12 +18,12 @@ from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.formats import PosXyzWriter
 from scintrtk_host.adjustment import ESTIMATED
-from scintrtk_host.commands._output import open_output
 from scintrtk_host.comparison.errors import Tolerance
 from scintrtk_host.comparison.models import Contest, compare_models
 from scintrtk_host.comparison.reference import checked_ecef, read_truth, true_point
 from scintrtk_host.comparison.summary import result_record
 from scintrtk_host.job import Job
+from scintrtk_host.output import open_output
 from scintrtk_host.readers.log import STREAM, read_log
 from scintrtk_host.readers.source import Source
 

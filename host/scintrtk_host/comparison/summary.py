@@ -1,10 +1,8 @@
 """The outcome of `compare` or `report`, and its JSON form."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -84,13 +82,6 @@ class Comparison:
 
     def __repr__(self) -> str:
         return text_table(score_rows(self.subject, self.results, self.has_truth), self.basis())
-
-    def save(self, page: str | os.PathLike[str]) -> None:
-        """Write the HTML report, and the JSON file beside it."""
-        from scintrtk_host.reports.files import open_report
-
-        with open_report(Path(page).expanduser()) as write:
-            write(self)
 
     def record(self) -> dict[str, Any]:
         return {

@@ -19,11 +19,11 @@ _DATE = re.compile(r"(\d{4})[/-](\d\d?)[/-](\d\d?)[ T,;\t]+(\d\d?):(\d\d?):([\d.
 _JAPAN_AHEAD_OF_UTC_S = 9 * 3600
 
 
-def read_pos(path: str | Path) -> Iterator[Solution]:
+def read_pos(path: str | Path, every: int = 1) -> Iterator[Solution]:
     """ECEF or geodetic rows, timed by date or by week and second. Columns after the position may be missing.
 
     A row without Q counts as fixed, and one without deviations has a covariance of NaN. A last row that was cut short
-    is dropped; any other unreadable row raises InputError.
+    is dropped; any other unreadable row raises InputError. With `every` above 1, only one row in so many is read.
     """
     source = Source(path)
     layout = _Layout()
@@ -36,6 +36,8 @@ def read_pos(path: str | Path) -> Iterator[Solution]:
             failure = ""  # a station that lost power goes on with a new header
             if cause := layout.read_heading(line):
                 raise source.error(f"line {line_number}: {cause}")
+            continue
+        if rows and line_number % every:
             continue
         if failure:
             raise source.error(failure)

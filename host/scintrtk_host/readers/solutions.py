@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +25,18 @@ _INDICES = ("elevation_deg", "s4", "roti_tecu_min", "roti_1s_tecu_min")
 _PEAKS = ("peak_s4", "peak_sigma_phi_rad", "peak_roti_tecu_min")
 
 
-def read_solutions(path: Path, warn: Callable[[str], None]) -> Iterator[Solution]:
-    """From a .pos, CSV or JSON-lines file, recognised by its content."""
+def read_solutions(path: Path, warn: Callable[[str], None], every: int = 1) -> Iterator[Solution]:
+    """From a .pos, CSV or JSON-lines file, recognised by its content; one row in `every`."""
     source = Source(path)
     head = source.head()
     if "x_m" in columns(source):
-        yield from _read(source, _solution, warn)
+        yield from islice(_read(source, _solution, warn), 0, None, every)
     elif VERSION_LABEL in head or head.count("\ufffd") > len(head) // 10:
         raise source.error("holds a receiver's data, not positions; give it to `scintrtk solve` or `scintrtk compare`")
     elif head.lstrip()[:1] in ("$", "<", "{", "[") or columns(source):
         raise source.error("is not a solution file of the formats pos, pos-xyz, csv or jsonl")
     else:
-        for solution in read_pos(path):
+        for solution in read_pos(path, every):
             solution.ratio = solution.ratio or math.nan  # the format writes 0 for none
             yield solution
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scintrtk_edge.errors import InputError
-from scintrtk_host.commands._output import open_output
 from scintrtk_host.comparison.summary import FORMAT, Comparison
+from scintrtk_host.output import open_output
 
 
 @contextmanager
