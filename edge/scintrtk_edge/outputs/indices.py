@@ -29,7 +29,8 @@ _NUMBERS = (
     ("rate_hz", "rate_hz", ".3g"),
 )
 _COUNTS = ("lock_losses", "slips", "samples", "skipped_epochs")
-INDEX_FIELDS = ("time", "sat", "signal", *(name for name, _, _ in _NUMBERS), *_COUNTS, "flags")
+_TEC = ("stec_tecu", "vtec_tecu", "stec_sigma_tecu", "vtec_sigma_tecu")
+INDEX_FIELDS = ("time", "sat", "signal", *(n for n, _, _ in _NUMBERS), *_COUNTS, "flags", *_TEC)
 INDEX_CSV_HEADER = ",".join(INDEX_FIELDS) + "\n"
 
 
@@ -38,12 +39,18 @@ def index_record(record: IndexRecord) -> dict[str, Any]:
     result: dict[str, Any] = {"time": _whole_second(record.time_s), "sat": record.sat, "signal": record.signal[4:]}
     result |= {name: _rounded(getattr(record, attribute), form) for name, attribute, form in _NUMBERS}
     result |= {name: getattr(record, name) for name in _COUNTS}
-    return result | {"flags": list(record.flags)}
+    result["flags"] = list(record.flags)
+    result |= {name: _rounded(getattr(record, name), ".2f") for name in _TEC}
+    return result
 
 
-def index_csv_rows(records: Iterable[IndexRecord]) -> str:
-    """A line for each record, to go under `INDEX_CSV_HEADER`. Flags are parted by spaces."""
-    return "".join(_csv_row(record) for record in records)
+def index_csv_rows(records: Iterable[IndexRecord], header: str = INDEX_CSV_HEADER) -> str:
+    """A line for each record. Flags are parted by spaces.
+
+    header: of the file that the lines go to. One that an earlier release began gets only the columns that it has.
+    """
+    width = header.count(",") + 1 if INDEX_CSV_HEADER.startswith(header.strip() + ",") else len(INDEX_FIELDS)
+    return "".join(",".join(_cells(record)[:width]) + "\n" for record in records)
 
 
 def event_record(event: Event) -> dict[str, Any]:
@@ -55,6 +62,7 @@ def event_record(event: Event) -> dict[str, Any]:
         "peak_s4": _rounded(event.peak_s4, ".3f"),
         "peak_sigma_phi_rad": _rounded(event.peak_sigma_phi_rad, ".3f"),
         "peak_roti_tecu_min": _rounded(event.peak_roti_tecu_min, ".3f"),
+        "kind": event.kind,
     }
 
 
@@ -62,11 +70,11 @@ def event_line(event: Event) -> str:
     return json.dumps(event_record(event)) + "\n"
 
 
-def _csv_row(record: IndexRecord) -> str:
+def _cells(record: IndexRecord) -> list[str]:
     numbers = [_text(getattr(record, attribute), form) for _, attribute, form in _NUMBERS]
     counts = [str(getattr(record, name)) for name in _COUNTS]
     cells = [_whole_second(record.time_s), record.sat, record.signal[4:], *numbers, *counts, " ".join(record.flags)]
-    return ",".join(cells) + "\n"
+    return [*cells, *(_text(getattr(record, name), ".2f") for name in _TEC)]
 
 
 def _whole_second(time_s: float) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from scintrtk_edge.core.gnss.time import WEEK_S
-from scintrtk_edge.core.scintillation.records import MOVING, MULTIPATH, IndexRecord
+from scintrtk_edge.core.scintillation.records import IndexRecord
 
 # For each system, the bands that may stand as signals 1, 2 and 3; the first is the usual one.
 SIGNAL_BANDS = {
@@ -29,11 +29,11 @@ SVIDS = {f"{system}{n:02d}": n + add for system, first, last, add in _SVID_RANGE
 _PHI = ("Phi01", "Phi03", "Phi10", "Phi30", "Phi60")
 _SIGNAL_HEAD = ("AvgCN0", "S4", "S4cor", *_PHI, "AvgCCD", "SigmaCCD")
 _SIGNAL_TAIL = ("SI", "SInum", "p")
-_TEC = ("TEC45", "dTEC6045", "TEC30", "dTEC4530", "TEC15", "dTEC3015", "TECtow", "dTEC15tow")
+TEC_COLUMNS = ("TEC45", "dTEC6045", "TEC30", "dTEC4530", "TEC15", "dTEC3015", "TECtow", "dTEC15tow")
 COLUMNS = (
     *("GPSWeek", "TOW", "SVID", "Rxstate", "Azimuth", "Elevation"),
     *(f"{name}s1" for name in _SIGNAL_HEAD),
-    *(*_TEC, "lockts1", "SBFver", "locktTEC", "CN0TEC"),
+    *(*TEC_COLUMNS, "lockts1", "SBFver", "locktTEC", "CN0TEC"),
     *(f"{name}s1" for name in _SIGNAL_TAIL),
     *(f"{name}s{n}" for n in (2, 3) for name in (*_SIGNAL_HEAD, "lockt", *_SIGNAL_TAIL)),
     *("Ts1", "Ts2", "Ts3"),
@@ -71,17 +71,20 @@ def _best(records: list[IndexRecord], bands: str) -> IndexRecord | None:
 
 
 def _satellite_fields(group: list[IndexRecord]) -> dict[str, float]:
-    record = max(group, key=lambda record: record.samples)
+    record = max(group, key=lambda record: (bool(record.tec_signal), record.samples))
     fields = {
         "Azimuth": record.azimuth_deg,
         "Elevation": record.elevation_deg,
         "Latitude": record.pierce_latitude_deg,
         "Longitude": record.pierce_longitude_deg,
-        "ROTI1Hz": record.roti_1s_tecu_min,
-        "ROTI30s": record.roti_tecu_min,
+        "TECtow_uncal": record.tec_tecu[-1],
+        "TECtow_sigma": record.stec_sigma_tecu,
+        "VTECtow": record.vtec_tecu,
     }
-    fields |= zip(_TEC[0::2], record.tec_tecu, strict=True)
-    fields |= zip(_TEC[1::2], record.tec_steps_tecu, strict=True)
+    fields |= zip(TEC_COLUMNS[0::2], (tecu - record.tec_bias_tecu for tecu in record.tec_tecu), strict=True)
+    if not any(each.is_spoiled("roti_tecu_min") for each in group):
+        fields |= {"ROTI1Hz": record.roti_1s_tecu_min, "ROTI30s": record.roti_tecu_min}
+        fields |= zip(TEC_COLUMNS[1::2], record.tec_steps_tecu, strict=True)
     for second in group:
         if second.signal == record.tec_signal:
             fields |= {"locktTEC": second.lock_s, "CN0TEC": second.cn0_dbhz}
@@ -89,9 +92,11 @@ def _satellite_fields(group: list[IndexRecord]) -> dict[str, float]:
 
 
 def _signal_fields(record: IndexRecord) -> dict[str, float]:
-    fields = {"AvgCN0": record.cn0_dbhz, "lockt": record.lock_s, "p": record.p, "T": record.t_rad2_hz}
-    fields |= zip(_PHI, (*record.sigma_phi_parts_rad, record.sigma_phi_rad), strict=True)
-    # These layouts have no flags, so an S4 that needs one is left out.
-    if MOVING not in record.flags and MULTIPATH not in record.flags:
+    """These layouts have no flags, so a value that needs one is left out. S4 is the total, as in ISMR."""
+    fields = {"AvgCN0": record.cn0_dbhz, "lockt": record.lock_s}
+    if not record.is_spoiled("sigma_phi_rad"):
+        fields |= {"p": record.p, "T": record.t_rad2_hz}
+        fields |= zip(_PHI, (*record.sigma_phi_parts_rad, record.sigma_phi_rad), strict=True)
+    if not record.is_spoiled("s4"):
         fields |= {"S4": record.s4_total, "S4cor": record.s4_noise}
     return fields

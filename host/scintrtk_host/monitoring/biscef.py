@@ -11,13 +11,14 @@ from scintrtk_edge.core.gnss.view import Place
 from scintrtk_edge.core.scintillation.filters import DETREND_CUTOFF_HZ
 from scintrtk_edge.core.scintillation.pierce import SHELL_HEIGHT_M
 from scintrtk_edge.core.scintillation.records import IndexRecord
-from scintrtk_edge.outputs.ismr import SIGNAL_BANDS, satellite_rows
+from scintrtk_edge.outputs.ismr import SIGNAL_BANDS, TEC_COLUMNS, satellite_rows
 
 GPS_START_UNIX_S = 315_964_800
 _BLOCK_ROWS = 2048
 _PER_SIGNAL = {
     "AvgCN0": ("dB-Hz", "Mean C/N0"),
-    "S4": ("", "Total S4"),
+    "S4": ("", "Corrected S4"),
+    "S4uncor": ("", "Total S4"),
     "S4cor": ("", "Share of noise and rounding in the total S4"),
     **{f"Phi{length:02d}": ("radian", f"Sigma-phi over {length} s") for length in (1, 3, 10, 30, 60)},
     "lockt": ("second", "Lock time"),
@@ -33,6 +34,16 @@ _VARIABLES = {
     "Elevation": ("degree", "Elevation"),
     "Latitude": ("degree", "Latitude of the pierce point"),
     "Longitude": ("degree", "Longitude of the pierce point"),
+    **{
+        name: ("TECU", f"{text} {back_s} s before the end of the minute")
+        for text, names in (
+            ("Calibrated slant TEC", TEC_COLUMNS[::2]),
+            ("Change of TEC in 15 s, to", TEC_COLUMNS[1::2]),
+        )
+        for name, back_s in zip(names, (45, 30, 15, 0), strict=True)
+    },
+    "TECtow_sigma": ("TECU", "Standard uncertainty of TECtow"),
+    "VTECtow": ("TECU", "Vertical TEC at the pierce point, from TECtow"),
     "TECtow_uncal": ("TECU", "Slant TEC at the end of the minute, code biases included"),
     "ROTI1Hz": ("TECU/minute", "ROTI from 1 s steps over the minute"),
     "ROTI30s": ("TECU/minute", "ROTI from 30 s steps over five minutes"),
@@ -61,16 +72,21 @@ class BiscefWriter:
         self._block = np.empty((_BLOCK_ROWS, len(_VARIABLES)))
         self._waiting = self._written = 0
         self._systems: set[str] = set()
+        self._calibrations: set[str] = set()
         self._rate_hz = math.nan
 
     def write(self, records: Iterable[IndexRecord]) -> None:
         records = list(records)
         for record in records:
             self._systems.add(record.sat[0])
+            self._calibrations.add(record.tec_calibration)
             self._rate_hz = record.rate_hz
         for row in satellite_rows(records):
             time_s = row["GPSWeek"] * WEEK_S + row["TOW"]
-            row |= {"UNIXTime": time_s - leap_seconds(time_s) + GPS_START_UNIX_S, "TECtow_uncal": row["TECtow"]}
+            row["UNIXTime"] = time_s - leap_seconds(time_s) + GPS_START_UNIX_S
+            for number in (1, 2, 3):
+                row[f"S4uncors{number}"] = total = row.get(f"S4s{number}", math.nan)
+                row[f"S4s{number}"] = math.sqrt(max(total**2 - row.get(f"S4cors{number}", math.nan) ** 2, 0.0))
             self._block[self._waiting] = [row.get(name, math.nan) for name in _VARIABLES]
             self._waiting += 1
             if self._waiting == _BLOCK_ROWS:
@@ -101,6 +117,7 @@ class BiscefWriter:
             "PhaseHighPassFilterType": "6th order Butterworth",
             "ElevationCutoff": np.float32(0),
             "SLMHeight": np.float32(SHELL_HEIGHT_M),
+            "Comment": f"Code biases of TEC: {', '.join(sorted(self._calibrations - {'none'})) or 'none'}",
         }
 
 

@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.view import Place
 from scintrtk_edge.core.scintillation import records as flag
+from scintrtk_edge.core.scintillation.monitor import Monitor
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_host.job import Job, MergedItems, prepare
 
@@ -20,7 +22,10 @@ _ADVICE = {
 
 
 class MonitorRun:
-    """Iterate over it once for the records of each minute. `events` is complete at the end."""
+    """Iterate over it once for the records of each minute. `events` is complete at the end.
+
+    on_epoch: if set, it is called after each epoch with its time and the monitor.
+    """
 
     def __init__(
         self, job: Job, warn: Callable[[str], None], progress: Callable[[float], None] = lambda fraction: None
@@ -28,6 +33,7 @@ class MonitorRun:
         inputs = prepare(job, warn, need_ephemerides=False)
         self.events: list[Event] = []
         self.place: Place | None = None
+        self.on_epoch: Callable[[float, Monitor], None] | None = None
         self._engine = inputs.new_engine(record_indices=True)
         self._items = MergedItems(inputs, warn, all_systems=True)
         self._warn, self._progress = warn, progress
@@ -37,6 +43,8 @@ class MonitorRun:
     def __iter__(self) -> Iterator[list[IndexRecord]]:
         for _, item in self._items:
             self._engine.add_rover(item, solve=False)
+            if self.on_epoch and isinstance(item, Epoch) and item.signals:
+                self.on_epoch(item.time_s, self._engine.monitor)
             if records := self._engine.take_records():
                 yield self._noted(records)
         self._engine.finish()

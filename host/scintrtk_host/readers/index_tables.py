@@ -4,6 +4,7 @@ import io
 import math
 import unicodedata
 from array import array
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
@@ -23,37 +24,48 @@ MAX_BISCEF_BYTES = 1 << 29
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _KEYS = ("GPSWeek", "TOW", "SVID")
 _NAMES = (*_KEYS, *(f"{name}s{n}" for n in (1, 2, 3) for name in ("AvgCN0", "S4", "S4cor", "Phi60", "p", "T")))
-_POSITIONS = [COLUMNS.index(name) for name in _NAMES]
 _WIDTHS = (9, 45, 62)
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _LAST_WEEK = 9999
 _LAST_SVID = 255
 
 
-def read_table(source: Source) -> Table:
-    """Every name in `_NAMES`, all NaN where the file has no such column."""
+def read_table(source: Source, more: Sequence[str] = ()) -> Table:
+    """Every name in `_NAMES` and `more`, all NaN where the file has no such column.
+
+    S4s1 to S4s3 are the total, as in ISMR. Where a file holds only the corrected index, their correction is 0.
+    """
+    names = tuple(dict.fromkeys((*_NAMES, *more)))
     with closing(source.chunks()) as chunks:
         is_biscef = next(chunks, b"").startswith(_HDF5_MARK)
-    return _read_biscef(source) if is_biscef else _read_ismr(source)
+    table = _read_biscef(source, names) if is_biscef else _read_ismr(source, names)
+    for number in (1, 2, 3):
+        # Noise is part of a true total, so a column that is mostly zero has been corrected already.
+        if np.count_nonzero(table[f"S4s{number}"] == 0) > np.count_nonzero(table[f"S4s{number}"] > 0):
+            table[f"S4cors{number}"] = np.zeros(len(table["SVID"]))
+    return table
 
 
 def _has_keys(week: Any, second: Any, svid: Any) -> Any:
     return (week >= 1) & (week <= _LAST_WEEK) & (second >= 0) & (second <= WEEK_S) & (svid >= 1) & (svid <= _LAST_SVID)
 
 
-def _read_ismr(source: Source) -> Table:
+def _read_ismr(source: Source, names: Sequence[str]) -> Table:
+    held = [name for name in names if name in COLUMNS]
+    positions = [COLUMNS.index(name) for name in held]
     values, damaged, first_damaged = array("d"), 0, 0
     for number, line in enumerate(source.lines(), 1):
-        if row := _ismr_row(line):
+        if row := _ismr_row(line, positions):
             values.extend(row)
-            _check_rows(source, len(values) // len(_NAMES))
+            _check_rows(source, len(values) // len(held))
         elif _looks_like_data(line):
             damaged, first_damaged = damaged + 1, first_damaged or number
     if not values:
         raise source.error("is neither BiScEF nor ISMR (45 or 62 columns that begin with GPS week, second and SVID)")
     if damaged:
         source.note(f"skipped {damaged} damaged line(s), the first being line {first_damaged}")
-    return dict(zip(_NAMES, np.frombuffer(values).reshape(-1, len(_NAMES)).T, strict=True))
+    table = dict(zip(held, np.frombuffer(values).reshape(-1, len(held)).T, strict=True))
+    return table | {name: np.full(len(table["SVID"]), np.nan) for name in names if name not in table}
 
 
 def _looks_like_data(line: str) -> bool:
@@ -61,7 +73,7 @@ def _looks_like_data(line: str) -> bool:
     return line.lstrip(" \t\"'")[:1].isdigit() or sum(map(str.isdigit, line)) > 2 * sum(map(str.isalpha, line)) + 10
 
 
-def _ismr_row(line: str) -> list[float] | None:
+def _ismr_row(line: str, positions: list[int]) -> list[float] | None:
     line = unicodedata.normalize("NFKC", line).replace('"', "").replace("\u2212", "-").strip(" ")
     # With another separator, as a spreadsheet saves it, a comma is the decimal mark.
     separator = next((mark for mark in ";\t|" if line.count(mark) >= _WIDTHS[0] - 1), ",")
@@ -71,7 +83,7 @@ def _ismr_row(line: str) -> list[float] | None:
     if len(cells) not in _WIDTHS and len(cells) < _WIDTHS[-1]:
         return None
     try:
-        row = [_number(cells[position]) if position < len(cells) else math.nan for position in _POSITIONS]
+        row = [_number(cells[position]) if position < len(cells) else math.nan for position in positions]
     except ValueError:
         return None
     return row if _has_keys(*row[:3]) and row[0].is_integer() and row[2].is_integer() else None
@@ -81,7 +93,7 @@ def _number(cell: str) -> float:
     return math.nan if cell.strip().lower() in _MISSING else float(cell)
 
 
-def _read_biscef(source: Source) -> Table:
+def _read_biscef(source: Source, names: Sequence[str]) -> Table:
     import h5py
 
     content = io.BytesIO()
@@ -91,11 +103,22 @@ def _read_biscef(source: Source) -> Table:
     try:
         with h5py.File(content) as file:
             # Only the file's own data: a link could lead to any other file.
-            names = [n for n in (*_NAMES, "UNIXTime") if isinstance(file.get(n, getlink=True), h5py.HardLink)]
-            table = {name: _column(source, file[name]) for name in names}
+            wanted = (*names, "UNIXTime", "S4uncors1", "S4uncors2", "S4uncors3")
+            held = [name for name in wanted if isinstance(file.get(name, getlink=True), h5py.HardLink)]
+            table = {name: _column(source, file[name]) for name in held}
+            for number in (1, 2, 3):
+                if f"S4uncors{number}" in table:
+                    table[f"S4s{number}"] = table[f"S4uncors{number}"]
+                elif f"S4s{number}" in table and not _says_total(file[f"S4s{number}"]):
+                    table[f"S4cors{number}"] = np.zeros(len(table[f"S4s{number}"]))
     except (OSError, ValueError, TypeError, KeyError, RuntimeError, AttributeError, OverflowError) as error:
         raise source.error(f"is a damaged HDF5 file, or not BiScEF ({str(error).splitlines()[0]})") from None
-    return _complete(source, table)
+    return _complete(source, table, names)
+
+
+def _says_total(dataset: Any) -> bool:
+    """BiScEF's S4s# is the corrected index. Some archives, and our own first release, hold the total and say so."""
+    return "total" in str(dataset.attrs.get("Description", "")).lower()[:10]
 
 
 def _column(source: Source, dataset: Any) -> Array:
@@ -106,7 +129,7 @@ def _column(source: Source, dataset: Any) -> Array:
         return dataset[:].astype(float)
 
 
-def _complete(source: Source, table: Table) -> Table:
+def _complete(source: Source, table: Table, names: Sequence[str]) -> Table:
     unix_s = table.pop("UNIXTime", None)
     if unix_s is not None and not {"GPSWeek", "TOW"} <= table.keys():
         utc_s = np.where(abs(unix_s) < 1e11, unix_s, 0.0) - GPS_START_UNIX_S
@@ -116,7 +139,7 @@ def _complete(source: Source, table: Table) -> Table:
     usable = _has_keys(*(table[name] for name in _KEYS))
     if not usable.any():
         raise source.error("holds no indices")
-    return {name: table[name][usable] if name in table else np.full(usable.sum(), np.nan) for name in _NAMES}
+    return {name: table[name][usable] if name in table else np.full(usable.sum(), np.nan) for name in names}
 
 
 def _check_rows(source: Source, count: int) -> None:

@@ -32,7 +32,7 @@ class Indices:
         minutes = np.ceil((table["GPSWeek"] * WEEK_S + table["TOW"]) / 60).astype(np.int64) - 1
         order = np.argsort(minutes, kind="stable")
         self._minutes, self._svids = minutes[order], table["SVID"][order].astype(int)
-        self._values = np.stack([_signal_indices(table, number) for number in (1, 2, 3)], axis=1)[order]
+        self._values = np.stack([signal_indices(table, number) for number in (1, 2, 3)], axis=1)[order]
         self._key: tuple[int, tuple[str, ...]] | None = None
         self._quality = LinkQuality(*np.empty((4, 0)))
         self._matched = False
@@ -66,7 +66,7 @@ def load_indices(path: str | Path) -> Indices:
     return Indices(read_table(source), source)
 
 
-def _signal_indices(table: Table, number: int) -> Array:
+def signal_indices(table: Table, number: int) -> Array:
     """Rows of corrected S4, sigma-phi, T and p. Archives mark a missing value with NaN, -1 or 0."""
 
     def within(values: Array, lowest: float, highest: float) -> Array:
@@ -74,9 +74,7 @@ def _signal_indices(table: Table, number: int) -> Array:
 
     total, noise = (within(table[f"{name}s{number}"], -1e-9, np.inf) for name in ("S4", "S4cor"))
     total[(table[f"AvgCN0s{number}"] <= 0) | (total > _HIGHEST_S4)] = np.nan
-    # Noise is part of a true total, so a column that is mostly zero has been corrected already.
-    corrected = np.count_nonzero(total == 0) > np.count_nonzero(total > 0)
-    s4 = total if corrected else np.sqrt(np.maximum(total**2 - np.fmin(np.nan_to_num(noise), _HIGHEST_S4) ** 2, 0.0))
+    s4 = np.sqrt(np.maximum(total**2 - np.fmin(np.nan_to_num(noise), _HIGHEST_S4) ** 2, 0.0))
     sigma_phi_rad = within(table[f"Phi60s{number}"], 0, _HIGHEST_SIGMA_PHI_RAD)
     p = within(abs(table[f"ps{number}"]), 0, 10)
     steepness = within(p - 1, 0, 9)

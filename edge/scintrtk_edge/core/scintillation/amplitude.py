@@ -26,13 +26,16 @@ def noise_s4_squared(cn0_dbhz: Array, cn0_step_db: float, interval_s: float) -> 
 
 
 class Fading(PerSignal):
-    """After `update`, `shared_db` is the change in C/N0 that a signal shares with all others on its carrier."""
+    """After `update`, `shared_db` is the change in C/N0 that a signal shares with all others on its carrier, and
+    `intensity` is the signal's power over its recent level, where that is `usable`.
+    """
 
     ZEROED = ("shared_db", "_level_db", "_level_weight", "_weight", "_sum", "_square_sum")
 
     def __init__(self) -> None:
         self._level_db = self._level_weight = self._weight = self._sum = self._square_sum = np.zeros(0)
-        self.shared_db = np.zeros(0)
+        self.shared_db = self.intensity = np.zeros(0)
+        self.usable = np.zeros(0) > 0.0
         self._interference = Interference([])
 
     def rearrange(self, names: list[str], sources: list[int]) -> None:
@@ -42,7 +45,7 @@ class Fading(PerSignal):
     def update(self, cn0_dbhz: Array, interval_s: float) -> None:
         """Averages are kept with their weights, so a signal that is new or was away needs no special case."""
         present = cn0_dbhz > 0.0
-        usable = present & (self._level_weight > 1e-3)
+        self.usable = usable = present & (self._level_weight > 1e-3)
         swing_db = np.minimum(cn0_dbhz, HIGHEST_DBHZ) - self._level_db
         swing_db[~present] = 0.0
         self.shared_db = self._interference.shared_db(swing_db, usable)
@@ -55,7 +58,7 @@ class Fading(PerSignal):
 
         gain = min(interval_s / _S4_WINDOW_S, _HIGHEST_GAIN)
         added = usable * gain
-        intensity = np.exp(change_db * NEPERS_PER_DB)
+        self.intensity = intensity = np.exp(change_db * NEPERS_PER_DB)
         weighted = added * intensity
         self._weight = self._weight * (1.0 - gain) + added
         self._sum = self._sum * (1.0 - gain) + weighted

@@ -1,6 +1,6 @@
 """The scintillation monitor: short-window link quality for the weights, and indices each minute for the record."""
 
-from ..arrays import NAN, np
+from ..arrays import NAN, Array, np
 from ..gnss.epoch import Epoch
 from ..gnss.view import View
 from . import minute, spectrum
@@ -27,10 +27,11 @@ class Monitor:
         self._recorder = Recorder() if record else None
         self._epoch: Epoch | None = None
         self._time_s = NAN
+        self._is_sampled = self._is_detrended = False
 
     def update(self, epoch: Epoch, view: View | None) -> None:
         """`view` is of this same epoch, from a place that may be metres off; None while there is none."""
-        self._epoch = epoch
+        self._epoch, self._is_sampled, self._is_detrended = epoch, False, False
         if not epoch.signals:
             return
         step_s = epoch.time_s - self._time_s
@@ -49,6 +50,7 @@ class Monitor:
         cn0_dbhz = slots.from_rows(epoch.cn0_dbhz)
         self._fading.update(cn0_dbhz, interval_s)
         detrended = phase is not None and phase.update(epoch, view, slots, step_s or _STRAGGLER_S)
+        self._is_sampled, self._is_detrended = True, detrended
         if self._recorder:
             current, second = self._recorder.advance(epoch), period_number(epoch.time_s, 1) % 60
             skipped = max(round(step_s / interval_s) - 1, 0) if 0 < step_s <= 60 else 0
@@ -87,6 +89,17 @@ class Monitor:
         unknown = np.full(len(s4), NAN)
         return LinkQuality(s4, unknown, unknown, unknown)
 
+    def series(self) -> tuple[list[str], Array, Array, Array]:
+        """Signal names, and the last epoch's C/N0, detrended intensity and detrended phase in radians; else NaN."""
+        names = self._slots.names
+        cn0_dbhz, intensity, phase_rad = (np.full(len(names), NAN) for _ in range(3))
+        if self._epoch and self._is_sampled:
+            cn0_dbhz, usable = self._slots.from_rows(self._epoch.cn0_dbhz), self._fading.usable
+            intensity[usable] = self._fading.intensity[usable]
+        if self._trace and self._is_detrended:
+            phase_rad[self._trace.usable] = self._trace.phase_rad[self._trace.usable]
+        return names, cn0_dbhz, intensity, phase_rad
+
     @property
     def moving(self) -> bool:
         """Whether the antenna was seen to move in the last ten seconds."""
@@ -94,7 +107,22 @@ class Monitor:
 
     @property
     def current_event(self) -> Event | None:
+        """The scintillation under way."""
         return self._recorder.events.current if self._recorder else None
+
+    @property
+    def current_events(self) -> list[Event]:
+        """The events of every kind that are under way."""
+        return self._recorder.events.under_way() if self._recorder else []
+
+    def kept(self) -> dict:
+        """What a station keeps across restarts, as plain values for JSON."""
+        return self._recorder.kept() if self._recorder else {}
+
+    def resume(self, kept: dict) -> None:
+        """Go on from `kept()`, before the first epoch. Raises KeyError, TypeError or ValueError if it is damaged."""
+        if self._recorder:
+            self._recorder.resume(kept)
 
     def take_records(self) -> list[IndexRecord]:
         """The minutes that have ended since the last call, in order of time and signal."""

@@ -51,6 +51,12 @@ class Recorder:
         self.events.add_minute(minute.end_s, records)
         self.records += records
 
+    def kept(self) -> dict:
+        return {"events": self.events.kept()}
+
+    def resume(self, kept: dict) -> None:
+        self.events.resume(kept["events"])
+
     def finish(self) -> None:
         self.close_minute()
         self.events.close()

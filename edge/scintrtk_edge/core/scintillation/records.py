@@ -20,9 +20,21 @@ BRIEF = "brief"
 SLIP = "slip"
 DEEP_FADES = "deep_fades"
 GAPS = "gaps"
+CLOCK = "clock"
+UNDERSAMPLED = "undersampled"
+CN0_UNIT = "cn0_unit"
+ROUGH_PHASE = "rough_phase"
+
+# The flags under which a value is no measure of the ionosphere. Formats and pictures that have no flags leave it out.
+SPOILED_BY = {
+    "s4": (MOVING, MULTIPATH, INTERFERENCE, BRIEF),
+    "sigma_phi_rad": (INTERFERENCE, CLOCK),
+    "roti_tecu_min": (INTERFERENCE, ROUGH_PHASE),
+}
 
 BEYOND_LOCAL_RAD = 0.5  # more sigma-phi than reflections, obstacles or satellite clocks give
 SEVERITIES = ("weak", "moderate", "strong")
+SCINTILLATION, JAMMING, FALSE_ORBIT = EVENT_KINDS = ("scintillation", "jamming", "false_orbit")
 
 
 class IndexRecord:
@@ -34,6 +46,8 @@ class IndexRecord:
     roti_tecu_min: from 30 s steps over five minutes; `roti_1s_tecu_min` is from 1 s steps over this minute.
     tec_tecu, tec_steps_tecu: slant TEC, code biases included, 45, 30, 15 and 0 s before the end, and its change in
         the 15 s before each. `tec_signal` is the lower of the two signals that give it.
+    stec_tecu, vtec_tecu: slant and vertical TEC at the end of the minute, without `tec_bias_tecu`, the code biases.
+    tec_calibration: where those biases came from: "file", "file+estimate" or "broadcast+estimate"; else "none".
     """
 
     def __init__(self, time_s: float, signal: str) -> None:
@@ -46,7 +60,8 @@ class IndexRecord:
         self.rot_tecu_min = self.roti_tecu_min = self.roti_1s_tecu_min = NAN
         self.tec_tecu: tuple[float, ...] = (NAN,) * 4
         self.tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
-        self.tec_signal = ""
+        self.tec_signal, self.tec_calibration = "", "none"
+        self.stec_tecu = self.vtec_tecu = self.stec_sigma_tecu = self.vtec_sigma_tecu = self.tec_bias_tecu = NAN
         self.pll_sigma_mm = self.dll_sigma_m = self.lock_s = self.rate_hz = NAN
         self.roti_steps = self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
         self.flags: list[str] = []
@@ -59,11 +74,19 @@ class IndexRecord:
         if flag not in self.flags:
             self.flags.append(flag)
 
+    def is_spoiled(self, index: str) -> bool:
+        """Whether a flag puts this index, a key of `SPOILED_BY`, down to something other than the ionosphere."""
+        return any(flag in self.flags for flag in SPOILED_BY[index])
+
 
 class Event:
-    """A spell of disturbed minutes, in GPS time, with the peak of each index (NaN if never measured)."""
+    """A spell of disturbed minutes, in GPS time, with the peak of each index (NaN if never measured).
 
-    def __init__(self, start_s: float) -> None:
+    kind: one of `EVENT_KINDS`. Only scintillation has peaks.
+    """
+
+    def __init__(self, start_s: float, kind: str = SCINTILLATION) -> None:
+        self.kind = kind
         self.start_s = self.end_s = start_s
         self.satellites: list[str] = []
         self.severity = SEVERITIES[0]
