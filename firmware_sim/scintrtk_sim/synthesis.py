@@ -10,9 +10,9 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.site import Site
-from scintrtk_sim.encoders.msm import MsmEncoder
+from scintrtk_edge.outputs.rtcm.messages import encode_ephemeris, encode_site
+from scintrtk_edge.outputs.rtcm.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
-from scintrtk_sim.encoders.rtcm import encode_ephemeris, encode_site
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
 from scintrtk_sim.scenario import Scenario
 from scintrtk_sim.tracking.observer import Observer

@@ -13,10 +13,10 @@ import pytest
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.core.solution import FIXED, SINGLE
 from scintrtk_edge.inputs.pieces import ubx_frame
+from scintrtk_edge.outputs.rtcm.bits import Bits
+from scintrtk_edge.outputs.rtcm.messages import frame
 from scintrtk_edge.station.settings import ServeSettings, StorageSettings
-from scintrtk_sim.encoders.bits import Bits
 from scintrtk_sim.encoders.rawx import encode_rawx
-from scintrtk_sim.encoders.rtcm import frame
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.firmware import MODELS

@@ -16,10 +16,10 @@ from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.inputs.decoder import StreamDecoder
+from scintrtk_edge.outputs.rtcm.messages import encode_ephemeris
+from scintrtk_edge.outputs.rtcm.msm import MsmEncoder
 from scintrtk_sim.encoders import sfrbx
-from scintrtk_sim.encoders.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
-from scintrtk_sim.encoders.rtcm import encode_ephemeris
 from support import needs
 from support.simulated import simulated
 

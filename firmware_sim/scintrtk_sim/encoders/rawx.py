@@ -8,9 +8,10 @@ import numpy as np
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.signals import carrier_hz, is_beidou_geo
+from scintrtk_edge.core.gnss.signals import is_beidou_geo
 from scintrtk_edge.core.gnss.time import WEEK_S, leap_seconds
 from scintrtk_edge.core.ubx.framing import checksum
+from scintrtk_edge.outputs.rtcm.msm import glonass_channel
 
 GNSS_IDS = {"G": 0, "E": 2, "C": 3, "J": 5, "R": 6}
 MAX_MEASUREMENTS = 255
@@ -70,12 +71,6 @@ def _fill(records: Array, epoch: Epoch, rows: Array, geo_cycles: Array) -> None:
         records[name] = np.rint(np.interp(cn0_dbhz, _SIGMA_CN0_DBHZ, codes))
     records["phase_sigma"][~has_phase] = 15
     records["status"] = has_code + 2 * has_phase + 4 * (has_phase & (epoch.half_cycle_open[rows] != 1))
-
-
-def glonass_channel(frequency_hz: Array) -> Array:
-    """The channel, -7 to 6, of a carrier in either FDMA band."""
-    on_l1_hz = np.where(frequency_hz < 1.4e9, frequency_hz * 9 / 7, frequency_hz)
-    return np.rint((on_l1_hz - carrier_hz("R", "1", 0)) / (carrier_hz("R", "1", 1) - carrier_hz("R", "1", 0)))
 
 
 def _or_zero(values: Array) -> Array:

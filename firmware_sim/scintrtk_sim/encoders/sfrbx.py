@@ -3,10 +3,11 @@
 import struct
 
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
+from scintrtk_edge.core.gnss.signals import is_beidou_geo
 from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.core.ubx.parity import crc24q, glonass_check_bits
-from scintrtk_sim.encoders.bits import Bits, pack, remainder
-from scintrtk_sim.encoders.broadcast import broadcast_fields
+from scintrtk_edge.outputs.rtcm.bits import Bits, pack, remainder
+from scintrtk_edge.outputs.rtcm.fields import broadcast_fields
 from scintrtk_sim.encoders.rawx import GNSS_IDS
 
 Words = list[int]
@@ -21,7 +22,7 @@ _LNAV = (
 _INAV = (
     "issue:10 toe:14 m0:32 e:32 sqrt_a:32 2",
     "issue:10 omega0:32 i0:32 omega:32 idot:14 2",
-    "issue:10 omega_dot:24 delta_n:16 cuc:16 cus:16 crc:16 crs:16 sisa:8",
+    "issue:10 omega_dot:24 delta_n:16 cuc:16 cus:16 crc:16 crs:16 accuracy:8",
     "issue:10 number:6 cic:16 cis:16 toc:14 af0:31 af1:21 af2:6 2",
     "41 group_delay_s:10 group_delay_s:10 unhealthy:2 unhealthy:2 2 week:12 second:20 23",
 )
@@ -54,6 +55,8 @@ def encode_sfrbx(ephemeris: Ephemeris, sent_s: float) -> bytes:
     """All the frames that one ephemeris takes, as if its satellite had sent them around the GPS time `sent_s`."""
     from pyubx2 import GET, UBXMessage
 
+    if ephemeris.sat[0] == "J" or is_beidou_geo(ephemeris.sat):  # they are not synthesised
+        raise ValueError(f"cannot encode this ephemeris of {ephemeris.sat}")
     system, fields = ephemeris.sat[0], broadcast_fields(ephemeris, sent_s)
     signal_id = 1 if system == "E" else 0
     frames = []

@@ -15,13 +15,13 @@ from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link
 from scintrtk_edge.inputs.serial_link import BAUDS
+from scintrtk_edge.outputs.rtcm.msm import MsmEncoder
 from scintrtk_edge.station.service import Recording, Service
 from scintrtk_edge.station.settings import ReceiverSettings, StationSettings
 from scintrtk_host.job import Inputs
 from scintrtk_host.readers.log import STREAM
 from scintrtk_host.readers.source import Source
 from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
-from scintrtk_sim.encoders.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import Player
