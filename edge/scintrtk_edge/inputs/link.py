@@ -45,6 +45,7 @@ class Link:
         self.watch = ReceiverWatch(self._warn)
         self._failures = 0
         self._warnings: deque[str] = deque(maxlen=100)
+        self._notes: deque[str] = deque(maxlen=100)
         self._closed = threading.Event()
         self._reading = threading.RLock()
         self._left_s = time.monotonic()
@@ -91,6 +92,10 @@ class Link:
         """Sentences not yet taken, about things that do not stop the data. Each starts with the link's name."""
         return [self._warnings.popleft() for _ in range(len(self._warnings))]
 
+    def take_notes(self) -> list[str]:
+        """Like `take_warnings`, for what was chosen or changed and is no fault."""
+        return [self._notes.popleft() for _ in range(len(self._notes))]
+
     def _connect_and_read(self) -> Steps[None]:
         """One connection, until it raises LinkError."""
         raise NotImplementedError
@@ -133,3 +138,6 @@ class Link:
 
     def _warn(self, warning: str) -> None:
         self._warnings.append(f"{self.name}: {warning}")
+
+    def _note(self, note: str) -> None:
+        self._notes.append(f"{self.name}: {note}")

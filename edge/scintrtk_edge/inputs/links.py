@@ -16,7 +16,7 @@ def open_link(
     address: str,
     *,
     configure: bool = False,
-    rate_hz: float = 10.0,
+    rate_hz: float | None = 10.0,
     baud: int | None = None,
     gga: Callable[[], str | None] | None = None,
     exclude: Collection[str] = (),
@@ -34,4 +34,4 @@ def open_link(
         return TcpLink(target.host, target.port) if target.scheme == "tcp" else NtripLink(target, gga)
     others = [str(parse_address(other)) for other in exclude]
     ports = (lambda: likely_ports(others)) if target.path == "auto" else target.path
-    return SerialLink(ports, configure, rate_hz, target.baud or baud)
+    return SerialLink(ports, configure, rate_hz or 10.0, target.baud or baud)
