@@ -8,15 +8,19 @@ import numpy as np
 from ..core.gnss.ephemeris import Ephemeris
 from ..core.gnss.epoch import Epoch
 from ..core.gnss.navigation import Item
-from ..core.gnss.site import Site
+from ..core.gnss.site import Mark, Site
+from ..core.gnss.time import iso
 from ..core.ubx.decoder import UbxDecoder
-from ..core.ubx.framing import RAWX, SFRBX
+from ..core.ubx.framing import RAW, RAWX, SFRB, SFRBX, TIM_TM2
 from .framing import RTCM_START, UBX_START, MixedFramer, rtcm_type
 from .merge import Merger
+from .other_formats import name_other_format
 from .rtcm.decoder import RtcmDecoder
 from .rtcm.header import MSM_SYSTEMS
 
-_UBX_KINDS = {RAWX: "rawx", SFRBX: "sfrbx"}
+_UBX_KINDS = {RAWX: "rawx", RAW: "rawx", SFRBX: "sfrbx", SFRB: "sfrbx"}
+_SAMPLE_BYTES = 8192
+_FOREIGN_SHARE = 0.25  # of the bytes in no frame, from which another format is looked for
 _INCOMPLETE_RANGE_TYPES = (1001, 1003, 1009, 1011, *(10 * tens + msm for tens in MSM_SYSTEMS for msm in (1, 2, 3)))
 
 
@@ -25,9 +29,11 @@ class StreamDecoder:
 
     near_time_s: GPS time to within a day, for RTCM, whose tags have no week. RAWX or ephemerides also settle it.
     glonass_channels: by satellite, for MSM4 and MSM6. Read and added to in place, so decoders can share it.
-    on_message: receives each intact UBX or NMEA frame that is not decoded here.
+    on_message: receives each intact UBX or NMEA frame other than measurements and navigation data.
     observations: False skips them, to scan a file quickly for ephemerides, sites and its time.
     ephemerides: False, where those are known already, lets it skip SFRBX once RAWX has given the time.
+
+    marks: the event marks (TIM-TM2) so far. Whoever reads them empties the list; else only the latest are kept.
     """
 
     def __init__(
@@ -44,7 +50,9 @@ class StreamDecoder:
         self._clock = self._ubx.clock
         self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, observations)
         self._merger = Merger()
+        self.marks: list[Mark] = self._ubx.events.marks
         self._is_cut = False
+        self._head = self._tail = b""  # of the bytes, to name a format that is not ours
         self._counts: Counter[str] = Counter()
 
     @property
@@ -57,6 +65,11 @@ class StreamDecoder:
         self._clock.suggest(time_s)
 
     @property
+    def is_date_assumed(self) -> bool:
+        """True while the date rests on a 10-bit GPS week alone."""
+        return self._clock.is_assumed
+
+    @property
     def leap_s(self) -> int:
         """GPS time minus UTC: the receiver's value if it has stated one, else the table's."""
         return self._clock.leap_s
@@ -64,15 +77,19 @@ class StreamDecoder:
     @property
     def counts(self) -> Counter[str]:
         """Intact frames (rawx, sfrbx, other_ubx, nmea, rtcm, rtcm_1077...), what they gave (epochs, filled_epochs,
-        ephemerides, sites) and what was lost (damaged_frames, skipped_bytes)."""
+        ephemerides, sites, marks) and what was lost (damaged_frames, skipped_bytes, misdated_epochs)."""
         counts = self._counts.copy()
         counts["damaged_frames"] = self._framer.damaged_frames + self._rtcm.malformed
         counts["skipped_bytes"] = self._framer.skipped_bytes
         counts["filled_epochs"] = self._merger.filled_epochs
+        counts["marks"] = self._ubx.events.count
+        counts["misdated_epochs"] = self._clock.refused_epochs
         return counts
 
     def feed(self, data: bytes) -> list[Item]:
         self._is_cut = False
+        self._head += data[: _SAMPLE_BYTES - len(self._head)]
+        self._tail = (self._tail + data[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:]
         with np.errstate(invalid="ignore"):  # damage that passes the checksum can hold signalling NaNs
             return self._counted(self._decode(self._framer.feed(data)))
 
@@ -80,13 +97,17 @@ class StreamDecoder:
         """Deliver what is held back, at the end of a file or when a link goes quiet. Feeding may go on."""
         items = self._decode(self._framer.flush())
         self._is_cut = len(self._framer.pending) > 8 and self._framer.pending[0] in (UBX_START, RTCM_START)
-        items += self._from_rtcm(self._rtcm.assembler.close())
+        items += self._from_rtcm(self._rtcm.flush())
         return self._counted([*items, *self._merger.flush()])
 
     def problems(self) -> list[str]:
         """What has been missing or damaged so far, gravest first."""
         counts = self.counts
         found = [self._why_no_epochs(counts)] if self._observations and not counts["epochs"] else []
+        if other := self._other_format():
+            if not counts["epochs"] and not self._rtcm.has_undated_observations:
+                return [f"the data is {other}"]
+            found.append(f"part of the data is {other}")
         if incomplete := [str(number) for number in _INCOMPLETE_RANGE_TYPES if counts[f"rtcm_{number}"]]:
             found.append(
                 f"RTCM {', '.join(incomplete)} cannot be used: MSM1 to MSM3 and the short legacy messages leave out "
@@ -94,6 +115,14 @@ class StreamDecoder:
             )
         if counts["damaged_frames"]:
             found.append(f"{counts['damaged_frames']} damaged frames were skipped ({counts['skipped_bytes']} bytes)")
+        if counts["misdated_epochs"]:
+            tag, before = (iso(time_s)[:19] for time_s in self._clock.refused_s)
+            found.append(
+                f"epochs with a wrong time tag were skipped: {counts['misdated_epochs']}; "
+                f"the last is dated {tag}, but its ranges follow those of {before}"
+            )
+        if missed := self._ubx.events.missed:
+            found.append(f"event marks without a time: {missed}; the receiver times one an epoch, once it has a fix")
         if self._is_cut:
             found.append("the data ends in the middle of a frame")
         if self._clock.is_assumed and counts["epochs"]:
@@ -108,7 +137,15 @@ class StreamDecoder:
             found.append("some GLONASS channel numbers are unknown: MSM4 and MSM6 need message 1020 or the rover's")
         if error_s := self._rtcm.assembler.glonass_error_s:
             found.append(f"GLONASS time tags were {error_s:+d} s off, as with stale leap seconds, and were corrected")
+        if self._rtcm.assembler.beidou_error_s:
+            found.append("BeiDou time tags were in GPS time, 14 s off, and were corrected")
         return found
+
+    def _other_format(self) -> str | None:
+        """Judged by the latest bytes, so that a caster's change of format is named too."""
+        framed = sum(len(frame) for frame in MixedFramer().feed(self._tail))
+        is_unread = self._framer.skipped_bytes and framed < (1 - _FOREIGN_SHARE) * len(self._tail)
+        return name_other_format(self._head * (not self._counts["epochs"]), self._tail) if is_unread else None
 
     def _why_no_epochs(self, counts: Counter[str]) -> str:
         if self._rtcm.has_undated_observations:
@@ -140,6 +177,8 @@ class StreamDecoder:
                     items += self._from_rtcm(self._rtcm.resume())
             else:
                 counts["other_ubx" if frame[0] == UBX_START else "nmea"] += 1
+                if frame.startswith(TIM_TM2):
+                    self._ubx.events.decode(frame)
                 if self._on_message:
                     self._on_message(frame)
         return items

@@ -43,6 +43,18 @@ class MixedFramer(UbxFramer):
         star = frame.rindex(b"*")
         return reduce(xor, frame[1:star]) == int(frame[star + 1 : star + 3], 16)
 
+    def _is_doubtful(self, buffer: bytes, start: int, length: int) -> bool:
+        if buffer[start] == UBX_START:
+            return super()._is_doubtful(buffer, start, length)
+        return not self._is_expected(buffer, start)
+
+    def _is_expected(self, buffer: bytes, start: int) -> bool:
+        """Makers also use message numbers outside the standard's ranges, but most such starts are chance."""
+        if buffer[start] != RTCM_START or start + 5 > len(buffer):
+            return True
+        number = buffer[start + 3] << 4 | buffer[start + 4] >> 4
+        return 1001 <= number < 1400 or number > 4000
+
 
 def _rtcm_length(header: bytes) -> int:
     if len(header) < 5:
@@ -50,7 +62,7 @@ def _rtcm_length(header: bytes) -> int:
     size, number = header[1] << 8 | header[2], header[3] << 4 | header[4] >> 4
     if size == 0:
         return 6 if number == 0x47E else 0  # what follows an empty header is its CRC
-    return size + 6 if 2 <= size < 1024 and (1001 <= number < 1400 or number > 4000) else 0
+    return size + 6 if 2 <= size < 1024 else 0
 
 
 def _rtcm_crc(frame: bytes) -> int:

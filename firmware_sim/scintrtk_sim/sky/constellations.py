@@ -97,7 +97,7 @@ def _kepler(sat: str, toe_s: float, node_rad: float, anomaly_rad: float, rng: np
         af1=rng.uniform(-1e-11, 1e-11),
         af2=0.0,
         group_delay_s=rng.uniform(-1e-8, 1e-8),
-        **{name: size * rng.uniform(-1, 1) for name, size in _SMALL_ELEMENTS.items()},
+        **{name: size * rng.uniform(-1, 1) for name, size in _SMALL_ELEMENTS.items()},  # type: ignore[arg-type]
     )
 
 

@@ -167,6 +167,8 @@ def _kepler(sat: str, clock_time_s: float, values: list[float]) -> KeplerEphemer
     toe_s = nearest(values[11] % WEEK_S, WEEK_S, clock_time_s)  # writers disagree about the week field
     issue, health_bits, accuracy_index = int(values[3]), int(values[24]), _accuracy_index(sat[0], values[23])
     sent_s = to_gps_time(nearest(values[27], WEEK_S, toe_s), time_system) if _is_known(values[27]) else None
+    fields = _own_fields(sat[0], values)
+    fields.update({name: values[place] for name, place in KEPLER_FIELDS.items()})
     return KeplerEphemeris(
         sat,
         toe_s=to_gps_time(toe_s, time_system),
@@ -176,7 +178,7 @@ def _kepler(sat: str, clock_time_s: float, values: list[float]) -> KeplerEphemer
         health_bits=health_bits,
         accuracy_index=accuracy_index,
         sent_s=sent_s,
-        **_own_fields(sat[0], values) | {name: values[place] for name, place in KEPLER_FIELDS.items()},
+        **fields,
     )
 
 

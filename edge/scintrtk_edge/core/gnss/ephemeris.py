@@ -33,6 +33,8 @@ class Ephemeris:
     reach_s: float
     healthy: bool
     precise = False
+    message = ""  # the kind of navigation message, for the systems that have several
+    sent_s: float | None = None
     group_delay_s = 0.0  # of the first civil signal: TGD, BGD(E1, E5b) or TGD1
 
     def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:

@@ -2,14 +2,20 @@
 
 from ..gnss.epoch import Epoch
 from ..gnss.navigation import Item
-from .framing import RAWX, SFRBX, UbxFramer
-from .rawx import RawxDecoder, read_time
+from .framing import RAW, RAWX, SFRB, SFRBX, TIM_TM2, UbxFramer
+from .marks import MarkDecoder
+from .older import RawRewriter, as_sfrbx
+from .rawx import RawxDecoder, read_ranges, read_time, record_count
 from .sfrbx import SfrbxDecoder
 from .stream_time import StreamTime
+from .time_tags import TagCheck
 
 
 class UbxDecoder:
-    """Decodes RXM-RAWX and RXM-SFRBX and skips all else. With `observations` off, RAWX gives only the time."""
+    """Decodes RXM-RAWX, RXM-SFRBX, their forerunners RXM-RAW and RXM-SFRB, and TIM-TM2, and skips all else.
+
+    With `observations` off, the measurements give only the time.
+    """
 
     def __init__(
         self,
@@ -21,6 +27,9 @@ class UbxDecoder:
         self.glonass_channels = {} if glonass_channels is None else glonass_channels
         self.framer = UbxFramer()
         self.sfrbx = SfrbxDecoder(self.clock)
+        self.events = MarkDecoder(self.clock)
+        self._older = RawRewriter()
+        self._tags = TagCheck(read_ranges)
         self._rawx = RawxDecoder(self.glonass_channels) if observations else None
         self._last_time_s = 0.0
 
@@ -38,14 +47,22 @@ class UbxDecoder:
         kind = frame[:4]
         if kind == SFRBX:
             return self.sfrbx.decode(frame)
-        return self._epoch(frame) if kind == RAWX else None
+        if kind == RAWX:
+            return self._epoch(frame)
+        if kind == TIM_TM2:
+            self.events.decode(frame)
+        newer = self._older.as_rawx(frame) if kind == RAW else as_sfrbx(frame) if kind == SFRB else None
+        return self.decode(newer) if newer else None
 
     def _decode_all(self, frames: list[bytes]) -> list[Item]:
         return [item for item in map(self.decode, frames) if item]
 
     def _epoch(self, frame: bytes) -> Epoch | None:
         time_s, leap_s = read_time(frame)
-        if time_s is None or time_s == self._last_time_s or not frame[17]:  # with no signals the time is a guess
+        if time_s is None or time_s == self._last_time_s or not record_count(frame):  # no signals: the time is a guess
+            return None
+        if self._tags.is_wrong(time_s, frame):
+            self.clock.refuse(time_s)
             return None
         self._last_time_s = time_s
         self.clock.observe(time_s)

@@ -5,6 +5,9 @@ from ..arrays import ON_NUMPY, np
 SYNC = b"\xb5\x62"
 RAWX = b"\xb5\x62\x02\x15"
 SFRBX = b"\xb5\x62\x02\x13"
+RAW = b"\xb5\x62\x02\x10"
+SFRB = b"\xb5\x62\x02\x11"
+TIM_TM2 = b"\xb5\x62\x0d\x03"
 MAX_FRAME_BYTES = 8200  # a RAWX of 255 signals takes 8184
 _SHORT_FRAME_BYTES = 256
 
@@ -33,7 +36,7 @@ else:
 class UbxFramer:
     """After a bad frame the search goes on from its second byte, so a false length swallows nothing.
 
-    A subclass adds protocols by overriding `_find`, `_length` and `_is_intact`.
+    A subclass adds protocols by overriding `_find`, `_length`, `_is_intact`, `_is_doubtful` and `_is_expected`.
     """
 
     def __init__(self) -> None:
@@ -55,7 +58,7 @@ class UbxFramer:
         while start < size:
             length = self._length(buffer, start)
             end = start + length
-            doubtful = length > _SHORT_FRAME_BYTES and _has_unchecked_length(buffer, start)
+            doubtful = length > 0 and self._is_doubtful(buffer, start, length)
             if end > size:
                 if not (doubtful or impatient):
                     break
@@ -71,7 +74,7 @@ class UbxFramer:
                     framed_bytes += length
                     start = self._find(buffer, end)
                     continue
-            self.damaged_frames += length > 0
+            self.damaged_frames += length > 0 and self._is_expected(buffer, start)
             start = self._find(buffer, start + 1)
         self.skipped_bytes += start - framed_bytes
         self.pending = buffer[start:]
@@ -100,17 +103,22 @@ class UbxFramer:
         if left < 6:
             return 8
         length = 8 + buffer[start + 4] + 256 * buffer[start + 5]
-        if buffer[start + 2] == 2:
-            if buffer[start + 3] == 0x15 and length > 8:
-                return 18 if left < 18 else length if length == 24 + 32 * buffer[start + 17] else 0
-            if buffer[start + 3] == 0x13 and length > 8:
-                return 11 if left < 11 else length if length == 16 + 4 * buffer[start + 10] else 0
+        if buffer[start + 2] == 2 and length > 8:  # whole records, whatever their count says: some writers get it wrong
+            if buffer[start + 3] == 0x15 and length % 32 != 24:
+                return 0
+            if buffer[start + 3] == 0x13 and (length % 4 or not 16 <= length <= _SHORT_FRAME_BYTES):
+                return 0
         return length if length <= MAX_FRAME_BYTES else 0
 
     def _is_intact(self, frame: bytes) -> bool:
         return checksum(frame[2:-2]) == (frame[-2], frame[-1])
 
+    def _is_doubtful(self, buffer: bytes, start: int, length: int) -> bool:
+        """Whether the frame is long and nothing bears its length out, as a RAWX's count does."""
+        if length <= _SHORT_FRAME_BYTES:
+            return False
+        return buffer[start : start + 4] != RAWX or buffer[start + 17 : start + 18] != bytes((length - 24 >> 5,))
 
-def _has_unchecked_length(buffer: bytes, start: int) -> bool:
-    """Only RAWX, among the long UBX frames, repeats its length as a count."""
-    return buffer[start] == 0xB5 and buffer[start : start + 4] != RAWX
+    def _is_expected(self, buffer: bytes, start: int) -> bool:
+        """Whether this start is too unlikely for chance, so that a wrong checksum means a damaged frame."""
+        return True

@@ -43,6 +43,17 @@ def read_time(frame: bytes) -> tuple[float | None, int | None]:
     return week * WEEK_S + of_week_s, leap_s if status & 1 else None
 
 
+def record_count(frame: bytes) -> int:
+    """By the frame's length, since some receivers set the top bit of the count."""
+    return (len(frame) - _FIRST_RECORD - 2) // 32
+
+
+def read_ranges(frame: bytes) -> dict[int, float]:
+    """The codes in metres by signal id, without the work of a whole epoch."""
+    codes_m = [struct.unpack_from("<d", frame, start)[0] for start in range(_FIRST_RECORD, len(frame) - 2, 32)]
+    return {signal_id: code_m for signal_id, code_m in zip(_read_ids(frame), codes_m) if 1e6 < code_m < 1e9}
+
+
 class RawxDecoder:
     """`glonass_channels` is filled in as satellites are seen."""
 
@@ -114,7 +125,7 @@ class RawxDecoder:
 
 def _read_columns(frame: bytes, records: Index) -> tuple[Array, ...]:
     if ON_NUMPY:
-        rows = take(np.ndarray((frame[17], 32), np.uint8, frame, _FIRST_RECORD), records)
+        rows = take(np.ndarray((record_count(frame), 32), np.uint8, frame, _FIRST_RECORD), records)
         doubles = rows.view("<f8")
         doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
         lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)
@@ -128,7 +139,7 @@ def _read_columns(frame: bytes, records: Index) -> tuple[Array, ...]:
 def _read_ids(frame: bytes) -> tuple[int, ...]:
     """gnssId, svId, sigId and freqId of each record as one number. Version 0 has no sigId."""
     if ON_NUMPY:
-        ids = np.frombuffer(frame, "<u4", 8 * frame[17], _FIRST_RECORD)[5::8].tolist()
+        ids = np.frombuffer(frame, "<u4", 8 * record_count(frame), _FIRST_RECORD)[5::8].tolist()
     else:
-        ids = [struct.unpack_from("<I", frame, _FIRST_RECORD + 32 * row + 20)[0] for row in range(frame[17])]
+        ids = [struct.unpack_from("<I", frame, _FIRST_RECORD + 32 * row + 20)[0] for row in range(record_count(frame))]
     return tuple(ids if frame[19] else [signal_id & 0xFF00FFFF for signal_id in ids])

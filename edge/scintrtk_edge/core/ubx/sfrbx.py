@@ -59,7 +59,7 @@ class SfrbxDecoder:
 
     def decode(self, frame: bytes) -> Ephemeris | Klobuchar | None:
         """Whatever this frame completes, unless it was delivered before."""
-        gnss_id, number, signal_id, count = frame[6], frame[7], frame[8], frame[10]
+        gnss_id, number, signal_id, count = frame[6], frame[7], frame[8], (len(frame) - _FIRST_WORD - 2) // 4
         if gnss_id not in UBX_SYSTEMS or not 0 < number <= UBX_SYSTEMS[gnss_id][1]:
             return None
         system = UBX_SYSTEMS[gnss_id][0]

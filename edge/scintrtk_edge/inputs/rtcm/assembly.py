@@ -68,6 +68,7 @@ class EpochAssembler:
         """Another receiver begins."""
         self._builder.restart()
         self._leap = _LeapCheck()
+        self.beidou_error_s: int | None = None  # known once a BeiDou message has followed another system's
         self._previous: Header | None = None
         self._previous_s = self._closed_s = 0.0
         self._false_ends: dict[int, int] = {}
@@ -93,7 +94,10 @@ class EpochAssembler:
     def _checked_time_s(self, header: Header) -> float | None:
         """None for a GLONASS message whose time is in doubt."""
         is_glonass, previous, previous_s = header.system == "R", self._previous, self._previous_s
-        time_s = self._previous_s = tag_time_s(header, self._clock) - self._leap.error_s * is_glonass
+        time_s = tag_time_s(header, self._clock) - self._leap.error_s * is_glonass
+        if header.system == "C":
+            time_s -= self._beidou_error_s(time_s)
+        self._previous_s = time_s
         self._clock.observe(time_s)
         if not previous or not previous.more_follow or (previous.system == "R") == is_glonass:
             return time_s
@@ -107,6 +111,15 @@ class EpochAssembler:
             self._builder.discard()
             self.open_s = None
         return time_s
+
+    def _beidou_error_s(self, time_s: float) -> int:
+        """Some senders tag BeiDou in GPS time, which would put it 14 s ahead and make all else look late."""
+        previous = self._previous
+        if self.beidou_error_s is None and previous and previous.more_follow and previous.system != "C":
+            for error_s in (0, BEIDOU_BEHIND_GPS_S):
+                if abs(time_s - error_s - self._previous_s) < SAME_INSTANT_S:
+                    self.beidou_error_s = error_s
+        return self.beidou_error_s or 0
 
     def _place(self, header: Header, frame: bytes, time_s: float) -> list[Epoch]:
         previous, epochs = self._previous, []

@@ -1,15 +1,18 @@
 """Intact RTCM 3 frames in; epochs, sites and ephemerides out."""
 
-from collections import deque
+import math
+from collections import defaultdict, deque
 
 from ...core.gnss.navigation import Item
 from ...core.gnss.time import DAY_S, WEEK_S, leap_seconds
 from ...core.ubx.stream_time import StreamTime
+from ...core.ubx.time_tags import TagCheck
 from ..framing import rtcm_type
 from .assembly import EpochAssembler, tag_time_s
 from .ephemerides import EPHEMERIS_TYPES, DateUnknownError, read_ephemeris
-from .epochs import EpochBuilder
-from .header import is_observation, read_header
+from .epochs import EpochBuilder, read_ranges
+from .header import Header, is_observation, read_header
+from .rollover import RolloverWait
 from .sites import SITE_TYPES, SiteTracker
 
 _SYSTEM_PARAMETERS = 1013
@@ -29,7 +32,9 @@ class RtcmDecoder:
         self._sites = SiteTracker()
         self._station: int | None = None
         self._last_ephemerides: dict[tuple[int, int], bytes] = {}
-        self._waited_with = (False, False)
+        self._waited_with = (False, False, False)
+        self._rollover = RolloverWait(clock)
+        self._tags: dict[int, TagCheck] = defaultdict(lambda: TagCheck(read_ranges))
         self._frames_without_day = 0
         self._malformed = 0
 
@@ -48,13 +53,19 @@ class RtcmDecoder:
             items += self._decode(rtcm_type(frame), frame)
         except DateUnknownError:
             self.waiting.append(frame)
+            self._rollover.end_after(len(self.waiting))
         except ValueError:
             self._malformed += 1
         return items + self.resume()
 
+    def flush(self) -> list[Item]:
+        """Stop waiting for a better date and for the rest of the open epoch."""
+        self._rollover.end_after(math.inf)
+        return [*self.resume(), *self.assembler.close()]
+
     def resume(self) -> list[Item]:
         """Decode the waiting frames if more is known of the date than when they came."""
-        known = (self._clock.near_s is not None, self._clock.is_fine)
+        known = (self._clock.near_s is not None, self._clock.is_fine, self._rollover.is_on)
         if known == self._waited_with:
             return []
         self._waited_with = known
@@ -77,7 +88,8 @@ class RtcmDecoder:
         header, clock = read_header(number, frame), self._clock
         if len(frame) < 14 or header.tag_ms > 1000 * (WEEK_S if header.has_day else DAY_S + 1):
             raise ValueError("no such time")
-        if clock.near_s is None:
+        if clock.near_s is None or self._rollover.is_on:
+            self._rollover.see(header)
             raise DateUnknownError
         if header.system and not clock.is_fine:
             self._frames_without_day += header.system == "R"
@@ -85,6 +97,8 @@ class RtcmDecoder:
                 clock.observe(tag_time_s(header, clock))
                 self._frames_without_day = 0
             raise DateUnknownError  # also when just settled, so that it queues behind those already waiting
+        if header.system and self._is_misdated(header, frame):
+            return []
         items: list[Item] = []
         if header.system and header.station != self._station:
             if self._station is not None:
@@ -98,11 +112,22 @@ class RtcmDecoder:
             clock.observe(tag_time_s(header, clock))
         return items
 
+    def _is_misdated(self, header: Header, frame: bytes) -> bool:
+        """A message with too few satellites to tell goes with the others of its epoch."""
+        clock, time_s = self._clock, tag_time_s(header, self._clock)
+        if self._tags[header.number].is_wrong(time_s, frame):
+            if (time_s != clock.refused_s[0] and header.system != "R") or clock.near_s != clock.refused_s[1]:
+                clock.refuse(time_s)
+            return True
+        return (time_s, clock.near_s) == clock.refused_s
+
     def _ephemeris(self, number: int, frame: bytes) -> list[Item]:
         key = (number, (frame[4] & 15) << 2 | frame[5] >> 6)
         if self._last_ephemerides.get(key) == frame:
             return []
-        ephemeris = read_ephemeris(number, frame, self._clock, self._channels)
+        ephemeris = read_ephemeris(number, frame, self._clock, self._channels, self._rollover.is_on)
+        if self._rollover.is_on:
+            raise DateUnknownError
         self._last_ephemerides[key] = frame
         return [ephemeris] if ephemeris else []
 

@@ -69,18 +69,25 @@ def parse(frame: bytes) -> Any:
         raise ValueError(str(error)) from error
 
 
-def read_ephemeris(number: int, frame: bytes, clock: StreamTime, channels: dict[str, int]) -> Ephemeris | None:
-    """None for a blank or impossible orbit. Notes the channel of a GLONASS satellite in `channels`."""
+def read_ephemeris(
+    number: int, frame: bytes, clock: StreamTime, channels: dict[str, int], may_redate: bool = False
+) -> Ephemeris | None:
+    """None for a blank or impossible orbit. Notes the channel of a GLONASS satellite in `channels`.
+
+    may_redate: nothing has been delivered yet, so GLONASS's day may move a date that rests on a 10-bit week.
+    """
     system, names = _FIELDS[number]
     message = parse(frame)
     fields = {name: getattr(message, field) * _SCALES.get(name, 1) for name, field in names.items()}
     if not fields["number"]:
         return None
     sat = f"{system}{int(fields['number']):02d}"
-    return _glonass(sat, fields, clock, channels) if system == "R" else _kepler(sat, fields, clock)
+    return _glonass(sat, fields, clock, channels, may_redate) if system == "R" else _kepler(sat, fields, clock)
 
 
-def _glonass(sat: str, fields: dict[str, float], clock: StreamTime, channels: dict[str, int]) -> Ephemeris | None:
+def _glonass(
+    sat: str, fields: dict[str, float], clock: StreamTime, channels: dict[str, int], may_redate: bool
+) -> Ephemeris | None:
     channel, frame = int(fields["channel"]) - 7, int(fields["frame"])
     if channel > 6 or not (fields["x"] or fields["y"]):
         return None
@@ -88,6 +95,8 @@ def _glonass(sat: str, fields: dict[str, float], clock: StreamTime, channels: di
     fields.update(
         toe=fields["toe"] * 900, hour=(frame >> 7) * 3600, minute=(frame >> 1 & 63) * 60, second=frame % 2 * 30
     )
+    if may_redate:
+        clock.settle_rollover(fields["day"], fields["hour"] + fields["minute"])
     ephemeris = glonass_ephemeris(sat, channel, fields, clock)
     if ephemeris is None:
         raise DateUnknownError

@@ -6,13 +6,26 @@ from ...core.gnss.constants import LIGHT_M_S
 from ...core.gnss.epoch import MAX_SIGNALS, Epoch
 from ...core.gnss.signals import carrier_hz
 from ...core.ubx.arcs import Arcs
+from ..framing import rtcm_type
 from . import legacy, msm
-from .header import CHANNEL, HALF_CYCLE, Block, Header
+from .header import CHANNEL, CODE_M, HALF_CYCLE, Block, Header, read_header
 
 _GRADE_MEMORY_S = 5.0
 _MAX_MESSAGES = 64
 _RATE_CHECKS = 3
 _CN0_STEP_DB = {1: 0.25, 2: 0.25, 4: 1.0, 5: 1.0, 6: 1 / 16, 7: 1 / 16}
+
+
+def read_ranges(frame: bytes) -> dict[str, float]:
+    """The codes of one message in metres, by signal."""
+    header = read_header(rtcm_type(frame), frame)
+    if header.grade >= 4 and (masks := msm.masks_of(frame)):
+        signals, table = msm.decode([(masks, frame)])
+    elif header.grade in (1, 2) and legacy.is_complete(header, frame):
+        signals, table = legacy.LegacyDecoder().decode(header, frame)
+    else:
+        return {}
+    return {name: code_m for name, code_m in zip(signals, table[CODE_M].tolist(), strict=True) if code_m == code_m}
 
 
 class EpochBuilder:

@@ -1,0 +1,39 @@
+"""Decides how long a stream that is dated by a 10-bit GPS week alone waits for a better date."""
+
+from ...core.gnss.time import DAY_S
+from ...core.ubx.stream_time import StreamTime
+from .assembly import SAME_INSTANT_S, tag_time_s
+from .header import Header
+
+_FRAMES_TO_SEE_GLONASS = 8
+_FRAMES_TO_SEE_ITS_DAY = 2048
+
+
+class RolloverWait:
+    """A GLONASS ephemeris can tell 2012 from 2032, but may be minutes away.
+
+    It is waited for only while GLONASS's time tags do not show the leap seconds of the assumed date.
+    """
+
+    def __init__(self, clock: StreamTime) -> None:
+        self._clock = clock
+        self._patience = _FRAMES_TO_SEE_GLONASS
+        self._previous: Header | None = None
+
+    @property
+    def is_on(self) -> bool:
+        return self._clock.is_assumed and self._patience > 0
+
+    def see(self, header: Header) -> None:
+        """Take note of an observation message that has to wait."""
+        previous, self._previous = self._previous, header if header.more_follow and header.system else None
+        if header.system == "R" and self._patience:
+            self._patience = _FRAMES_TO_SEE_ITS_DAY
+        if self.is_on and previous and header.system and (previous.system == "R") != (header.system == "R"):
+            apart_s = tag_time_s(header, self._clock) - tag_time_s(previous, self._clock)
+            if (apart_s + SAME_INSTANT_S) % DAY_S < 2 * SAME_INSTANT_S:
+                self._patience = 0
+
+    def end_after(self, waiting_frames: float) -> None:
+        if self.is_on and waiting_frames > self._patience:
+            self._patience = 0
