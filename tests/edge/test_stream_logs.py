@@ -26,7 +26,7 @@ LOGS = {
     "ubx/20210809-121012-ubx-nmea-data.ubx": (132, "CEGR", "damaged"),
     "ubx/COM6___9600_250916_020025_blockz.ubx": (186, "CEGJR", ""),
     "ubx/base-20181015-1654.ubx": (3687, "GR", ""),
-    "ubx/f9t_ubx_20251205T195920Z.ubx": (1800, "EG", ""),
+    "ubx/f9t_ubx_20251205T195920Z.ubx": (1800, "CEG", ""),
     "ubx/gnss_1730.ubx": (536, "CEG", ""),
     "ubx/nofix-R002.ubx": (0, "", "holds a measurement"),
     "ubx/pygpsdata_testobsnavdata.log": (75, "CEGR", ""),

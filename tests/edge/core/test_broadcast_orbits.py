@@ -9,7 +9,7 @@ import pyrtklib5 as rtklib
 import pytest
 
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
-from scintrtk_edge.core.gnss.ephemeris import Ephemeris, GlonassEphemeris
+from scintrtk_edge.core.gnss.ephemeris import MODERN_MESSAGES, Ephemeris, GlonassEphemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
 from scintrtk_edge.core.gnss.orbits import Orbits
@@ -31,6 +31,10 @@ def navigation_frames(name):
     frames = frames_of(name)
     first_rawx = [frame for frame in frames if frame.startswith(RAWX)][:1]
     return first_rawx + [f for f in frames if f.startswith(SFRBX) or (f[0] == 0xD3 and rtcm_type(f) < 1070)]
+
+
+def older(items):
+    return [e for e in only(Ephemeris, items) if e.message not in MODERN_MESSAGES]
 
 
 def rtklib_state(ephemeris, age_s):
@@ -70,7 +74,7 @@ def rtklib_ephemerides(frames):
 )
 def test_positions_clocks_and_delays_equal_rtklibs(name, kinds):
     frames = navigation_frames(name)
-    ours = only(Ephemeris, decode(b"".join(frames), None)[0])
+    ours = older(decode(b"".join(frames), None)[0])
     compared = set()
     for sat, theirs in rtklib_ephemerides(frames):
         # For RTCM, RTKLIB takes the date from the host, so only the time of day can be compared.
@@ -126,7 +130,7 @@ def test_beidou_d2_pages_give_rtklibs_orbit(seed):
 def test_orbit_table_equals_rtklib_at_the_time_of_transmission():
     items = decode(b"".join(frames_of(CITY)), None)[0]
     navigation, epoch = Navigation(), only(Epoch, items)[-1]
-    for ephemeris in only(Ephemeris, items):
+    for ephemeris in older(items):
         navigation.add(ephemeris)
     table = Orbits(navigation).table(epoch.time_s)
     states, systems = table.at_transmission(epoch), set()
@@ -153,19 +157,19 @@ def test_klobuchar_equals_rtklibs():
 
 def test_newer_messages_do_not_reach_the_older_decoders():
     frames = navigation_frames(THREE_BANDS)
-    older = [f for f in frames if f.startswith(RAWX) or (f[6], f[8]) in ((0, 0), (2, 1), (2, 3), (3, 4))]
-    assert len(older) < len(frames) / 2
+    known = [f for f in frames if f.startswith(RAWX) or (f[6], f[8]) in ((0, 0), (2, 1), (2, 3), (3, 4))]
+    assert len(known) < len(frames) / 2
     decoder = UbxDecoder()
-    assert fingerprint(decoder.feed(b"".join(frames))) == fingerprint(UbxDecoder().feed(b"".join(older)))
+    assert fingerprint(older(decoder.feed(b"".join(frames)))) == fingerprint(older(UbxDecoder().feed(b"".join(known))))
     assert decoder.sfrbx.failed_checks == 0
 
 
 def test_cnav_without_a_signal_id_is_not_read_as_lnav():
     frames = [f for f in navigation_frames(THREE_BANDS) if f.startswith(SFRBX) and f[6] == 0]
     unlabelled = [ubx(f[2:4], f[6:8] + b"\0" + f[9:-2]) for f in frames]
-    expected = UbxDecoder().feed(b"".join(frames))
+    expected = older(UbxDecoder().feed(b"".join(frames)))
     assert expected
-    assert fingerprint(UbxDecoder().feed(b"".join(unlabelled))) == fingerprint(expected)
+    assert fingerprint(older(UbxDecoder().feed(b"".join(unlabelled)))) == fingerprint(expected)
 
 
 def test_glonass_coordinates_are_sign_and_magnitude():
@@ -186,7 +190,7 @@ def test_a_bit_wrong_off_the_air_gives_no_ephemeris(name, gnss, signal):
 def test_repeats_are_delivered_once():
     first_rawx, *frames = navigation_frames(CITY)
     ephemerides = only(Ephemeris, UbxDecoder().feed(first_rawx + b"".join(f for f in frames if f[6] in (0, 3)) * 2))
-    assert len(ephemerides) == len({e.sat for e in ephemerides}) > 8
+    assert len(ephemerides) == len({(e.sat, e.message) for e in ephemerides}) > 8
 
 
 def test_without_rawx_the_date_comes_from_the_navigation_messages():

@@ -18,6 +18,8 @@ _SYSTEM_CONSTANTS = {
 _DEFAULTS = {"G": ("LNAV", 0, 63), "J": ("LNAV", 0, 63), "E": ("INAV", 107, 0b010000010), "C": ("D1", 0, 1)}
 _QZSS_HEALTH_MASK = 0b101110  # a satellite sends L1C/A or L1C/B, and always flags the other
 NO_GALILEO_ACCURACY = 255
+MODERN_MESSAGES = ("CNAV", "CNV1", "CNV2")  # neither RINEX 3 nor RTCM has room for these
+_MODERN_REACH_S = 7200.0  # up to here they stay within metres of the older messages
 
 
 def is_healthy(sat: str, health_bits: int, accuracy_index: int) -> bool:
@@ -36,6 +38,7 @@ class Ephemeris:
     message = ""  # the kind of navigation message, for the systems that have several
     sent_s: float | None = None
     group_delay_s = 0.0  # of the first civil signal: TGD, BGD(E1, E5b) or TGD1
+    band_delays_s: dict[str, float] = {}  # by band, how much later than the clock its code leaves; CNAV and B-CNAV only
 
     def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
         """ECEF x, y, z and the clock error with relativity, all in metres.
@@ -56,9 +59,11 @@ class Ephemeris:
 class KeplerEphemeris(Ephemeris):
     """GPS, QZSS, Galileo or BeiDou. Times are GPS time, also for BeiDou; angles are radians.
 
+    a_dot, delta_n_dot: the rates of the semi-major axis and of delta_n, which only CNAV and B-CNAV have.
+
     The arguments from `message` on do not enter the orbit. They are kept so that the message can be written again.
 
-    message: its name in RINEX 4: LNAV, INAV, FNAV, D1 or D2. Unless given, the system's usual one.
+    message: its name in RINEX 4: LNAV, INAV, FNAV, D1, D2, CNAV, CNV1 or CNV2. Unless given, the system's usual one.
     issue, clock_issue: IODE and IODC; IODnav twice; AODE and AODC.
     health_bits: as RINEX has them. For Galileo, from the lowest: validity (1 bit) and health (2) of E1, E5a and E5b.
     accuracy_index: URA or SISA as broadcast.
@@ -94,6 +99,9 @@ class KeplerEphemeris(Ephemeris):
         af1: float,
         af2: float,
         group_delay_s: float = 0.0,
+        band_delays_s: dict[str, float] | None = None,
+        a_dot: float = 0.0,
+        delta_n_dot: float = 0.0,
         message: str = "",
         clock_issue: int | None = None,
         health_bits: int | None = None,
@@ -113,6 +121,9 @@ class KeplerEphemeris(Ephemeris):
         self._is_geo = is_beidou_geo(sat)
         message_name, usual_accuracy, unhealthy_bits = _DEFAULTS[sat[0]]
         self.message = message or ("D2" if self._is_geo else message_name)
+        self.band_delays_s, self.a_dot, self.delta_n_dot = band_delays_s or {}, a_dot, delta_n_dot
+        if message in MODERN_MESSAGES:
+            self.reach_s = _MODERN_REACH_S
         self.clock_issue = issue if clock_issue is None else clock_issue
         self.health_bits = (0 if healthy else unhealthy_bits) if health_bits is None else health_bits
         self.accuracy_index = usual_accuracy if accuracy_index is None else accuracy_index
@@ -123,7 +134,7 @@ class KeplerEphemeris(Ephemeris):
     def state(self, time_s: float, offset_s: float = 0.0) -> tuple[float, float, float, float]:
         age_s = time_s - self.toe_s + offset_s
         e, axis_m = self.e, self.sqrt_a * self.sqrt_a
-        mean = self.m0 + (math.sqrt(self._mu / axis_m**3) + self.delta_n) * age_s
+        mean = self.m0 + (math.sqrt(self._mu / axis_m**3) + self.delta_n + 0.5 * self.delta_n_dot * age_s) * age_s
         eccentric = mean + e * math.sin(mean)
         for _ in range(3):
             eccentric += (mean - eccentric + e * math.sin(eccentric)) / (1 - e * math.cos(eccentric))
@@ -131,7 +142,7 @@ class KeplerEphemeris(Ephemeris):
         argument = math.atan2(math.sqrt(1 - e * e) * sin_e, cos_e - e) + self.omega
         sin2, cos2 = math.sin(2 * argument), math.cos(2 * argument)
         argument += self.cus * sin2 + self.cuc * cos2
-        radius_m = axis_m * (1 - e * cos_e) + self.crs * sin2 + self.crc * cos2
+        radius_m = (axis_m + self.a_dot * age_s) * (1 - e * cos_e) + self.crs * sin2 + self.crc * cos2
         inclination = self.i0 + self.idot * age_s + self.cis * sin2 + self.cic * cos2
         along_m, across_m = radius_m * math.cos(argument), radius_m * math.sin(argument)
         spin = self._earth_rate * age_s

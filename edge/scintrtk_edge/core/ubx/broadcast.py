@@ -4,7 +4,7 @@ from ..gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, is_healthy
 from ..gnss.time import BEIDOU_BEHIND_GPS_S, BEIDOU_FIRST_WEEK, DAY_S, GALILEO_FIRST_WEEK, WEEK_S, nearest
 from .stream_time import StreamTime
 
-_ELEMENTS = (
+ELEMENTS = (
     "sqrt_a", "e", "m0", "delta_n", "omega0", "omega_dot", "i0", "idot", "omega",
     "cuc", "cus", "crc", "crs", "cic", "cis", "af0", "af1", "af2",
 )  # fmt: skip
@@ -42,7 +42,7 @@ def kepler_ephemeris(sat: str, fields: dict[str, float], toe_s: float, sent_s: f
         l2_codes=int(fields.get("l2_codes", 0)),
         l2_p_data_flag=int(fields.get("l2_p_data", 0)),
         fit_flag=int(fields.get("fit", 0)),
-        **{name: fields[name] for name in _ELEMENTS},
+        **{name: fields[name] for name in ELEMENTS},  # type: ignore[arg-type]
     )
 
 

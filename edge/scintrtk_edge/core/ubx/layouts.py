@@ -82,6 +82,39 @@ GLONASS = (
     ("tau", -22, 2.0**-30), ("band_delay", -5, 2.0**-30), ("age", 5, 1), ("", 14, 0), ("p4", 1, 1),
     ("accuracy", 4, 1), ("", 3, 0), ("day", 11, 1), ("", 5, 0), ("m", 2, 1),
 )
+
+# The newer messages: IS-GPS-200 section 30.3.3, and BeiDou's B1C and B2a documents, section 6.2.
+_FINE_ANGLE, _FINE_RATE = pi * 2.0**-32, pi * 2.0**-44
+_ORBIT_1 = (
+    ("delta_a", -26, 2.0**-9), ("a_dot", -25, 2.0**-21), ("delta_n", -17, _FINE_RATE),
+    ("delta_n_dot", -23, pi * 2.0**-57), ("m0", -33, _FINE_ANGLE), ("e", 33, 2.0**-34), ("omega", -33, _FINE_ANGLE),
+)
+_PLANE = (("omega0", -33, _FINE_ANGLE), ("i0", -33, _FINE_ANGLE))
+_ORBIT_2 = (
+    ("idot", -15, _FINE_RATE), ("cis", -16, 2.0**-30), ("cic", -16, 2.0**-30), ("crs", -24, 2.0**-8),
+    ("crc", -24, 2.0**-8), ("cus", -21, 2.0**-30), ("cuc", -21, 2.0**-30),
+)
+# Messages 10, 11 and 30 after the alert flag, each up to the last field needed.
+CNAV = (
+    ("week", 13, 1), ("health", 3, 1), ("predicted", 11, 1), ("", 5, 0), ("toe", 11, 300),
+) + _ORBIT_1 + (("toe2", 11, 300),) + _PLANE + (("omega_dot", -17, _FINE_RATE),) + _ORBIT_2 + (
+    ("predicted2", 11, 1), ("", 11, 0), ("toc", 11, 300), ("af0", -26, 2.0**-35), ("af1", -20, 2.0**-48),
+    ("af2", -10, 2.0**-60),
+) + tuple((name, -13, 2.0**-35) for name in ("delay", "isc_1", "isc_2", "", "isc_5"))
+_BCNAV_ORBIT = (
+    ("issue", 8, 1), ("toe", 11, 300), ("orbit_type", 2, 1),
+) + _ORBIT_1 + _PLANE + (("omega_dot", -19, _FINE_RATE),) + _ORBIT_2
+_BCNAV_CLOCK = (("toc", 11, 300), ("af0", -25, 2.0**-34), ("af1", -22, 2.0**-50), ("af2", -11, 2.0**-66))
+_B2A_DELAY, _B1C_DELAY = ("delay_5", -12, 2.0**-34), ("delay", -12, 2.0**-34)
+_BCNAV_HEALTH = (("health", 2, 1), ("", 1, 0), ("abnormal", 1, 1))
+# Subframe 2 up to the last group delay, and subframe 3 from its health to its signal integrity flag.
+BCNAV1 = (
+    ("week", 13, 1), ("hour", 8, 3600), ("clock_issue", 10, 1),
+) + _BCNAV_ORBIT + _BCNAV_CLOCK + (_B2A_DELAY, ("", 12, 0), _B1C_DELAY) + _BCNAV_HEALTH
+# Message 10 without its flags, message 11 after them, and the fields of message 30 that are needed.
+BCNAV2 = (("week", 13, 1),) + _BCNAV_ORBIT + _BCNAV_HEALTH + _BCNAV_CLOCK + (
+    ("clock_issue", 10, 1), _B2A_DELAY, _B1C_DELAY,
+)
 # fmt: on
 
 
