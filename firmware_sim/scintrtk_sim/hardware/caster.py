@@ -16,7 +16,7 @@ from urllib.parse import quote, unquote
 
 from scintrtk_edge.errors import InputError
 
-PROTOCOLS = ("ntrip2", "ntrip1", "tcp")
+PROTOCOLS = ("ntrip2", "ntrip1", "old", "tcp")
 MAX_CLIENTS = 32
 _MAX_REQUEST_BYTES = 8192
 _REQUEST_TIMEOUT_S = 10.0
@@ -46,6 +46,7 @@ class LoopbackCaster:
     """Listens from the moment it is made until `close`. Give `url` to a client.
 
     protocol: ntrip2 answers each client in its own version; ntrip1 answers all in version 1; tcp has no handshake.
+        old is ntrip1 that hangs up on HTTP/1.1, and sends its source table with no blank line before it.
     chunk_bytes: largest chunk for version 2; 0 turns chunking off.
     gga_timeout_s: if given, it acts as a virtual base: no data before a GGA, and it hangs up when they stop.
     tls: a server context with a certificate for 127.0.0.1.
@@ -175,6 +176,8 @@ class LoopbackCaster:
         head, _, rest = received.partition(b"\r\n\r\n")
         self.requests.append(head.decode("latin-1"))
         first, *lines = head.decode("latin-1").split("\r\n")
+        if self.protocol == "old" and first.endswith("HTTP/1.1"):
+            return
         headers = {name.lower(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
         version_2 = self.protocol == "ntrip2" and "2.0" in headers.get("ntrip-version", "")
         if status := self._refusal(first, headers.get("authorization", "")):
@@ -202,7 +205,8 @@ class LoopbackCaster:
         length = f"Content-Length: {len(table)}"
         if version_2:
             return _header_2(200, "Content-Type: gnss/sourcetable", length) + table
-        return f"SOURCETABLE 200 OK\r\nContent-Type: text/plain\r\n{length}\r\n\r\n".encode() + table
+        blank_line = "" if self.protocol == "old" else "\r\n"
+        return f"SOURCETABLE 200 OK\r\nContent-Type: text/plain\r\n{length}\r\n{blank_line}".encode() + table
 
     def _stream(self, client: _Client, received: bytes) -> None:
         connection = client.connection

@@ -11,7 +11,7 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.pieces import SFRBX
 from scintrtk_sim.hardware.bursts import Burst
 from scintrtk_sim.hardware.caster import LoopbackCaster
-from scintrtk_sim.hardware.rawx_edits import is_rawx, with_clock_offset
+from scintrtk_sim.hardware.rawx_edits import filled_to, is_rawx, with_clock_offset
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 
 # Kind: its value's default, lowest and highest; None if it takes none.
@@ -19,6 +19,7 @@ KINDS: dict[str, tuple[float, float, float] | None] = {
     "corrupt": (0.001, 0, 1),  # share of bytes
     "lose": (0.001, 0, 1),  # share of bytes
     "drop-epochs": (0.05, 0, 1),  # share of epochs
+    "full-sky": None,
     "unplug": None,
     "silence": None,
     "reboot": None,
@@ -124,6 +125,8 @@ class Schedule:
     def measure(self, burst: Burst, now_s: float) -> None:
         """Hands the receiver a burst as the active faults leave it."""
         pieces = burst.pieces
+        if self.is_active("full-sky"):
+            pieces = [filled_to(p, self._receiver.model.limits.signals) if is_rawx(p) else p for p in pieces]
         overloaded = self.is_active("drop-epochs") and self._epoch_random.random() < self.size("drop-epochs")
         if overloaded:
             pieces = [piece for piece in pieces if piece.ubx_id == SFRBX]

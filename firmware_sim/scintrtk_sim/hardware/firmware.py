@@ -1,7 +1,7 @@
 """How each receiver model answers polls and configuration. Legacy messages and keys share one store."""
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import reduce
 from operator import xor
 
@@ -9,48 +9,17 @@ from pyubx2 import UBX_CONFIG_DATABASE, UBX_MSGIDS
 
 from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.inputs.pieces import Piece, ubx_frame
+from scintrtk_sim.hardware.models import FACTORY_NMEA, MODELS, MON_HW, MON_RF, PORTS, SEC_SIG, Model
 
-MON_HW, MON_RF, SEC_SIG = b"\x0a\x09", b"\x0a\x38", b"\x27\x09"
+__all__ = ["BAUDS", "MODELS", "Firmware", "Model", "nmea_sentence"]
+
 _MON_VER, _MON_COMMS, _CFG_RST = b"\x0a\x04", b"\x0a\x36", b"\x06\x04"
-_PORTS = ("I2C", "UART1", "UART2", "USB", "SPI")
-_FACTORY_NMEA = ("GGA", "GLL", "GSA", "GSV", "RMC", "VTG")
 _KEY_NAMES = {key_id: name.removeprefix("CFG_") for name, (key_id, _) in UBX_CONFIG_DATABASE.items()}
 _VALUE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
+_KEYS_A_MESSAGE = 64
+_CONSTELLATIONS = {0: "GPS", 2: "GAL", 3: "BDS", 6: "GLO"}  # by gnssId
+_GPS_L5, _BEIDOU_B1I = {(0, 6), (0, 7)}, {(3, 0), (3, 1)}  # gnssId and sigId
 BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
-
-
-@dataclass(frozen=True)
-class Model:
-    """legacy: what becomes of CFG-PRT, CFG-MSG and CFG-RATE: "answer", "refuse" or "ignore".
-
-    refused_keys: beginnings of key names, without CFG_, that the firmware does not know.
-    """
-
-    module: str
-    hardware: str
-    firmware: str
-    protocol: str
-    factory_baud: int
-    shortest_period_ms: int
-    status_messages: tuple[bytes, ...]
-    has_valset: bool = True
-    has_l5: bool = False
-    names_its_port: bool = False
-    legacy: str = "answer"
-    refused_keys: tuple[str, ...] = ()
-
-
-MODELS = {
-    "M8T": Model("NEO-M8T-0", "00080000", "TIM 1.10", "22.00", 9600, 100, (MON_HW,), has_valset=False),
-    "F9P": Model(
-        "ZED-F9P", "00190000", "HPG 1.32", "27.31", 38400, 50, (MON_HW, MON_RF, SEC_SIG),
-        refused_keys=("SIGNAL_GPS_L5", "SIGNAL_HEALTH_L5"),
-    ),
-    "X20": Model(
-        "ZED-X20P", "000B0000", "HPG 2.02", "50.10", 38400, 40, (MON_RF, SEC_SIG),
-        has_l5=True, names_its_port=True, legacy="refuse", refused_keys=("ITFM",),
-    ),
-}  # fmt: skip
 
 
 def nmea_sentence(body: str) -> bytes:
@@ -58,66 +27,98 @@ def nmea_sentence(body: str) -> bytes:
 
 
 def _message_name(ubx_id: bytes) -> str:
-    if ubx_id[0] == 0xF0 and ubx_id[1] < len(_FACTORY_NMEA):
-        return f"NMEA_ID_{_FACTORY_NMEA[ubx_id[1]]}"
+    if ubx_id[0] == 0xF5:
+        return f"RTCM_3X_TYPE{1000 + ubx_id[1]}"
+    if ubx_id[0] == 0xF0 and ubx_id[1] < len(FACTORY_NMEA):
+        return f"NMEA_ID_{FACTORY_NMEA[ubx_id[1]]}"
     return "UBX_" + UBX_MSGIDS.get(ubx_id, ubx_id.hex()).replace("-", "_")
 
 
 class Firmware:
     """The receiver between two starts. `preconfigured` means that all of the log is enabled, at the log's own rate.
 
-    values: what has been configured, by key name without CFG_.
+    port: the one that the host is on.
+    values: what has been configured, by key name without CFG_. It starts as `saved`.
     """
 
-    def __init__(self, model: Model, baud: int | None, preconfigured: bool) -> None:
+    def __init__(
+        self, model: Model, baud: int | None, preconfigured: bool, uart: int = 1, saved: Mapping[str, int] | None = None
+    ) -> None:
         self.model = model
-        self.port = "UART1" if baud else "USB"
+        self.port = f"UART{uart}" if baud else "USB"
         self.preconfigured = preconfigured
         self.jammed = False
         self.wants_restart = False
-        self.values = {"UART1_BAUDRATE": baud or model.factory_baud}
+        self.values = {key: value for key, value in (saved or {}).items() if not key.startswith(model.refused_keys)}
+        self.values |= {f"{self.port}_BAUDRATE": baud} if baud else {}
+        self._in_log = {f"MSGOUT_UBX_RXM_{name}_{self.port}" for name in ("RAWX", "SFRBX")}
 
     def get(self, key: str) -> int:
         if key in self.values:
             return self.values[key]
         if key.startswith("MSGOUT_"):
-            return int(self.preconfigured or (key.startswith("MSGOUT_NMEA_ID_") and key[15:18] in _FACTORY_NMEA))
+            if self.preconfigured:
+                return int(key in self._in_log)
+            return int(key.startswith("MSGOUT_NMEA_ID_") and key[15:18] in FACTORY_NMEA)
         if key == "RATE_MEAS":
             return self.model.shortest_period_ms if self.preconfigured else 1000
-        if key == "SIGNAL_HEALTH_L5":
+        if key.endswith("_BAUDRATE"):
+            return self.model.factory_baud
+        if key in self.model.factory_off:
             return int(self.preconfigured)
         return int("PROT_" in key or key == "RATE_NAV" or key.startswith("SIGNAL_"))
 
     @property
     def baud(self) -> int | None:
-        return None if self.port == "USB" else self.values["UART1_BAUDRATE"]
+        return None if self.port == "USB" else self.get(f"{self.port}_BAUDRATE")
+
+    @property
+    def other_uarts(self) -> list[str]:
+        """They send whether or not anything is connected."""
+        return [port for port in ("UART1", "UART2") if port != self.port and port not in self.model.refused_keys]
 
     @property
     def period_s(self) -> float:
-        if self.preconfigured and "RATE_MEAS" not in self.values:
+        """0 stands for the log's own rate."""
+        if self.preconfigured and self.get("RATE_MEAS") == self.model.shortest_period_ms:
             return 0.0
         return self.get("RATE_MEAS") * self.get("RATE_NAV") / 1000
 
     @property
     def sends_raw(self) -> bool:
-        return bool(self._rate("UBX", "UBX_RXM_RAWX"))
+        return bool(self.rate("UBX_RXM_RAWX", self.port))
 
     @property
-    def hides_l5(self) -> bool:
-        return self.model.has_l5 and not (self.get("SIGNAL_GPS_L5_ENA") and self.get("SIGNAL_HEALTH_L5"))
+    def hidden_signals(self) -> set[tuple[int, int]]:
+        """The gnssId and sigId of each signal that is switched off."""
+        off = [gnss_id for gnss_id, name in _CONSTELLATIONS.items() if not self.get(f"SIGNAL_{name}_ENA")]
+        hidden = {(gnss_id, signal_id) for gnss_id in off for signal_id in range(16)}
+        if self.model.has_l5 and not (self.get("SIGNAL_GPS_L5_ENA") and self.get("SIGNAL_HEALTH_L5")):
+            hidden |= _GPS_L5
+        return hidden if self.get("SIGNAL_BDS_B1_ENA") else hidden | _BEIDOU_B1I
+
+    def highest_rate_hz(self, gnss_ids: set[int]) -> float:
+        """The load comes from the constellations that are tracked."""
+        return self.model.limits.rate_hz(len(gnss_ids & _CONSTELLATIONS.keys()))
 
     def rate_of(self, piece: Piece) -> int:
         """It is sent on every n-th epoch; 0 is never. Damage is taken to be broken raw data."""
         if piece.protocol == "ubx":
-            return self._rate("UBX", _message_name(piece.ubx_id))
-        if piece.protocol == "nmea":
-            return self._rate("NMEA", f"NMEA_ID_{piece.data[3:6].decode()}")
-        if piece.protocol == "rtcm":
-            return self._rate("RTCM3X", f"RTCM_3X_TYPE{rtcm_type(piece.data)}")
-        return int(self.sends_raw)
+            message = _message_name(piece.ubx_id)
+        elif piece.protocol == "nmea":
+            message = f"NMEA_ID_{piece.data[3:6].decode()}"
+        elif piece.protocol == "rtcm":
+            message = f"RTCM_3X_TYPE{rtcm_type(piece.data)}"
+        else:
+            return int(self.sends_raw)
+        self._in_log.add(f"MSGOUT_{message}_{self.port}")
+        return self.rate(message, self.port)
 
-    def _rate(self, protocol: str, message: str) -> int:
-        return self.get(f"{self.port}OUTPROT_{protocol}") and self.get(f"MSGOUT_{message}_{self.port}")
+    def rate(self, message: str, port: str) -> int:
+        if message == "RTCM_3X_TYPE1005" and not (self.preconfigured or self.get("TMODE_MODE")):
+            return 0  # only a base has a position to send
+        protocol = message.partition("_")[0].replace("RTCM", "RTCM3X")
+        return self.get(f"{port}OUTPROT_{protocol}") and self.get(f"MSGOUT_{message}_{port}")
 
     def status_rate(self, ubx_id: bytes) -> int:
         """Status messages are made up only when asked for, so that a preconfigured receiver adds nothing to its log."""
@@ -139,6 +140,11 @@ class Firmware:
         return as_ubx + nmea_sentence("GNTXT,01,01,00,txbuf alloc") * self.get(f"{self.port}OUTPROT_NMEA")
 
     def answer(self, ubx_id: bytes, payload: bytes) -> bytes:
+        """A port whose UBX output is off obeys, but says nothing."""
+        reply = self._obey(ubx_id, payload)
+        return reply if self.get(f"{self.port}OUTPROT_UBX") else b""
+
+    def _obey(self, ubx_id: bytes, payload: bytes) -> bytes:
         if ubx_id[0] != 0x06:
             return b"" if payload else self._answer_poll(ubx_id)
         if ubx_id == _CFG_RST:  # never acknowledged; modes 2, 8 and 9 touch only the tracking
@@ -150,6 +156,8 @@ class Firmware:
             return b""
         else:
             handlers = {0x00: self._cfg_prt, 0x01: self._cfg_msg, 0x08: self._cfg_rate, 0x39: self._cfg_itfm}
+            handlers[0x3E] = self._cfg_gnss
+            handlers |= {0x3D: self._cfg_tmode2} if self.model.firmware.startswith("TIM") else {0x71: self._cfg_tmode3}
             handler = handlers.get(ubx_id[1]) if self.model.legacy == "answer" else None
         reply = handler(payload) if handler else None
         if reply is None:
@@ -163,7 +171,7 @@ class Firmware:
             head = struct.pack("30s10s", b"EXT CORE (virtual)", model.hardware.encode())
             return ubx_frame(ubx_id, head + b"".join(struct.pack("30s", line.encode()) for line in lines))
         if ubx_id == _MON_COMMS and model.has_valset:
-            output_port = (_PORTS.index(self.port) + 1) * model.names_its_port
+            output_port = (PORTS.index(self.port) + 1) * model.names_its_port
             return ubx_frame(ubx_id, struct.pack("<2xB5x", output_port << 2))
         return self.status_message(ubx_id) if ubx_id in model.status_messages else b""
 
@@ -175,7 +183,7 @@ class Firmware:
             any(key.startswith(self.model.refused_keys) for key in changes)
             or changes.get("RATE_MEAS", 1000) < self.model.shortest_period_ms
             or changes.get("RATE_NAV") == 0
-            or changes.get("UART1_BAUDRATE", 9600) not in BAUDS
+            or changes.get(f"{self.port}_BAUDRATE", 9600) not in BAUDS
         ):
             return None
         self.values.update(changes)
@@ -191,26 +199,33 @@ class Firmware:
                 return None
             changes[_KEY_NAMES[key_id]] = int.from_bytes(payload[at + 4 : end], "little")
             at = end
-        if not 0 < len(changes) <= 64:
+        if not 0 < len(changes) <= _KEYS_A_MESSAGE:
             return None
         return self._store(changes) if payload[1] & 1 else b""  # only the RAM layer has an effect
 
     def _valget(self, payload: bytes) -> bytes | None:
         if len(payload) % 4 or not 8 <= len(payload) <= 260:
             return None
-        reply = b"\x01" + payload[1:4]
-        for (key_id,) in struct.iter_unpack("<I", payload[4:]):
-            name = _KEY_NAMES.get(key_id)
-            if not name or name.startswith(self.model.refused_keys):
+        known = [key_id for key_id, name in _KEY_NAMES.items() if not name.startswith(self.model.refused_keys)]
+        key_ids = []
+        for (asked,) in struct.iter_unpack("<I", payload[4:]):
+            is_group = asked & 0xFFFF == 0xFFFF
+            found = [key_id for key_id in known if key_id == asked or (is_group and not (key_id ^ asked) & 0xFF0000)]
+            if not found:
                 return None
-            reply += struct.pack("<I", key_id) + self.get(name).to_bytes(_VALUE_BYTES[key_id >> 28], "little")
+            key_ids += found
+        reply = b"\x01" + payload[1:4]
+        for key_id in key_ids[int.from_bytes(payload[2:4], "little") :][:_KEYS_A_MESSAGE]:
+            reply += struct.pack("<I", key_id) + self.get(_KEY_NAMES[key_id]).to_bytes(
+                _VALUE_BYTES[key_id >> 28], "little"
+            )
         return reply
 
     def _cfg_prt(self, payload: bytes) -> bytes | None:
-        number = payload[0] if payload else _PORTS.index(self.port)
-        if number >= len(_PORTS) or len(payload) not in (0, 1, 20):
+        number = payload[0] if payload else PORTS.index(self.port)
+        if number >= len(PORTS) or len(payload) not in (0, 1, 20):
             return None
-        port = _PORTS[number]
+        port = PORTS[number]
         bits = {f"{port}OUTPROT_UBX": 0, f"{port}OUTPROT_NMEA": 1, f"{port}OUTPROT_RTCM3X": 5}
         if len(payload) < 20:
             mask = sum(bool(self.get(key)) << bit for key, bit in bits.items())
@@ -221,7 +236,7 @@ class Firmware:
     def _cfg_msg(self, payload: bytes) -> bytes | None:
         if len(payload) not in (2, 3, 8):
             return None
-        ports = (self.port,) if len(payload) == 3 else _PORTS
+        ports = (self.port,) if len(payload) == 3 else PORTS
         keys = [f"MSGOUT_{_message_name(payload[:2])}_{port}" for port in ports]
         if len(payload) == 2:
             return payload + bytes(self.get(key) for key in keys) + b"\0"
@@ -234,4 +249,22 @@ class Firmware:
         return self._store(dict(zip(keys, struct.unpack("<HH2x", payload), strict=True))) if len(payload) == 6 else None
 
     def _cfg_itfm(self, payload: bytes) -> bytes | None:
+        if not payload:
+            return struct.pack("<3xB4x", self.get("ITFM_ENABLE") << 7)
         return self._store({"ITFM_ENABLE": payload[3] >> 7}) if len(payload) == 8 else None
+
+    def _cfg_gnss(self, payload: bytes) -> bytes | None:
+        """It can only be read."""
+        in_use = {gnss_id: self.get(f"SIGNAL_{name}_ENA") for gnss_id, name in _CONSTELLATIONS.items()}
+        blocks = b"".join(struct.pack("<B3xI", *block) for block in in_use.items())
+        return None if payload else bytes([0, 32, 32, len(in_use)]) + blocks
+
+    def _cfg_tmode2(self, payload: bytes) -> bytes | None:
+        if not payload:
+            return struct.pack("<B27x", self.get("TMODE_MODE"))
+        return self._store({"TMODE_MODE": payload[0]}) if len(payload) == 28 else None
+
+    def _cfg_tmode3(self, payload: bytes) -> bytes | None:
+        if not payload:
+            return struct.pack("<2xB37x", self.get("TMODE_MODE"))
+        return self._store({"TMODE_MODE": payload[2]}) if len(payload) == 40 else None

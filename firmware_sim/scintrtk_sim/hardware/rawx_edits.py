@@ -33,9 +33,22 @@ def is_rawx(piece: Piece) -> bool:
     return piece.ubx_id == RAWX and len(piece.data) >= 24
 
 
-def without_gps_l5(frame: Piece) -> Piece:
+def gnss_ids(frame: Piece) -> bytes:
+    """One for each signal."""
+    return frame.payload[36::32]
+
+
+def without_signals(frame: Piece, hidden: set[tuple[int, int]]) -> Piece:
+    """`hidden` holds pairs of gnssId and sigId."""
     header, records = _parts(frame)
-    return _frame(header, [record for record in records if record[20] != 0 or record[22] not in (6, 7)])
+    return _frame(header, [record for record in records if (record[20], record[22]) not in hidden])
+
+
+def filled_to(frame: Piece, signals: int) -> Piece:
+    """Adds SBAS records that hold no measurement, so that the frame has the size of one under a full sky."""
+    header, records = _parts(frame)
+    filler = bytearray(struct.pack("<20xBB10x", 1, 120))
+    return _frame(header, records + [filler] * (signals - len(records)))
 
 
 def with_clock_offset(frame: Piece, offset_s: float, just_reset: bool) -> Piece:

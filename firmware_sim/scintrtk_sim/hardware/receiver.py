@@ -7,7 +7,7 @@ import select
 import tempfile
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Self
@@ -15,8 +15,9 @@ from typing import Self
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.pieces import Piece, Splitter
 from scintrtk_sim.hardware.bursts import Burst
-from scintrtk_sim.hardware.firmware import BAUDS, MODELS, Firmware, Model
-from scintrtk_sim.hardware.output import MessageSelector, UartQueue
+from scintrtk_sim.hardware.firmware import BAUDS, Firmware
+from scintrtk_sim.hardware.models import LEFT_BY, MODELS, Model
+from scintrtk_sim.hardware.output import TX_BUFFER_BYTES, MessageSelector, UartQueue
 from scintrtk_sim.hardware.terminal import Terminal
 
 _HOST_BUFFER_BYTES = 262144  # what waits for a reader that has stalled
@@ -27,9 +28,11 @@ _TICK_S = 0.02
 class VirtualReceiver:
     """Answers on `port` from the moment it is made until `close`.
 
-    baud: the rate of its UART1; None puts it on USB, where any rate works.
+    baud: the rate of the UART that the host is on; None puts it on USB, where any rate works.
     preconfigured: it sends the whole log, byte for byte. Otherwise it starts as from the factory: NMEA at 1 Hz.
     port: where to put the symlink that names the terminal; by default in a temporary folder.
+    uart: 1 or 2.
+    left_by: the earlier use, out of `models.LEFT_BY`, whose settings are saved in it.
 
     commands: the latest UBX frames that it understood. silent: it neither sends nor answers.
     """
@@ -40,11 +43,15 @@ class VirtualReceiver:
         baud: int | None = None,
         preconfigured: bool = False,
         port: str | os.PathLike[str] | None = None,
+        uart: int = 1,
+        left_by: str | None = None,
     ) -> None:
         if baud is not None and baud not in BAUDS:
             raise InputError(f"The baud rate must be one of {', '.join(map(str, BAUDS))}.")
         self.model = MODELS[model] if isinstance(model, str) else model
-        self._saved = (baud, preconfigured)
+        if uart != 1 and (not baud or f"UART{uart}" in self.model.refused_keys):
+            raise InputError(f"UART{uart} needs a baud rate, and a model that has that port.")
+        self._saved = (baud, preconfigured, uart, LEFT_BY[left_by] if left_by else {})
         self._folder = None if port else tempfile.TemporaryDirectory(prefix="scintrtk-")
         self.port = str(Path(self._folder.name, "receiver") if self._folder else port)
         self.firmware = Firmware(self.model, *self._saved)
@@ -58,6 +65,7 @@ class VirtualReceiver:
         self._terminal: Terminal | None = Terminal(Path(self.port))
         self._selector = MessageSelector()
         self._uart = UartQueue()
+        self._other_uarts: defaultdict[str, UartQueue] = defaultdict(UartQueue)
         self._splitter = Splitter()
         self._pending = bytearray()
         self._opened_s = math.inf
@@ -95,11 +103,13 @@ class VirtualReceiver:
     def reboot(self) -> None:
         """Back to factory settings, with the terminal still in place."""
         with self.changed:
-            self._restart(self._saved[0] and self.model.factory_baud, preconfigured=False)
+            baud, _, uart, _ = self._saved
+            self._restart(baud and self.model.factory_baud, False, uart, {})
 
-    def _restart(self, baud: int | None, preconfigured: bool) -> None:
-        self.firmware = Firmware(self.model, baud, preconfigured)
+    def _restart(self, baud: int | None, preconfigured: bool, uart: int, saved: dict[str, int]) -> None:
+        self.firmware = Firmware(self.model, baud, preconfigured, uart, saved)
         self._uart = UartQueue()
+        self._other_uarts.clear()
         self._pending.clear()
 
     @property
@@ -135,10 +145,15 @@ class VirtualReceiver:
     def measure(self, burst: Burst, now_s: float, overloaded: bool = False) -> None:
         """Sends what is enabled of one instant. `now_s` is simulated time, by which a UART is paced."""
         with self.changed:
-            baud = self.firmware.baud
             overflowed = overloaded
-            for frame in self._selector.select(burst, self.firmware):
-                if len(self._pending) > _HOST_BUFFER_BYTES or (baud and not self._uart.has_room(frame)):
+            frames = self._selector.select(burst, self.firmware)
+            for queue in self._other_uarts.values():
+                queue.take(now_s)
+            for size, port in self._selector.other_ports:
+                if self._has_room(size):
+                    self._other_uarts[port].put(bytes(size), now_s, self.firmware.get(f"{port}_BAUDRATE"))
+            for frame in frames:
+                if len(self._pending) > _HOST_BUFFER_BYTES or not self._has_room(len(frame)):
                     overflowed = True
                 else:
                     self._queue(frame, now_s)
@@ -153,6 +168,11 @@ class VirtualReceiver:
         with self.changed:
             self._emit(self._uart.take(now_s))
             self._flush()
+
+    def _has_room(self, size: int) -> bool:
+        """All ports draw on one buffer, so a slow one that nobody reads can cost data on USB."""
+        waiting = sum(queue.waiting_bytes for queue in (self._uart, *self._other_uarts.values()))
+        return not waiting or waiting + size <= TX_BUFFER_BYTES
 
     def _queue(self, frame: bytes, now_s: float) -> None:
         if self.firmware.baud:
@@ -188,6 +208,7 @@ class VirtualReceiver:
                     poller.register(self._terminal.master, select.POLLIN | select.POLLOUT * bool(self._pending))
                 elif self._terminal:
                     self._opened_s = math.inf
+                    self._receive(self._terminal.read())  # what a host wrote just before it closed the port
                     self._pending.clear()
                 self.changed.notify_all()
             poller.poll(1000 * _TICK_S)

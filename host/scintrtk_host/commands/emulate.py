@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.inputs.receiver_models import LIMITS
 
 
 def _log(path: str) -> Iterable[bytes]:
@@ -44,14 +45,14 @@ def _streams(source: str, base: str | None, seed: int) -> tuple[Iterable[bytes],
 @click.command()
 @click.argument("source")
 @click.option("--base", metavar="LOG", help="The base's log, for the caster to serve.")
-@click.option(
-    "--model", type=click.Choice(["M8T", "F9P", "X20"], case_sensitive=False), default="F9P", show_default=True
-)
+@click.option("--model", type=click.Choice(list(LIMITS), case_sensitive=False), default="F9P", show_default=True)
 @click.option("--baud", type=int, help="Be on a UART at this rate. By default it is USB, where any rate works.")
+@click.option("--uart", type=click.IntRange(1, 2), default=1, show_default=True, help="Which UART, with --baud.")
 @click.option("--factory", is_flag=True, help="Start with factory settings: no raw data until configured.")
+@click.option("--left-by", type=click.Choice(["rtkbase", "base"]), help="Start as this earlier use would leave it.")
 @click.option("--link", metavar="PATH", help="Where to put the symlink to the terminal.")
 @click.option(
-    "--caster", "protocol", type=click.Choice(["ntrip2", "ntrip1", "tcp"]), default="ntrip2", show_default=True
+    "--caster", "protocol", type=click.Choice(["ntrip2", "ntrip1", "old", "tcp"]), default="ntrip2", show_default=True
 )
 @click.option("--caster-port", type=click.IntRange(0, 65535), default=0, help="On 127.0.0.1. By default any free one.")
 @click.option("--speed", default="1", metavar="N|max", help="max waits for both readers and loses nothing.")
@@ -62,7 +63,9 @@ def emulate(
     base: str | None,
     model: str,
     baud: int | None,
+    uart: int,
     factory: bool,
+    left_by: str | None,
     link: str | None,
     protocol: str,
     caster_port: int,
@@ -74,8 +77,8 @@ def emulate(
 
     Their addresses are printed, and playing starts when either gets a reader.
 
-    Faults: corrupt, lose, drop-epochs, unplug, silence, reboot, clock-reset, jamming, base-outage, base-delay and
-    caster-error. Times are seconds from the first epoch, as in --fault unplug@60+5.
+    Faults: corrupt, lose, drop-epochs, full-sky, unplug, silence, reboot, clock-reset, jamming, base-outage,
+    base-delay and caster-error. Times are seconds from the first epoch, as in --fault unplug@60+5.
     """
     from scintrtk_sim.hardware.caster import LoopbackCaster
     from scintrtk_sim.hardware.faults import parse_fault
@@ -85,7 +88,8 @@ def emulate(
     schedule, pace = [parse_fault(fault) for fault in faults], parse_speed(speed)
     rover_log, base_log = _streams(source, base, seed)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        receiver = stack.enter_context(VirtualReceiver(model.upper(), baud, not factory, link))
+        preconfigured = not (factory or left_by)
+        receiver = stack.enter_context(VirtualReceiver(model.upper(), baud, preconfigured, link, uart, left_by))
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the symlink is removed
         caster = stack.enter_context(LoopbackCaster(protocol, caster_port)) if base_log else None
         click.echo(f"receiver {receiver.port}" + (f"\nbase {caster.url}" if caster else ""))
