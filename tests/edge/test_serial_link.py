@@ -14,7 +14,7 @@ from scintrtk_edge.inputs.links import open_link
 from scintrtk_edge.inputs.pieces import RAWX, SFRBX
 from scintrtk_edge.inputs.receiver_dialogue import parse_identity
 from scintrtk_edge.inputs.serial_link import SerialLink
-from scintrtk_sim.hardware.firmware import MODELS
+from scintrtk_sim.hardware.models import MODELS
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import Reader, held_by_another_program, rover_log
@@ -40,7 +40,7 @@ def warnings_of(reader):
 
 @pytest.mark.parametrize(
     ("model", "baud", "raised_to"),
-    [("M8T", 9600, 230400), ("M8T", None, None), ("F9P", 115200, 460800), ("F9P", None, None), ("X20", 38400, 460800)],
+    [("M8T", 9600, 230400), ("M8T", None, None), ("F9P", 115200, 460800), ("F9P", None, None), ("X20", 38400, 921600)],
 )
 def test_a_receiver_from_the_factory_is_found_and_sends_every_epoch(model, baud, raised_to):
     receiver = VirtualReceiver(model, baud)

@@ -37,12 +37,13 @@ class Sample:
 
 
 class Trial:
-    def __init__(self, port: str, base: str | None, rate_hz: float, configure: bool) -> None:
+    def __init__(self, port: str, base: str | None, rate_hz: float | None, configure: bool) -> None:
         self.engine = Engine()
         self.solution: Solution | None = None
         channels: dict[str, int] = {}
         others = [base] if base else []
-        self.rover = Sample(open_link(port, configure=configure, rate_hz=rate_hz, exclude=others), channels)
+        rover = open_link(port, configure=configure, rate_hz=rate_hz, exclude=others, temporary=True)
+        self.rover = Sample(rover, channels)
         self.base = Sample(open_link(base, gga=self._gga), channels) if base else None
         self._solved_s = 0.0
         self._arrivals: queue.SimpleQueue[tuple[Sample, bytes]] = queue.SimpleQueue()

@@ -88,13 +88,11 @@ class Dialogue:
         answer = yield from self._ask(frame, lambda piece: piece.ubx_id in (ACK, NAK) and piece.payload == frame[2:4])
         if answer:
             return answer.ubx_id == ACK
-        self.restart()
-        if not (yield from self.identify()):
-            raise LinkError("The receiver stopped answering while it was being set up.")
+        yield from self._insist_on_presence()
         return None
 
-    def poll(self, frame: bytes) -> Steps[bytes | None]:
-        """The payload of the reply; None if refused or ignored. A poll is not repeated."""
+    def poll(self, frame: bytes, tries: int = 1) -> Steps[bytes | None]:
+        """The payload of the reply; None if refused, or ignored by a receiver that is still there."""
         ubx_id = frame[2:4]
         replies: list[bytes] = []
 
@@ -104,8 +102,14 @@ class Dialogue:
                 return ubx_id[0] != 0x06  # a CFG reply is followed by an ACK, which the next command must not take
             return piece.ubx_id in (ACK, NAK) and piece.payload == ubx_id
 
-        yield from self._ask(frame, is_end, tries=1)
-        return replies[0] if replies else None
+        if not ((yield from self._ask(frame, is_end, tries)) or replies):
+            yield from self._insist_on_presence()
+        return replies[-1] if replies else None
+
+    def _insist_on_presence(self) -> Steps[None]:
+        self.restart()
+        if not ((yield from self.identify()) or (yield from self.identify())):
+            raise LinkError("The receiver stopped answering while it was being set up.")
 
     def _ask(self, frame: bytes, is_answer: Callable[[Piece], bool], tries: int = 2) -> Steps[Piece | None]:
         # On a saturated line the answer queues behind the data.

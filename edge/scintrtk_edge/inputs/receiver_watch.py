@@ -21,12 +21,14 @@ class ReceiverWatch:
     overflows: "txbuf alloc" messages, each of which means that the receiver threw output away.
     antenna_fault: "short-circuited", "disconnected" or None.
     epochs: valid RXM-RAWX frames.
+    on_epoch: is given the time of week of each.
     """
 
     def __init__(self, warn: Callable[[str], None] = lambda _: None) -> None:
         self.overflows = 0
         self.epochs = 0
         self.antenna_fault: str | None = None
+        self.on_epoch: Callable[[float], None] = lambda _: None
         self._warn = warn
         self._jamming_by_message: dict[bytes, int] = {}
         self._framer = UbxFramer()
@@ -91,6 +93,7 @@ class ReceiverWatch:
 
     def _epoch(self, time_of_week_s: float, offset: int) -> None:
         self.epochs += 1
+        self.on_epoch(time_of_week_s)
         if self._recent and not 0 < time_of_week_s - self._recent[-1][0] < 60:
             self._recent.clear()
         self._recent.append((time_of_week_s, offset))

@@ -1,13 +1,17 @@
 """A receiver or radio on a serial port: finds the baud rate, sets the receiver up, and notices when that is lost."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link, LinkError, Steps
 from scintrtk_edge.inputs.receiver_dialogue import Dialogue, Identity
-from scintrtk_edge.inputs.receiver_setup import Setup, set_up
+from scintrtk_edge.inputs.receiver_keys import KeySetup, uart2_output_command
+from scintrtk_edge.inputs.receiver_legacy import LegacySetup
+from scintrtk_edge.inputs.receiver_rate import FULL_LINE, RateChange, RateGovernor
+from scintrtk_edge.inputs.receiver_setup import Request, Setup, Undo, faster_line_advice
 from scintrtk_edge.inputs.serial_port import SerialPort
 
 BAUDS = (38400, 9600, 115200, 460800, 921600, 230400, 57600, 19200)  # factory settings first
@@ -15,7 +19,6 @@ LAPSE_S = 2.0
 _LISTEN_S = 1.2  # long enough for a stream that speaks once a second
 _VERIFY_S = 5.0
 _GARBAGE_BYTES = 200
-_FULL_LINE = 0.9
 
 
 class SerialLink(Link):
@@ -31,10 +34,11 @@ class SerialLink(Link):
         self,
         ports: str | Callable[[], list[str]],
         configure: bool = False,
-        rate_hz: float = 10.0,
+        rate_hz: float | None = 10.0,
         baud: int | None = None,
+        temporary: bool = False,
     ) -> None:
-        if not 0.1 <= rate_hz <= 100:
+        if rate_hz is not None and not 0.1 <= rate_hz <= 100:
             raise InputError("The measurement rate must be between 0.1 and 100 Hz.")
         super().__init__(ports if isinstance(ports, str) else "auto")
         self.port: str | None = None
@@ -43,7 +47,9 @@ class SerialLink(Link):
         self.setup: Setup | None = None
         self._ports = ports
         self._configure = configure
-        self._rate_hz = rate_hz
+        self._request = Request(rate_hz, bool(baud), temporary, self._warn, self._note)
+        self._undo = Undo()
+        self._lowered_hz: float | None = None
         self._fixed_baud = baud
         self._warned_of_load = False
 
@@ -54,6 +60,33 @@ class SerialLink(Link):
             return self.setup.port_name != "USB"
         device = os.path.realpath(self.port or "")
         return "ttyACM" not in device and not (device.startswith("/dev/pts/") and self.baud == BAUDS[0])
+
+    def close(self) -> None:
+        super().close()
+        with self._reading:
+            if self._request.temporary and self._undo != Undo():
+                if not (self.setup and self.port and self._restore(self.setup, self.port)):
+                    self._warn("Not all of the receiver's settings could be put back. A power cycle restores them.")
+                self._undo = Undo()
+
+    def _restore(self, setup: Setup, path: str) -> bool:
+        """On a connection of its own, since the last one may have been closed anywhere, even between two baud rates."""
+
+        def steps(dialogue: Dialogue) -> Steps[bool]:
+            for _ in self._tune(dialogue):
+                if (yield from dialogue.identify()):
+                    return (yield from setup.restore(dialogue))
+            return False
+
+        try:
+            with closing(SerialPort(path, self.baud or BAUDS[0])) as port:
+                restoring = steps(Dialogue(port, time.monotonic))
+                while True:
+                    next(restoring)
+        except StopIteration as end:
+            return bool(end.value)
+        except LinkError:
+            return False
 
     def _connect_and_read(self) -> Steps[None]:
         paths = [self._ports] if isinstance(self._ports, str) else self._ports()
@@ -112,9 +145,16 @@ class SerialLink(Link):
 
     def _find_baud(self, dialogue: Dialogue, must_be_ublox: bool) -> Steps[bool]:
         self.identity = None
+        is_on_uart2 = bool(self.setup and self.setup.port_name == "UART2")
         for _ in self._tune(dialogue) if self._configure else ():
             self.identity = yield from dialogue.identify()
+            if not self.identity and (dialogue.heard or is_on_uart2):
+                yield from self._wake_uart2(dialogue)
             if self.identity or (dialogue.heard and not must_be_ublox):
+                return True
+        for _ in self._tune(dialogue) if self._configure and not self.setup else ():
+            self.identity = yield from dialogue.identify()  # a receiver with no output misses one poll in ten
+            if self.identity or (yield from self._wake_uart2(dialogue)):
                 return True
         # One that has answered before is not listened for: that takes long, and it may be back any moment.
         for _ in () if self.setup else self._tune(dialogue):
@@ -123,13 +163,24 @@ class SerialLink(Link):
                 return True
         return False
 
+    def _wake_uart2(self, dialogue: Dialogue) -> Steps[bool]:
+        """Switches UBX output on for UART2, blind, and asks again who is there."""
+        dialogue.port.write(uart2_output_command(True))
+        self.identity = yield from dialogue.identify()
+        if self.identity and self.identity.has_valset:
+            self._undo.last_command = uart2_output_command(False)
+        return bool(self.identity)
+
     def _start(self, dialogue: Dialogue) -> Steps[None]:
         self.setup = None
         if self._configure and self.identity:
             self.state = "configuring"
-            keep_baud = bool(self._fixed_baud)
-            self.setup = yield from set_up(dialogue, self.identity, self._rate_hz, self._warn, keep_baud)
-            self.baud = dialogue.port.baud
+            kind = KeySetup if self.identity.has_valset else LegacySetup
+            self.setup = kind(dialogue, self.identity, self._request, self._undo)
+            try:
+                yield from self.setup.apply(self._lowered_hz)
+            finally:
+                self.baud = dialogue.port.baud
         elif self._configure:
             self._warn(
                 "The receiver sends data but does not answer, so it was not set up. "
@@ -148,6 +199,8 @@ class SerialLink(Link):
             dialogue.restart()
             if (yield from dialogue.identify()) != self.identity:
                 return
+        governor = RateGovernor(self.setup.wanted_hz, self.setup.rate_hz or 1)
+        self.watch.on_epoch = governor.add if self.setup.rate_hz else lambda _: None
         lapse_s = max(LAPSE_S, 2 / (self.setup.rate_hz or 1))
         epochs = self.watch.epochs
         epoch_s = verified_s = self._clock_s()
@@ -156,9 +209,11 @@ class SerialLink(Link):
             if self.watch.epochs != epochs:
                 epochs, epoch_s, self.problem = self.watch.epochs, self._clock_s(), None
                 self._check_load()
-                if epoch_s - verified_s > _VERIFY_S and self._is_slow():
+                if governor.due or (epoch_s - verified_s > _VERIFY_S and self._is_slow()):
                     if (yield from self._has_lost_setup(dialogue)):
                         return
+                    if governor.due:
+                        governor.follow((yield from self._change_rate(self.setup, governor.due)))
                     verified_s = self._clock_s()
             elif self._clock_s() - epoch_s > lapse_s:
                 self._report("The receiver has stopped sending raw data.")
@@ -166,6 +221,26 @@ class SerialLink(Link):
                 if has_lost or (has_lost is None and self.watch.epochs == epochs):
                     return
                 epoch_s = self._clock_s()
+
+    def _change_rate(self, setup: Setup, change: RateChange) -> Steps[float]:
+        """Returns the rate that is then in force."""
+        arrived = f"Only {change.delivered_hz:.1f} of {setup.rate_hz:g} epochs a second arrived"
+        if change.reason == "retry":
+            self._note(f"Trying {change.rate_hz:g} Hz again.")
+        elif change.reason == "no help":
+            self._warn(
+                f"{arrived} at the lower rate too, so it is back at {change.rate_hz:g} Hz. "
+                "Check the cable, and that no other program reads the port."
+            )
+        else:
+            if self._overfull_line_baud():
+                cause = f"The line is full. {faster_line_advice(self._request.keep_baud, self.baud or 0)}"
+            else:
+                cause = "The receiver may keep up with more if it tracks fewer constellations."
+            self._warn(f"{arrived}, so the rate is lowered to {change.rate_hz:g} Hz. {cause}")
+        self._lowered_hz = change.rate_hz if change.rate_hz < setup.wanted_hz else None
+        yield from setup.set_rate(change.rate_hz)
+        return setup.rate_hz or change.rate_hz
 
     def _is_slow(self) -> bool:
         throughput = self.watch.throughput()
@@ -211,13 +286,19 @@ class SerialLink(Link):
         while self._clock_s() < end_s:
             yield dialogue.port.read()
 
+    def _overfull_line_baud(self) -> float | None:
+        """What the data has lately needed, if that fills the line."""
+        throughput = self.watch.throughput()
+        if throughput and self.baud and 10 * throughput[1] > FULL_LINE * self.baud and self.is_uart:
+            return 10 * throughput[1]
+        return None
+
     def _check_load(self) -> None:
-        if self._warned_of_load or not self.baud or not (throughput := self.watch.throughput()):
-            return
-        bits_per_s = 10 * throughput[1]
-        if self.is_uart and _FULL_LINE * self.baud < bits_per_s:
+        if not self._warned_of_load and (needed := self._overfull_line_baud()):
             self._warned_of_load = True
+            advice = "Use USB or a higher baud rate, or lower the measurement rate."
+            if self.setup:
+                advice = faster_line_advice(self._request.keep_baud, self.baud or 0)
             self._warn(
-                f"The data needs {bits_per_s:.0f} baud and the line has {self.baud}, so it will lag or be lost. "
-                "Use USB or a higher baud rate, or lower the measurement rate."
+                f"The data needs {needed:.0f} baud and the line has {self.baud}, so it will lag or be lost. {advice}"
             )
