@@ -163,6 +163,24 @@ def test_marks_of_a_real_receiver():
     assert after_s == pytest.approx([26.146395, 28.120539, 30.157356], abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [("ubx/COM6___9600_250916_020025_blockz.ubx", "u-blox ZED-F9P"), ("rtcm/sept.rtcm", "SEPT POLARX5")],
+)
+def test_the_receiver_names_itself(name, model):
+    identity = decode(b"".join(frames_of(name)), None, observations=False)[1].identity
+    assert identity.model == model
+    assert identity.firmware
+
+
+def test_each_ephemeris_has_its_own_time_of_sending():
+    decoder, late_s = StreamDecoder(observations=False), []
+    for frame in frames_of("ubx/jammertest-2024-09-12.ubx"):
+        late_s += [decoder.near_time_s - e.sent_s for e in only(Ephemeris, decoder.feed(frame)) if e.sat == "E08"]
+    assert len(late_s) > 1
+    assert max(late_s) < 120
+
+
 def trimble(kind):
     bodies = [bytes([0, kind, 60]) + random.Random(k).randbytes(60) for k in range(9)]
     return b"".join(b"\x02" + body + bytes([sum(body) & 255, 3]) for body in bodies)

@@ -13,6 +13,7 @@ from ..core.gnss.time import iso
 from ..core.ubx.decoder import UbxDecoder
 from ..core.ubx.framing import RAW, RAWX, SFRB, SFRBX, TIM_TM2
 from .framing import RTCM_START, UBX_START, MixedFramer, rtcm_type
+from .identity import DESCRIPTOR_TYPES, MON_VER, Identity, from_descriptors, from_mon_ver
 from .merge import Merger
 from .other_formats import name_other_format
 from .rtcm.decoder import RtcmDecoder
@@ -34,6 +35,7 @@ class StreamDecoder:
     ephemerides: False, where those are known already, lets it skip SFRBX once RAWX has given the time.
 
     marks: the event marks (TIM-TM2) so far. Whoever reads them empties the list; else only the latest are kept.
+    identity: the receiver's model, firmware and serial number, as far as the stream has stated them.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class StreamDecoder:
         self._clock = self._ubx.clock
         self._rtcm = RtcmDecoder(self._clock, self._ubx.glonass_channels, observations)
         self._merger = Merger()
+        self.identity = Identity()
         self.marks: list[Mark] = self._ubx.events.marks
         self._is_cut = False
         self._head = self._tail = b""  # of the bytes, to name a format that is not ours
@@ -164,7 +167,10 @@ class StreamDecoder:
         for frame in frames:
             if frame[0] == RTCM_START:
                 counts["rtcm"] += 1
-                counts[f"rtcm_{rtcm_type(frame)}"] += 1
+                number = rtcm_type(frame)
+                counts[f"rtcm_{number}"] += 1
+                if number in DESCRIPTOR_TYPES and (not counts["rawx"] or self._merger.is_same_receiver):
+                    self.identity = from_descriptors(frame, self.identity)
                 items += self._from_rtcm(self._rtcm.decode(frame))
             elif kind := _UBX_KINDS.get(frame[:4]):
                 counts[kind] += 1
@@ -179,6 +185,8 @@ class StreamDecoder:
                 counts["other_ubx" if frame[0] == UBX_START else "nmea"] += 1
                 if frame.startswith(TIM_TM2):
                     self._ubx.events.decode(frame)
+                elif frame.startswith(MON_VER) and len(frame) >= 48:
+                    self.identity = from_mon_ver(frame)
                 if self._on_message:
                     self._on_message(frame)
         return items

@@ -23,6 +23,7 @@ _MAX_RECORD_LINES = 12
 _VERSION_2_SYSTEMS = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J", "C": "C"}
 _VERSION_4_MESSAGES = ("LNAV", "INAV", "FNAV", "D1", "D2", "FDMA")
 _SATELLITE = re.compile(r"([A-Z]?)([ \d]\d) ", re.ASCII)
+_NUMBER = re.compile(r"-?\d?\.\d+[DEde][-+]\d+", re.ASCII)
 KEPLER_FIELDS = {
     "af0": 0, "af1": 1, "af2": 2, "crs": 4, "delta_n": 5, "m0": 6, "cuc": 7, "e": 8, "cus": 9, "sqrt_a": 10,
     "cic": 12, "omega0": 13, "cis": 14, "i0": 15, "crc": 16, "omega": 17, "omega_dot": 18, "idot": 19,
@@ -47,7 +48,7 @@ class NavigationReader:
         return [f"cut or damaged navigation records skipped: {self._damaged}"] if self._damaged else []
 
     def read(self, lines: Iterable[str]) -> Iterator[Ephemeris | Klobuchar]:
-        remaining = iter(lines)
+        remaining = (line.replace(",", ".").expandtabs() for line in lines)  # some locales write decimal commas
         record: list[str] = []
         for line in remaining:
             if VERSION_LABEL in line:
@@ -115,6 +116,7 @@ class NavigationReader:
         if len(lines) not in ((4, 5) if sat[0] == "R" else (8,)):
             raise ValueError("lines are missing")
         clock_time_s = calendar_s(lines[0][indent : indent + _WIDTH])
+        lines = _in_columns(lines, indent)
         ephemeris: Ephemeris
         if sat[0] == "R":
             values = _values(lines, indent, 14) + _optional_values(lines, indent, 14, 18)
@@ -124,6 +126,22 @@ class NavigationReader:
         if not ephemeris.is_plausible():
             raise ValueError("no satellite has this orbit")
         return ephemeris
+
+
+def _in_columns(lines: list[str], indent: int) -> list[str]:
+    """Puts right a record whose writer gives all numbers another width, as with exponents of three digits.
+
+    Numbers of unlike widths are a sign of damage instead, and are left for `_values` to refuse.
+    """
+    second = _NUMBER.search(lines[1])
+    if second and second.end() == indent + _WIDTH:
+        return lines
+    rows = [_NUMBER.findall(line) for line in lines]
+    is_whole = len(rows[0]) == 3 and all(len(row) == 4 for row in rows[1:5] + rows[6:-1])
+    if not is_whole or len({len(text.partition(".")[2]) for row in rows for text in row}) != 1:
+        return lines
+    starts = [lines[0][: indent + _WIDTH]] + [" " * indent] * (len(lines) - 1)
+    return [start + "".join(f"{number(text):19.12E}" for text in row) for start, row in zip(starts, rows, strict=True)]
 
 
 def _values(lines: list[str], indent: int, count: int) -> list[float]:

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -87,6 +88,24 @@ def test_a_damaged_record_costs_only_itself(damaged):
     other_system = navigation_record("S20", glonass_values())
     items, problems = read(navigation_header() + damaged + other_system + navigation_header() + GPS)
     assert (len(items), problems) == (1, ["cut or damaged navigation records skipped: 1"])
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda text: text.replace(".", ","),
+        lambda text: re.sub(r"(D[-+])(\d\d)", r"\g<1>0\2", text),
+        lambda text: re.sub(r"(D[-+]\d\d)", r"\1 ", text.replace("\n    ", "\n     ")),
+        lambda text: text.replace("\n    ", "\n   "),
+        lambda text: text.replace("\n    ", "\n\t"),
+    ],
+    ids=["decimal commas", "long exponents", "spaced", "short indent", "tabs"],
+)
+def test_a_writers_own_style_reads_like_the_standard(respell):
+    records = GPS + navigation_record("R02", glonass_values())
+    items, problems = read(navigation_header().replace(".", ",") + respell(records))
+    assert ([vars(e) for e in items], problems) == ([vars(e) for e in read(navigation_header() + records)[0]], [])
+    assert len(items) == 2
 
 
 @pytest.mark.parametrize("name", ["mosaic/base.nav", "netherlands/dlf10010.21g", "cachoeira/brdc3030.20n"])

@@ -64,10 +64,10 @@ class SfrbxDecoder:
         if subframe == 4:
             return self._klobuchar(bits) if frame[6] == 0 else None
         parts = self._store.of("LNAV", frame, 3)
-        if parts.holds(subframe, bits, 192):
-            return None
         if subframe == 1:
             parts.sent_s = (words[1] >> 13 & 0x1FFFF) * 6.0
+        if parts.holds(subframe, bits, 192):
+            return None
         return self._kepler(parts, layouts.LNAV, parts.add(subframe, bits, 192))
 
     def _klobuchar(self, page: int) -> Klobuchar | None:
@@ -88,7 +88,7 @@ class SfrbxDecoder:
         word = cut(page, 256, 8, 106) << 16 | cut(page, 256, 130, 16)
         bits, width = (word >> 43, 79) if number == 5 else (word, 122)
         parts = self._store.of("INAV", frame, 5)
-        if parts.holds(number, bits, width):
+        if number != 5 and parts.holds(number, bits, width):  # word 5 brings the time, new each time
             return None
         if crc24q((cut(page, 256, 0, 114) << 106 | cut(page, 256, 128, 106)).to_bytes(28, "big")):
             self.failed_checks += 1
@@ -107,7 +107,7 @@ class SfrbxDecoder:
         if number == 1:
             bits, width = bits << 1 | cut(page, 256, 187, 1), width + 1
         parts = self._store.of("FNAV", frame, 4)
-        if parts.holds(number, bits, width):
+        if number != 1 and parts.holds(number, bits, width):
             return None
         if crc24q(cut(page, 256, 0, 238).to_bytes(30, "big")):
             self.failed_checks += 1
