@@ -22,9 +22,9 @@ def monitor(*arguments):
     return subprocess.run([command("scintrtk"), "monitor", *arguments], capture_output=True, timeout=300)
 
 
-def real(log, *nav):
+def real(log, *nav, **options):
     warnings = []
-    run = MonitorRun(Job(data(log), nav=[data(name) for name in nav]), warnings.append)
+    run = MonitorRun(Job(data(log), nav=[data(name) for name in nav]), warnings.append, **options)
     return run, warnings
 
 
@@ -128,7 +128,7 @@ def test_fades_that_a_real_receiver_sees_on_all_satellites_are_interference():
 
 
 def test_roti_at_belem_is_high_after_sunset_and_low_by_day():
-    run, _ = real("belem/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", "belem/brdc0100.24n.gz")
+    run, _ = real("belem/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", "belem/brdc0100.24n.gz", hindsight=False)
     by_hour = {}
     for minute in run:
         hour = int((minute[0].time_s - 1) % DAY_S // 3600)
@@ -145,4 +145,4 @@ def test_roti_at_prudente_is_high_where_the_stations_own_s4_is():
     run, _ = real("prudente/PRU1305_union_15secondi.11o", "prudente/ppte3051.11n")
     s4, roti = np.array([(own_s4.get((r.time_s, r.signal), np.nan), r.roti_tecu_min) for r in high(run)]).T
     assert np.nanpercentile(roti[s4 > 0.3], 10) > 2 * np.nanpercentile(roti[s4 < 0.1], 90)
-    assert run.events[0].severity == "strong"
+    assert [event.severity for event in run.events] == ["moderate", "strong"]  # a slip must not raise the first

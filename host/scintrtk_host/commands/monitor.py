@@ -18,6 +18,7 @@ from scintrtk_edge.outputs.ismr import ismr_lines
 from scintrtk_host.job import Job
 from scintrtk_host.monitoring.biscef import BiscefWriter
 from scintrtk_host.monitoring.run import MonitorRun
+from scintrtk_host.monitoring.sky_file import read_sky_map, sky_map_text
 
 from ._options import FILE, date_option, nav_option, output_option
 from ._output import open_output, progress_bar, warn
@@ -28,6 +29,8 @@ from ._output import open_output, progress_bar, warn
 @nav_option
 @date_option
 @click.option("--format", "format_name", type=click.Choice(["csv", "ismr", "biscef"]), default="csv", show_default=True)
+@click.option("--biases", type=FILE, metavar="FILE", help="Bias-SINEX file with the code biases, for TEC.")
+@click.option("--sky-map", type=FILE, metavar="FILE", help="Use this antenna's multipath map, and add the log to it.")
 @output_option
 @click.option("--events", type=FILE, metavar="FILE", help="Also write the events here, as JSON lines.")
 def monitor(
@@ -35,31 +38,44 @@ def monitor(
     nav: tuple[Path, ...],
     date: datetime.date | None,
     format_name: str,
+    biases: Path | None,
+    sky_map: Path | None,
     output: Path | None,
     events: Path | None,
 ) -> None:
-    """Compute scintillation indices for each signal and minute of a log.
+    """Compute scintillation indices and TEC for each signal and minute of a log.
 
     The log may be UBX, RTCM 3 or RINEX, packed or not. Events are listed on standard error.
     """
     if format_name == "biscef" and output is None and sys.stdout.isatty():
         raise InputError("--format biscef is binary: name a file with -o")
-    if events and (output or Path("-")).resolve() == events.resolve():
-        raise InputError(f"{events}: --events and -o need a file each")
+    written = [path for path in (output or Path("-"), events, sky_map) if path]
+    if len({path.resolve() for path in written}) < len(written):
+        raise InputError(f"{written[-1]}: {'--sky-map, ' * bool(sky_map)}--events and -o need a file each")
     job = Job(log, nav=nav, date=date)
+    inputs = job.files() + ([biases] if biases else [])
     with ExitStack() as stack:
-        stream = stack.enter_context(open_output(output, job.files()))
-        event_stream = stack.enter_context(open_output(events, job.files())) if events else None
-        run = MonitorRun(job, warn, stack.enter_context(progress_bar("Monitoring", output)))
+        stream = stack.enter_context(open_output(output, inputs))
+        event_stream, map_stream = (
+            stack.enter_context(open_output(p, inputs)) if p else None for p in (events, sky_map)
+        )
+        run = MonitorRun(job, warn, stack.enter_context(progress_bar("Monitoring", output)), biases)
+        if sky_map and sky_map.exists():
+            read_sky_map(sky_map, run.monitor.sky_map)
         if format_name == "biscef":
             _write_biscef(run, stream, log.name.partition(".")[0])
         else:
             _write_text(run, stream, format_name)
         if event_stream:
             event_stream.writelines(map(event_line, run.events))
-    for event in run.events:
-        click.echo(_describe(event), err=True)
-    click.echo(run.summary(), err=True)
+        if map_stream:
+            map_stream.write(sky_map_text(run.monitor.sky_map))
+            if run.monitor.sky_map.has_moved:
+                warn(
+                    f"{sky_map}: was learnt at another place, so it was not used; a map begins anew after an hour there"
+                )
+    for line in (*map(_describe, run.events), *run.tec_summary(), run.summary()):
+        click.echo(line, err=True)
 
 
 def _write_text(minutes: Iterable[list[IndexRecord]], stream: TextIO, format_name: str) -> None:
@@ -84,4 +100,5 @@ def _write_biscef(run: MonitorRun, stream: TextIO, name: str) -> None:
 
 def _describe(event: Event) -> str:
     record = event_record(event)
-    return f"Event: {record['start']} to {record['end']}, {event.severity}, on {' '.join(event.satellites)}"
+    what = f"{event.severity} {event.kind.replace('_', ' ')}"
+    return f"Event: {record['start']} to {record['end']}, {what}, on {' '.join(event.satellites)}"

@@ -88,9 +88,10 @@ def test_jamming_that_lowers_all_satellites_together_is_not_scintillation(patter
     jammed = (sky.elapsed_s > 80) & (sky.elapsed_s % 3 < (1.2 if pattern == "pulses" else 3))
     sky.cn0_dbhz -= np.outer(jammed * 9.0, [name[4] in bands for name in sky.signals])
     minutes, events = sky.run()
-    assert not events
+    assert [(event.kind, event.end_s - event.start_s) for event in events] == [("jamming", 120)]
     for name, record in minutes[1].items():
         assert ("interference" in record.flags) == math.isnan(record.s4) == (name[4] in bands)
+        assert math.isnan(record.sigma_phi_rad) == (name[4] in bands)
     monitor, highest_s4 = Monitor(), 0.0
     for epoch in sky.epochs():
         monitor.update(epoch, None)

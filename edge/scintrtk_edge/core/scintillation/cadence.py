@@ -27,8 +27,14 @@ class Cadence:
         return abs(step_s - self.interval_s) > _TOLERANCE * self.interval_s and self._adopt(_TOLERANCE)
 
     def _adopt(self, tolerance: float) -> bool:
-        usual_s = max(round(sorted(self._steps_s)[len(self._steps_s) // 3], 3), 0.001)
+        """Dropped epochs only lengthen steps, so the rate is that of the shortest ones that recur."""
+        steps_s = sorted(self._steps_s)
+        usual_s = max(round(steps_s[min(len(steps_s) // 3, 2)], 3), 0.001)
         if abs(usual_s - self.interval_s) <= tolerance * self.interval_s:
             return False
+        if usual_s > self.interval_s > 0 and tolerance == _TOLERANCE:
+            near_s = [step_s for step_s in steps_s if abs(step_s - usual_s) <= _TOLERANCE * usual_s]
+            if len(near_s) < len(steps_s) * 0.6 or (len(steps_s) > 5 and steps_s[0] < usual_s * (1 - _TOLERANCE)):
+                return False
         self.interval_s = usual_s
         return True

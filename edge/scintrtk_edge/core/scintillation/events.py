@@ -1,24 +1,15 @@
 """Join disturbed minutes into events."""
 
 from ..arrays import NAN
-from .records import (
-    BEYOND_LOCAL_RAD,
-    BRIEF,
-    EVENT_KINDS,
-    INTERFERENCE,
-    MOVING,
-    MULTIPATH,
-    SCINTILLATION,
-    SEVERITIES,
-    Event,
-    IndexRecord,
-)
+from .records import BEYOND_LOCAL_RAD, EVENT_KINDS, INTERFERENCE, MOVING, SCINTILLATION, SEVERITIES, Event, IndexRecord
 from .slots import is_upper_band
 
 MASK_DEG = 30.0
 _CALM_S = 360.0  # five calm minutes, and one that may yet be confirmed
 _WEAKEST_DBHZ = 30.0
 _FEWEST_ROTI_STEPS = 8
+_CLEAR_OF_CLOCK = 1.5
+_WIDESPREAD_SATELLITES = 2
 # Where each severity begins, for S4, sigma-phi and ROTI. They are meant for signals near L1.
 LIMITS = ((0.25, 0.5, 0.7), (0.25, 0.5, 0.8), (0.5, 1.5, 3.0))
 
@@ -32,10 +23,11 @@ def _evidence(record: IndexRecord) -> tuple[float, float, float]:
         return NAN, NAN, NAN
     # The clocks of some GLONASS satellites alone give a sigma-phi of a quarter radian.
     is_clock = record.signal[0] == "R" and record.sigma_phi_rad < BEYOND_LOCAL_RAD
+    has_roti = record.roti_steps >= _FEWEST_ROTI_STEPS and not record.is_spoiled("roti_tecu_min")
     return (
-        NAN if MULTIPATH in flags or BRIEF in flags else record.s4,
-        NAN if is_clock else record.sigma_phi_rad,
-        record.roti_tecu_min if record.roti_steps >= _FEWEST_ROTI_STEPS else NAN,
+        NAN if record.is_spoiled("s4") else record.s4,
+        NAN if is_clock or record.sigma_phi_rad < _CLEAR_OF_CLOCK * record.clock_error_rad else record.sigma_phi_rad,
+        record.roti_tecu_min if has_roti else NAN,
     )
 
 
@@ -63,6 +55,14 @@ class EventFinder:
     @property
     def current(self) -> Event | None:
         return self._open.get(SCINTILLATION)
+
+    @property
+    def is_widespread(self) -> bool:
+        """Whether the scintillation under way is more than one direction of the sky could cause."""
+        return self.current is not None and len(self.current.satellites) >= _WIDESPREAD_SATELLITES
+
+    def is_under_way(self, kind: str) -> bool:
+        return kind in self._open
 
     def under_way(self) -> list[Event]:
         return [self._open[kind] for kind in EVENT_KINDS if kind in self._open]

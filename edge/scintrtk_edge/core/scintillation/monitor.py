@@ -6,10 +6,12 @@ from ..gnss.view import View
 from . import minute, spectrum
 from .amplitude import Fading
 from .cadence import Cadence, period_number
+from .calibration import Calibration
 from .phase import Phase
 from .quality import LinkQuality, unknown_quality
 from .recorder import Recorder
 from .records import Event, IndexRecord
+from .sky_map import SkyMap
 from .slots import Slots
 from .trace import Trace
 
@@ -114,6 +116,23 @@ class Monitor:
     def current_events(self) -> list[Event]:
         """The events of every kind that are under way."""
         return self._recorder.events.under_way() if self._recorder else []
+
+    @property
+    def calibration(self) -> Calibration:
+        """Of TEC. Only a monitor that records has one."""
+        assert self._recorder
+        return self._recorder.calibration
+
+    @property
+    def sky_map(self) -> SkyMap:
+        """Only a monitor that records has one."""
+        assert self._recorder
+        return self._recorder.sky_map
+
+    def note_false_orbits(self, satellites: list[str]) -> None:
+        """Put on record that these satellites have just been given a false orbit or clock."""
+        if self._recorder and satellites:
+            self._recorder.false_orbits = sorted(set(self._recorder.false_orbits + satellites))
 
     def kept(self) -> dict:
         """What a station keeps across restarts, as plain values for JSON."""

@@ -2,6 +2,10 @@
 
 from ..arrays import NAN
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 # Why an index is empty, or should be read with care.
 LOW_RATE = "low_rate"
 FEW_SAMPLES = "few_samples"
@@ -23,13 +27,14 @@ GAPS = "gaps"
 CLOCK = "clock"
 UNDERSAMPLED = "undersampled"
 CN0_UNIT = "cn0_unit"
-ROUGH_PHASE = "rough_phase"
+LOCAL_ROTI = "local_roti"
 
 # The flags under which a value is no measure of the ionosphere. Formats and pictures that have no flags leave it out.
 SPOILED_BY = {
     "s4": (MOVING, MULTIPATH, INTERFERENCE, BRIEF),
     "sigma_phi_rad": (INTERFERENCE, CLOCK),
-    "roti_tecu_min": (INTERFERENCE, ROUGH_PHASE),
+    "roti_tecu_min": (INTERFERENCE, LOCAL_ROTI),
+    "stec_tecu": (INTERFERENCE,),
 }
 
 BEYOND_LOCAL_RAD = 0.5  # more sigma-phi than reflections, obstacles or satellite clocks give
@@ -48,6 +53,9 @@ class IndexRecord:
         the 15 s before each. `tec_signal` is the lower of the two signals that give it.
     stec_tecu, vtec_tecu: slant and vertical TEC at the end of the minute, without `tec_bias_tecu`, the code biases.
     tec_calibration: where those biases came from: "file", "file+estimate" or "broadcast+estimate"; else "none".
+    fading: S4 whatever its cause. usual_s4, usual_roti_tecu_min: what the sky map has for this direction.
+    shared_swing_db: twice the deviation of the C/N0 that the whole carrier shared.
+    clock_error_rad: how far the receiver's clock may be off in the detrended phase.
     """
 
     def __init__(self, time_s: float, signal: str) -> None:
@@ -60,10 +68,13 @@ class IndexRecord:
         self.rot_tecu_min = self.roti_tecu_min = self.roti_1s_tecu_min = NAN
         self.tec_tecu: tuple[float, ...] = (NAN,) * 4
         self.tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
+        self.tec_reading: Any = None  # a `TecReading`, from which the TEC can be worked out again with hindsight
         self.tec_signal, self.tec_calibration = "", "none"
         self.stec_tecu = self.vtec_tecu = self.stec_sigma_tecu = self.vtec_sigma_tecu = self.tec_bias_tecu = NAN
         self.pll_sigma_mm = self.dll_sigma_m = self.lock_s = self.rate_hz = NAN
         self.roti_steps = self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
+        self.fading = self.usual_s4 = self.usual_roti_tecu_min = NAN
+        self.shared_swing_db = self.clock_error_rad = 0.0
         self.flags: list[str] = []
 
     @property
@@ -76,7 +87,7 @@ class IndexRecord:
 
     def is_spoiled(self, index: str) -> bool:
         """Whether a flag puts this index, a key of `SPOILED_BY`, down to something other than the ionosphere."""
-        return any(flag in self.flags for flag in SPOILED_BY[index])
+        return bool([flag for flag in SPOILED_BY[index] if flag in self.flags])
 
 
 class Event:

@@ -1,5 +1,7 @@
 """Running sums over one minute, from which S4 and sigma-phi follow without keeping any sample."""
 
+import math
+
 from ..arrays import NAN, Array, filled, np
 from .amplitude import HIGHEST_DBHZ, NEPERS_PER_DB, TINY
 from .slots import PerSignal, rearranged
@@ -8,7 +10,6 @@ from .trace import Trace
 PART_LENGTHS_S = (1, 3, 10, 30)
 
 _STRETCH_S = 5
-_BUSY_S4 = 0.17
 _TILT_SIGMAS = 3.0
 _FAINTEST_HZ = 100.0  # the phase noise of a loop stops growing near 20 dB-Hz, where it spans a cycle
 
@@ -18,7 +19,11 @@ class AmplitudeSums(PerSignal):
 
     _STRETCH = ("_count", "_sum", "_square")
     _MINUTE = ("count", "_total", "_total_square", "_within", "_stretches", "_time", "_time_square", "_cross")
-    ZEROED = _STRETCH + _MINUTE + ("_received", "_shared", "_shared_square", "_busy", "_noise_s", "_last", "_changes")
+    ZEROED = (
+        _STRETCH
+        + _MINUTE
+        + ("_received", "_shared", "_shared_square", "_size", "_size_square", "_noise_s", "_last", "_changes")
+    )
 
     def __init__(self, columns: int) -> None:
         zeros = np.zeros(columns)
@@ -26,7 +31,7 @@ class AmplitudeSums(PerSignal):
         self.count = self._total = self._total_square = self._within = self._stretches = zeros
         self._time = self._time_square = self._cross = self._received = self._shared = self._shared_square = zeros
         self._stretch = 0
-        self._busy = self._noise_s = self._last = self._changes = zeros
+        self._size = self._size_square = self._noise_s = self._last = self._changes = zeros
 
     def add(self, second: int, cn0_dbhz: Array, shared_db: Array) -> None:
         if second // _STRETCH_S != self._stretch:
@@ -50,7 +55,8 @@ class AmplitudeSums(PerSignal):
         mean = total / (count + TINY)
         within = self._square - total * mean
         self._within = self._within + within
-        self._busy = self._busy + (within > (count - 1.0) * (mean * _BUSY_S4) ** 2)
+        square = abs(within) / (np.maximum(count - 1.0, 1.0) * mean * mean + TINY)
+        self._size, self._size_square = self._size + np.sqrt(square), self._size_square + square
         self._stretches = self._stretches + (count > 0.0)
         self._time, self._time_square = self._time + count * time, self._time_square + count * (time * time)
         self._cross = self._cross + total * time
@@ -85,9 +91,9 @@ class AmplitudeSums(PerSignal):
         fast = self._within / np.maximum(count - self._stretches, 1.0)
         return about_line * scale, fast * scale, tilt * scale
 
-    def busy_share(self) -> Array:
-        """The share of stretches in which the intensity clearly moved."""
-        return self._busy / (self._stretches + TINY)
+    def evenness(self) -> Array:
+        """The share of the stretches over which the fading is in effect spread, however strong it is."""
+        return self._size * self._size / (self._size_square * self._stretches + TINY)
 
     def shared_s4_squared(self) -> Array:
         """The relative variance that was taken out because the whole band had it."""
@@ -117,11 +123,13 @@ class _Deviation:
 
 
 class PhaseSums(PerSignal):
-    ZEROED = ("count", "slips", "blind", "_bands_rad2", "_count", "_sum", "_square")
+    ZEROED = ("count", "slips", "blind", "_clock_m2", "_bands_rad2", "_count", "_sum", "_square")
 
     def __init__(self, trace: Trace, columns: int) -> None:
         self.trace = trace
-        self.count = self.slips = self.blind = self._count = self._sum = self._square = np.zeros(columns)
+        self.count = self.slips = self.blind = self._clock_m2 = self._count = self._sum = self._square = np.zeros(
+            columns
+        )
         self._bands_rad2 = np.zeros((trace.band_count, columns))
         self._deviations = [_Deviation(columns) for _ in range(len(PART_LENGTHS_S) + 1)]
         self._second = 0
@@ -140,6 +148,7 @@ class PhaseSums(PerSignal):
         self._count, self._sum = self._count + usable, self._sum + value_rad
         self._square = self._square + value_rad * value_rad
         self.slips, self.blind = self.slips + trace.phase.slipped, self.blind + trace.blind
+        self._clock_m2 = self._clock_m2 + usable * min(trace.phase.clock.variance_m2, 1.0)
         if trace.spectrum:
             self._bands_rad2 = self._bands_rad2 + trace.band_power_rad2 * usable
 
@@ -158,6 +167,9 @@ class PhaseSums(PerSignal):
     def sigma_phi_rad(self) -> list[Array]:
         """Over each of `PART_LENGTHS_S`, and last over the minute."""
         return [each.mean_of_parts() for each in self._deviations[:-1]] + [self._deviations[-1].deviation()]
+
+    def clock_error_rad(self) -> Array:
+        return np.sqrt(self._clock_m2 / (self.count + TINY)) * (2 * math.pi) / (self.trace.phase.wavelength_m + TINY)
 
     def spectrum(self, noise_rad2_hz: Array) -> tuple[Array, Array]:
         if not self.trace.spectrum:

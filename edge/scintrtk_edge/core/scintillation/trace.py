@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, filled, np
+from ..arrays import NAN, Array, column, filled, np
 from ..gnss.epoch import Epoch
 from .amplitude import TINY
 from .filters import FilterBank, detrending_sections
@@ -12,6 +12,7 @@ from .spectrum import minute_model
 
 _WINDOW_S = 10.0
 _USUAL_GAP_STEPS = 6.0  # the trend's error lasts through a gap, while the Doppler's noise averages out
+_LONGEST_DOPPLER_STEP_S = 0.65  # a fade could come and go within a longer one
 _WEAKEST_DBHZ = 22.0  # below this a carrier loop follows noise
 
 
@@ -19,16 +20,20 @@ class DopplerBridge(PerSignal):
     """A receiver withholds the phase just where it moves fastest, inside a fade, but goes on giving the Doppler."""
 
     ZEROED = ("_advantage_m2",)
-    MISSING = ("_range_m",)
+    MISSING = ("_range_m", "_doppler_hz")
 
     def __init__(self) -> None:
-        self._advantage_m2 = self._range_m = np.zeros(0)
+        self._advantage_m2 = self._range_m = self._doppler_hz = np.zeros(0)
 
     def corrections_m(self, epoch: Epoch, phase: Phase, slots: Slots, step_s: float) -> Array:
         """What to add to the steps that were not measured; NaN where the Doppler has lately lost to the trend."""
         steps, measured = phase.steps, phase.measured
         earlier_m, self._range_m = self._range_m, slots.from_rows(steps.range_m)
-        travel_m = slots.from_rows(epoch.doppler_hz) * phase.wavelength_m * -step_s
+        earlier_hz, self._doppler_hz = self._doppler_hz, slots.from_rows(epoch.doppler_hz)
+        doppler_hz = self._doppler_hz
+        if phase.samples > 1:  # that of skipped epochs lies on a straight line
+            doppler_hz = doppler_hz + (earlier_hz - doppler_hz) * ((phase.samples - 1) / (2 * phase.samples))
+        travel_m = doppler_hz * phase.wavelength_m * -step_s
         misfit_m = travel_m - (slots.from_rows(steps.comparable_range_m) - earlier_m) - phase.steps_m
         checked = measured & np.isfinite(misfit_m)
         checked_m = misfit_m[checked]
@@ -64,17 +69,19 @@ class Trace(PerSignal):
     def update(self, epoch: Epoch, cn0_dbhz: Array, slots: Slots, step_s: float) -> None:
         """Call it after each epoch that gave `phase` its steps."""
         phase = self.phase
-        steps_m, known, seen = phase.steps_m - phase.clock.mean_m(phase.steps_m), phase.measured, phase.measured
+        steps_m, known, seen = phase.steps_m, phase.measured, phase.measured
         if self.spectrum:  # at lower rates the Doppler's samples are too far apart
             corrections_m = self._bridge.corrections_m(epoch, phase, slots, step_s)
-            if phase.samples == 1:
+            if step_s < _LONGEST_DOPPLER_STEP_S:
                 steps_m = steps_m + filled(corrections_m, 0.0)
                 bridged = np.isfinite(corrections_m)
                 known, seen = known | bridged, seen | (bridged & (cn0_dbhz >= _WEAKEST_DBHZ))
         self.usable, self.blind = known & phase.settled, phase.settled & ~seen
-        steps_rad = steps_m * (phase.wavelength_m > 0.0) * (2 * math.pi / phase.samples) / (phase.wavelength_m + TINY)
         for _ in range(phase.samples):
-            outputs_rad = self._bank.step(steps_rad)
+            outputs_m = self._bank.step(steps_m * (1.0 / phase.samples))
+        # The clock goes out after the filters: before them, changing weights would spread one signal's trend to all.
+        rad_per_m = (phase.wavelength_m > 0.0) * (2 * math.pi) / (phase.wavelength_m + TINY)
+        outputs_rad = (outputs_m - column(phase.clock.means_m(outputs_m))) * rad_per_m
         self.phase_rad = outputs_rad[0]
         if self.spectrum:
             self.band_power_rad2 = outputs_rad[1:] * outputs_rad[1:]
