@@ -70,12 +70,19 @@ class Synthesis:
 
     def rover_stream(self) -> Iterator[tuple[float, bytes]]:
         """Each epoch's time tag and UBX bytes. The ephemerides follow the first RAWX, and are repeated."""
-        rover, last_resets_s = self._world.rover, 0.0
-        for number, epoch in enumerate(self.rover_epochs()):
-            resets_s = rover.resets_s(np.array([number * rover.interval_s]))[0]
+        return self._ubx_stream(self._world.rover, self.rover_epochs())
+
+    def base_ubx_stream(self, station: int = 0) -> Iterator[tuple[float, bytes]]:
+        """The same from a u-blox receiver at a base, for a station that is to make the RTCM itself."""
+        return self._ubx_stream(self._world.bases[station], self.base_epochs(station))
+
+    def _ubx_stream(self, station: Station, epochs: Iterator[Epoch]) -> Iterator[tuple[float, bytes]]:
+        last_resets_s = 0.0
+        for number, epoch in enumerate(epochs):
+            resets_s = station.resets_s(np.array([number * station.interval_s]))[0]
             frames = [encode_rawx(epoch, clock_reset=number > 0 and abs(resets_s - last_resets_s) > 1e-4)]
             last_resets_s = resets_s
-            if _is_due(number, rover, _ephemeris_interval_s(rover)):
+            if _is_due(number, station, _ephemeris_interval_s(station)):
                 frames += [encode_sfrbx(ephemeris, epoch.time_s) for ephemeris in self.ephemerides(epoch.time_s)]
             yield epoch.time_s, b"".join(frames)
 

@@ -100,6 +100,7 @@ def test_files_follow_gnss_time_whatever_the_host_clock_says(tmp_path, monkeypat
         monkeypatch.undo()
     texts = {"station.json", "positions.pos", "indices.csv"}
     assert {day.name: {path.name for path in day.iterdir()} for day in tmp_path.iterdir()} == {
+        ".state": {"monitor", "warm-start"},
         "2024-03-21": texts | {"rover-23.ubx", "base1-23.raw"},
         "2024-03-22": texts | {"rover-00.ubx", "base1-00.raw"},
     }

@@ -80,3 +80,37 @@ def test_systemd_accepts_the_unit(tmp_path):
     result = subprocess.run([tool("systemd-analyze"), "verify", unit], capture_output=True, text=True)
     assert result.returncode == 0
     assert unit.name not in result.stderr
+
+
+def test_one_setting_makes_a_base_with_a_caster_on_this_machine(tmp_path):
+    for settings in (read(tmp_path, 'role = "base"'), read_settings(None, {"--role": ("role", "base")})):
+        assert (settings.serve.host, settings.serve.ntrip_port, settings.own_base.marker_m) == ("127.0.0.1", 2101, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[rtcm]\nmsm = 4", 'rtcm.msm is for a station that is a base; add role = "base"'),
+        ('[base]\nrole = "base"', "belongs at the top"),
+        ('role = "base"\n[base]\naddress = "tcp://a:1"', "base.address is for a rover"),
+        ('role = "base"\n[rtcm]\nradio = "/dev/ttyUSB0"', "rtcm.radio must be a serial port with its baud rate"),
+        ('role = "base"\n[rtcm]\nusers = ["secret"]', "rtcm.users must be NAME:PASSWORD"),
+        ('role = "base"\n[rtcm]\nupload = "ntrip://me:secret@host"', "rtcm.upload must be ntrip://"),
+        ('role = "base"\n[rtcm]\nupload = "ntrip://:secret%0D%0AX@host/A"', "control character"),
+        ('role = "base"\n[rtcm]\nmountpoint = "A;B"', "rtcm.mountpoint must be"),
+    ],
+)
+def test_a_mistake_in_a_bases_settings_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message) as refusal:
+        read(tmp_path, text)
+    assert "secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("baud", [1200, 4800, 9600])
+def test_messages_too_large_for_the_radio_are_refused_with_settings_that_fit(tmp_path, baud):
+    text = f'role = "base"\n[rtcm]\nradio = "/dev/ttyUSB0@{baud}"\n'
+    with pytest.raises(InputError, match=f"rtcm.radio: {baud} baud cannot carry") as refusal:
+        read(tmp_path, text)
+    keys, faster = re.search(r"fit: (.*) under \[rtcm\], or a radio at (\d+)", str(refusal.value)).groups()
+    assert read(tmp_path, text + keys.replace(", ", "\n")).own_base.rtcm.msm == 4
+    assert read(tmp_path, text.replace(f"@{baud}", f"@{faster}")).own_base.rtcm.msm == 7

@@ -107,6 +107,14 @@ class Rig(ExitStack):
         return [round(fix.time_s - run.scenario.start_s, 1) for fix in fixes if fix.age_s < oldest_base_s]
 
 
+def play_as_base(rig, run, speed=MAX_SPEED):
+    """Plays the run's base into the rig's receiver, and returns once its last epoch has come out."""
+    log = (data for _, data in run.base_ubx_stream())
+    with Player(rig.receiver, log, speed=speed, before_epoch=rig.keep_step) as player:
+        assert player.start().wait(PATIENCE_S)
+    until(lambda: rig.service.status.epoch and rig.service.status.epoch.time_s > run.base[-1].time_s - 0.01)
+
+
 @contextmanager
 def station_process(*arguments, **options):
     process = subprocess.Popen([command("scintrtk-edge"), "run", *map(str, arguments)], text=True, **options)

@@ -1,6 +1,7 @@
 """A station's text files, one of each for every GPS day."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
@@ -11,6 +12,14 @@ from scintrtk_edge.outputs.pos import pos_header, pos_line
 
 POSITIONS, INDICES, EVENTS = "positions.pos", "indices.csv", "events.jsonl"
 _HEADERS = {POSITIONS: pos_header().encode(), INDICES: INDEX_CSV_HEADER.encode(), EVENTS: b""}
+
+
+def _header_of(path: Path) -> str:
+    """An earlier release may have begun today's file, with fewer columns."""
+    with suppress(OSError), open(path, errors="replace") as file:
+        if (line := file.readline(len(INDEX_CSV_HEADER))).endswith("\n"):
+            return line
+    return INDEX_CSV_HEADER
 
 
 class DailyFiles:
@@ -25,7 +34,9 @@ class DailyFiles:
 
     def add_records(self, records: list[IndexRecord]) -> None:
         for end_s in dict.fromkeys(record.time_s for record in records):
-            self._append(INDICES, end_s - 1, index_csv_rows(record for record in records if record.time_s == end_s))
+            path = self._disk.day(end_s - 1) / INDICES
+            rows = index_csv_rows((record for record in records if record.time_s == end_s), _header_of(path))
+            self._append(INDICES, end_s - 1, rows)
 
     def add_event(self, event: Event) -> None:
         self._append(

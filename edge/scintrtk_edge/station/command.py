@@ -10,11 +10,12 @@ import click
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_edge.station.service import Service
-from scintrtk_edge.station.settings import read_settings
+from scintrtk_edge.station.settings import ROLES, read_settings
 
 
 @click.command()
 @click.option("--config", type=click.Path(path_type=Path, readable=False), metavar="FILE", help="A station.toml.")
+@click.option("--role", type=click.Choice(ROLES), help="A base sends RTCM 3 to rovers.  [default: rover]")
 @click.option("--port", metavar="DEV", help="The receiver's serial port; by default it is searched for.")
 @click.option("--base", metavar="ADDRESS", multiple=True, help="ntrip://USER:PW@HOST/MOUNT, tcp://HOST:PORT or DEV.")
 @click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's antenna, in metres.")
@@ -30,6 +31,7 @@ from scintrtk_edge.station.settings import read_settings
 )
 def run(
     config: Path | None,
+    role: str | None,
     port: str | None,
     base: tuple[str, ...],
     base_ecef: Vector | None,
@@ -41,6 +43,7 @@ def run(
 ) -> None:
     """Run the station until it is stopped. Options override the settings file."""
     options = {
+        "--role": ("role", role),
         "--port": ("receiver.port", port),
         "--base": ("base.address", list(base)),
         "--base-ecef": ("base.ecef", list(base_ecef or ())),
@@ -58,7 +61,9 @@ def run(
             signal.signal(number, lambda *_: service.stop())
         host = f"[{settings.serve.host}]" if ":" in settings.serve.host else settings.serve.host
         for name, number_served in service.ports.items():
-            logging.info("Serving %s on %s://%s:%d", name, "http" if name == "status" else "tcp", host, number_served)
+            scheme = {"status": "http", "ntrip": "ntrip"}.get(name, "tcp")
+            path = f"/{settings.own_base.rtcm.mountpoint}" if settings.own_base and name == "ntrip" else ""
+            logging.info("Serving %s on %s://%s:%d%s", name, scheme, host, number_served, path)
         service.run()
     if writer:
         writer.close()

@@ -26,6 +26,7 @@ class Feed:
     sinks: get every byte, in the reading thread, before the solver can.
     arrival_s, epoch_arrival_s: when the bytes of the last item, and of the last epoch, were read (monotonic clock).
     times_s: the tags of the last two epochs.
+    has_gone_back: the last epoch showed that time has stepped back for good, which one misdated epoch does not.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Feed:
         self.sinks: list[Callable[[bytes], None]] = []
         self.arrival_s = self.epoch_arrival_s = -math.inf
         self.times_s = (-math.inf, -math.inf)
+        self.has_gone_back = False
         self.interval_s: float | None = None
         self.site: Site | None = None
         self.epochs = self.missed_epochs = 0
@@ -101,6 +103,7 @@ class Feed:
 
     def _count(self, time_s: float) -> None:
         step_s = time_s - self.times_s[1]
+        self.has_gone_back = self.times_s[1] < time_s < self.times_s[0]
         self.epochs, self.epoch_arrival_s, self.times_s = self.epochs + 1, self.arrival_s, (self.times_s[1], time_s)
         if 0.001 < step_s < 3600:
             self._steps_s.append(step_s)

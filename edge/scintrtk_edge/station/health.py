@@ -2,6 +2,7 @@
 
 import time
 
+from scintrtk_edge.core.differencing.base_station import MAX_AGE_S
 from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.station.feed import Feed
 
@@ -50,4 +51,6 @@ def solution_problems(solution: Solution | None, rover: Feed, bases: list[Feed],
         return [f"No position: {cause}."]
     if solution.quality == SINGLE and any(map(is_fresh, bases)):
         return ["The base's data is not in use: its position is unknown or wrong, it is late, or it shares no signals."]
+    if solution.quality != SINGLE and not any(map(is_fresh, bases)):
+        return [f"Positions rest on the base's last measurements, until those are {MAX_AGE_S:.0f} s old."]
     return []

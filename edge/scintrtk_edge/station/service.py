@@ -17,15 +17,18 @@ from scintrtk_edge.inputs.links import Link, open_link
 from scintrtk_edge.outputs.nmea import nmea_sentences
 from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station import health, watchdog
+from scintrtk_edge.station.base.role import BaseRole
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.journal import Journal
 from scintrtk_edge.station.outlets import Outlets, listener
 from scintrtk_edge.station.pacing import Pacing
 from scintrtk_edge.station.settings import StationSettings
 from scintrtk_edge.station.status import Status
+from scintrtk_edge.station.warm_start import WarmStart
 from scintrtk_edge.station.web import WebServer
 
 _TICK_S = 0.5
+_KEEP_EVERY_S = 600  # spares the SD card; an event under way is kept each minute
 _log = logging.getLogger(__name__)
 
 
@@ -58,9 +61,11 @@ class Service:
         self._changed = threading.Condition()
         self._is_stopping = False
         self._ticked_at_s = -math.inf
+        self._freshness: list[bool] = []
         self._gga: str | None = None
         self._journal = Journal(self._report)
         self._pacing = Pacing(settings.solve_rate_hz, self._is_live)
+        self._glonass_channels = recording.glonass_channels if recording else {}
         self.feeds = self._open_feeds(settings, recording)
         self._rover, *self._bases = self.feeds
         # A replay neither takes nor leaves anything, so that it gives the same result every time.
@@ -69,9 +74,13 @@ class Service:
             self.outlets = Outlets(settings, self.feeds, self.state, stack)
             self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
             self.ports = {name: server.port for name, server in self.outlets.servers.items()}
+            self.own_base = BaseRole(settings, self.state, self._journal.say, stack) if settings.own_base else None
+            self.ports |= self.own_base.ports if self.own_base else {}
             if settings.serve.status_port is not None:
                 web = WebServer(listener(settings.serve, "status_port"), self.status.routes())
                 self.ports["status"] = stack.enter_context(closing(web)).port
+            self._warm_start = WarmStart(self.state)
+            self.state.load("monitor", self.engine.monitor.resume)
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -106,24 +115,25 @@ class Service:
         watchdog.notify("STOPPING=1")
         self.engine.finish()
         self._pass_on_indices()
+        if self.status.solution:
+            self._warm_start.keep(self.status.solution, self.engine.navigation, at_once=True)
         self._tick()
 
     def _open_feeds(self, settings: StationSettings, recording: Recording | None) -> list[Feed]:
-        receiver = settings.receiver
+        receiver, radio = settings.receiver, settings.own_base and settings.own_base.rtcm.radio
         rover = open_link(
             receiver.port,
             configure=receiver.configure,
             rate_hz=receiver.rate_hz,
             baud=receiver.baud,
-            exclude=settings.bases,
+            exclude=[radio] if radio else settings.bases,
         )
         links = [rover, *(open_link(address, gga=lambda: self._gga) for address in settings.bases)]
-        channels = recording.glonass_channels if recording else {}
         return [
             Feed(
                 f"base{number}" if number else "rover",
                 link,
-                StreamDecoder(recording.near_time_s if recording else None, channels),
+                StreamDecoder(recording.near_time_s if recording else None, self._glonass_channels),
                 self._changed,
                 recording.has_ended[number] if recording else None,
             )
@@ -140,7 +150,11 @@ class Service:
             return
         self.outlets.set_time(epoch.time_s)
         for base in self._bases:
+            if self._is_live and self._rover.has_gone_back and base.times_s[1] > epoch.time_s + 1:
+                # Its decoder would take all that comes now for late repeats.
+                base.decoder = StreamDecoder(glonass_channels=self._glonass_channels)
             base.decoder.near_time_s = epoch.time_s
+        self._warm_start.restore(epoch, self.engine.navigation)
         solve = self._pacing.should_solve(epoch.time_s, self._rover.arrival_s)
         if self._is_live:
             self._take_live_bases(wait=solve)
@@ -149,8 +163,13 @@ class Service:
         solution = self._solve(epoch, solve)
         if solution:
             self.outlets.add_solution(solution, self._rover.decoder.leap_s)
+            self._warm_start.keep(solution, self.engine.navigation)
             if self._on_solution:
                 self._on_solution(solution)
+        if self.own_base:
+            if solution:
+                self.own_base.add_fix(solution)
+            self.own_base.add_epoch(epoch, self.engine.navigation, self._rover.decoder.leap_s)
         self.status.epoch = epoch
         if solve:
             self.status.add_solution(solution)
@@ -188,7 +207,9 @@ class Service:
             # Letting the process die would also stop the raw log, which is what can explain the fault later.
             if self._journal.say(f"The solver was restarted after an internal error ({type(error).__name__})."):
                 _log.exception("Please report this, with the raw logs:")
+            kept = self.engine.monitor.kept()
             self.engine = Engine(self.engine.settings, self.engine.navigation, record_indices=True)
+            self.engine.monitor.resume(kept)
             self.status.epoch = None
             for station, base in enumerate(self._bases):
                 if base.site:
@@ -196,19 +217,26 @@ class Service:
             return None
 
     def _pass_on_indices(self) -> None:
+        monitor = self.engine.monitor
         if records := self.engine.take_records():
-            under_way = self.engine.monitor.current_event
             self.outlets.add_records(records)
-            self.status.add_minute(records, under_way)
-            if under_way and under_way.end_s == records[-1].time_s:
-                self.outlets.announce(under_way, has_ended=False)
+            self.status.add_minute(records, monitor.current_event)
+            for event in monitor.current_events:
+                if event.end_s == records[-1].time_s:
+                    self.outlets.announce(event, has_ended=False)
             self.engine.navigation.forget_before(min(self._rover.times_s) - 3600)
-        for event in self.engine.take_events():
+        for event in (ended := self.engine.take_events()):
             self.outlets.add_event(event)
             self.status.add_event(event)
+        is_due = records and (monitor.current_events or records[-1].time_s % _KEEP_EVERY_S == 0 or self._is_stopping)
+        if self.state.folder and (ended or is_due):
+            self.state.keep("monitor", monitor.kept())
 
     def _tick_if_due(self) -> None:
-        if time.monotonic() - self._ticked_at_s >= _TICK_S:
+        """Also as soon as a link comes or goes, so that the problems never contradict the position beside them."""
+        freshness = list(map(health.is_fresh, self.feeds))
+        if time.monotonic() - self._ticked_at_s >= _TICK_S or freshness != self._freshness:
+            self._freshness = freshness
             self._tick()
 
     def _tick(self) -> None:
@@ -216,13 +244,16 @@ class Service:
         for feed in self.feeds:
             if feed.error:
                 raise feed.error
-        for warning in self.engine.take_warnings() + [w for feed in self.feeds for w in feed.link.take_warnings()]:
-            self._journal.say(warning)
-        solution = self.status.solution
+        links_say = [text for feed in self.feeds for text in feed.link.take_notes() + feed.link.take_warnings()]
+        for text in self.engine.take_warnings() + links_say:
+            self._journal.say(text)
+        solution = self.status.solution or (None if self._gga else self._warm_start.near)
         if solution and self._bases:
             self._gga = nmea_sentences(solution, self._rover.decoder.leap_s).splitlines()[0]
         for server in self.outlets.servers.values():
             server.admit()
+        if self.own_base:
+            self.own_base.admit()
         self.status.look_at(self.engine)
         self.status.problems = problems = self._problems()
         if self._is_live:
@@ -239,6 +270,7 @@ class Service:
             self._pacing.is_overloaded and "The solver cannot keep up and skips epochs; lower solver.rate_hz.",
             disk and (disk.alarm or self.state.problem),
             mqtt and mqtt.problem,
+            *(self.own_base.problems() if self.own_base else ()),
         ]
         return [problem for problem in problems if isinstance(problem, str)]
 

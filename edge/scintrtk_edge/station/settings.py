@@ -14,17 +14,20 @@ from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.settings import MODES, EngineSettings
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
-from scintrtk_edge.inputs.address import parse_address
+from scintrtk_edge.inputs.address import DeviceAddress, parse_address
+from scintrtk_edge.station.base.radio import USUAL_SKY, overload
+from scintrtk_edge.station.base.settings import NTRIP_PORT, OwnBaseSettings, RtcmSettings
 
 FORMAT_VERSION = 1
 MAX_BASES = 8
+ROLES = ("rover", "base")
 
 
 @dataclass
 class ReceiverSettings:
     port: str = field(default="auto", repr=False)
     baud: int | None = None
-    rate_hz: float = 10.0
+    rate_hz: float | None = None
     configure: bool = True
 
 
@@ -45,6 +48,8 @@ class ServeSettings:
     nmea_port: int | None = None
     json_port: int | None = None
     raw_port: int | None = None
+    rtcm_port: int | None = None
+    ntrip_port: int | None = None
 
 
 @dataclass
@@ -55,7 +60,7 @@ class MqttSettings:
 
 @dataclass
 class StationSettings:
-    """solve_rate_hz: None solves every epoch."""
+    """solve_rate_hz: None solves every epoch. own_base: None unless this station is a base."""
 
     name: str = "station"
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
@@ -65,6 +70,7 @@ class StationSettings:
     storage: StorageSettings = field(default_factory=StorageSettings)
     serve: ServeSettings = field(default_factory=ServeSettings)
     mqtt: MqttSettings | None = None
+    own_base: OwnBaseSettings | None = None
 
 
 Options = dict[str, tuple[str, Any]]  # "--port": ("receiver.port", its value or None)
@@ -84,13 +90,42 @@ def _address(value: Any) -> str:
     return text(value)
 
 
-def _addresses(value: Any) -> list[str]:
-    addresses = [_address(item) for item in (value if isinstance(value, list) else [value])]
-    if len(addresses) > MAX_BASES:
-        raise ValueError(f"may name at most {MAX_BASES} bases")
-    if "auto" in addresses:
+def _base_address(value: Any) -> str:
+    if _address(value) == "auto":
         raise ValueError("must name the port: only the rover is searched for")
-    return addresses
+    return text(value)
+
+
+def _radio(value: Any) -> str:
+    address = parse_address(_address(value))
+    if not isinstance(address, DeviceAddress) or not address.baud or address.path == "auto":
+        raise ValueError("must be a serial port with its baud rate, such as /dev/ttyUSB0@57600")
+    return text(value)
+
+
+def _upload(value: Any) -> str:
+    address = parse_address(_address(value))
+    if isinstance(address, DeviceAddress) or not address.mountpoint or not (address.user or address.password):
+        raise ValueError("must be ntrip://USER:PASSWORD@HOST:PORT/MOUNTPOINT; USER may be empty")
+    if not (address.user + address.password).isprintable():
+        raise ValueError("holds a control character in its user name or password")
+    return text(value)
+
+
+def _msm(value: Any) -> int:
+    if type(value) is not int or value not in (4, 7):
+        raise ValueError("must be 4 or 7, without quotes")
+    return value
+
+
+def _one_or_more(check: Check, most: int, things: str) -> Check:
+    def check_each(value: Any) -> list[Any]:
+        items = value if isinstance(value, list) else [value]
+        if len(items) > most:
+            raise ValueError(f"may name at most {most} {things}")
+        return [check(item) for item in items]
+
+    return check_each
 
 
 def _ecef(value: Any) -> Vector:
@@ -109,18 +144,39 @@ def _llh(value: Any) -> Vector:
 
 _PORT = number(0, 65535, whole=True)
 _BAUD = number(1200, 4_000_000, whole=True)
+_SYSTEMS = matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}")
 _TOP: dict[str, Check] = {
     "format": _format,
     "name": matching(".{1,64}", "at most 64 characters long"),
+    "role": one_of(*ROLES),
 }
+_BASE_KEYS = ("base.survey_s", "serve.rtcm_port", "serve.ntrip_port")
 _SECTIONS: dict[str, dict[str, Check]] = {
     "receiver": {"port": _address, "baud": _BAUD, "rate_hz": number(0.1, 25), "configure": flag},
-    "base": {"address": _addresses, "ecef": _ecef, "llh": _llh},
+    "base": {
+        "address": _one_or_more(_base_address, MAX_BASES, "bases"),
+        "ecef": _ecef,
+        "llh": _llh,
+        "height_m": number(0, 100),
+        "antenna": matching("[ -~]{1,31}", "an IGS antenna name, such as TRM57971.00 NONE"),
+        "survey_s": number(10, 86400),
+    },
+    "rtcm": {
+        "msm": _msm,
+        "interval_s": number(1, 30, whole=True),
+        "systems": _SYSTEMS,
+        "ephemerides": flag,
+        "station_id": number(0, 4095, whole=True),
+        "mountpoint": matching("[A-Za-z0-9_.-]{1,100}", "up to 100 letters, digits and _ . -"),
+        "users": _one_or_more(matching("[^:]*:.+", "NAME:PASSWORD, or a list of those"), 100, "users"),
+        "radio": _radio,
+        "upload": _one_or_more(_upload, 4, "casters"),
+    },
     "solver": {
         "mode": one_of(*MODES),
         "weights": one_of(*MODELS),
         "elevation_mask_deg": number(0, 60),
-        "systems": matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}"),
+        "systems": _SYSTEMS,
         "rate_hz": number(0.01, 25),
     },
     "storage": {
@@ -129,7 +185,7 @@ _SECTIONS: dict[str, dict[str, Check]] = {
         "keep_days": number(1, 36500, whole=True),
         "reserve_mb": number(0, 1e9),
     },
-    "serve": {"host": text, "status_port": _PORT, "nmea_port": _PORT, "json_port": _PORT, "raw_port": _PORT},
+    "serve": {"host": text, **{f"{name}_port": _PORT for name in ("status", "nmea", "json", "raw", "rtcm", "ntrip")}},
     "mqtt": {
         "address": matching(r"mqtts?://.+", "mqtt://[USER:PASSWORD@]HOST[:PORT], or mqtts:// for TLS"),
         "topic": matching(r"[^#+]{1,200}", "a topic without # or +"),
@@ -141,15 +197,17 @@ def read_settings(path: Path | None, options: Options | None = None) -> StationS
     """The defaults, overridden by the file, overridden by the command line."""
     document = read_toml(path) if path else {}
     try:
-        top = _checked("", {key: value for key, value in document.items() if key not in _SECTIONS}, _TOP)
-        tables = {name: _checked(name, document.get(name, {}), checks) for name, checks in _SECTIONS.items()}
+        tables = {"": _checked("", {key: value for key, value in document.items() if key not in _SECTIONS}, _TOP)}
+        tables |= {name: _checked(name, document.get(name, {}), checks) for name, checks in _SECTIONS.items()}
         _refuse_conflicts(tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if path and "dir" in tables["storage"]:
         tables["storage"]["dir"] = path.parent / tables["storage"]["dir"]
     _apply(options or {}, tables)
-    base, solver = tables["base"], tables["solver"]
+    _refuse_other_role(tables)
+    top, base, solver = tables[""], tables["base"], tables["solver"]
+    own_base = _own_base(tables) if top.get("role") == "base" else None
     return StationSettings(
         name=top.get("name", StationSettings.name),
         receiver=ReceiverSettings(**tables["receiver"]),
@@ -159,17 +217,30 @@ def read_settings(path: Path | None, options: Options | None = None) -> StationS
         storage=StorageSettings(**tables["storage"]),
         serve=ServeSettings(**tables["serve"]),
         mqtt=MqttSettings(**tables["mqtt"]) if tables["mqtt"] else None,
+        own_base=own_base,
     )
+
+
+def _own_base(tables: dict[str, dict[str, Any]]) -> OwnBaseSettings:
+    """A base that is told of no way out gets a caster."""
+    base, serve, rtcm = dict(tables["base"]), tables["serve"], RtcmSettings(**tables["rtcm"])
+    if not (rtcm.radio or rtcm.upload or "rtcm_port" in serve):
+        serve.setdefault("ntrip_port", NTRIP_PORT)
+    radio = parse_address(rtcm.radio) if rtcm.radio else None
+    if isinstance(radio, DeviceAddress) and (problem := overload(rtcm, radio.baud or 0, USUAL_SKY)):
+        raise InputError(f"rtcm.radio: {problem}")
+    base.pop("address", None)
+    return OwnBaseSettings(base.pop("ecef", None) or base.pop("llh", None), **base, rtcm=rtcm)
 
 
 def _apply(options: Options, tables: dict[str, dict[str, Any]]) -> None:
     given = {option: entry for option, entry in options.items() if entry[1] not in (None, [])}
     if any(full_key in ("base.ecef", "base.llh") for full_key, _ in given.values()):
-        tables["base"] = {"address": tables["base"].get("address", [])}
+        tables["base"] = {key: value for key, value in tables["base"].items() if key not in ("ecef", "llh")}
     for option, (full_key, value) in given.items():
-        section, key = full_key.split(".")
+        section, _, key = full_key.rpartition(".")
         try:
-            tables[section][key] = _SECTIONS[section][key](value)
+            tables[section][key] = _SECTIONS.get(section, _TOP)[key](value)
         except ValueError as error:
             raise InputError(f"{option} {error}".removesuffix(", without quotes")) from None
     _refuse_conflicts(tables)
@@ -192,9 +263,21 @@ def _checked(section: str, table: Any, checks: dict[str, Check]) -> dict[str, An
 
 def _suggestion(section: str, key: str, checks: dict[str, Check]) -> str:
     homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
+    if key in _TOP:
+        return "it belongs at the top, above the first section"
     if homes:
         return f"it belongs under {' or '.join(homes)}"
     return suggestion(key, [*checks] if section else [*checks, *_SECTIONS])
+
+
+def _refuse_other_role(tables: dict[str, dict[str, Any]]) -> None:
+    """A key that would do nothing is more likely a forgotten `role` than intended."""
+    given = [f"{section}.{key}" for section, table in tables.items() for key, value in table.items() if value != []]
+    if tables[""].get("role") == "base":
+        if "base.address" in given:
+            raise InputError('base.address is for a rover; with role = "base" this station is the base itself')
+    elif stray := [key for key in given if key.startswith("rtcm.") or key in _BASE_KEYS]:
+        raise InputError(f'{stray[0]} is for a station that is a base; add role = "base" at the top of the settings')
 
 
 def _refuse_conflicts(tables: dict[str, dict[str, Any]]) -> None:

@@ -19,7 +19,6 @@ _STEPS = {
     "C": (*[2**-31] * 4, 2**-6, 2**-6, 2**-33, 2**-50, 2**-66, 1e-10, 1e-10),
 }
 _GALILEO_BANDS = ("e1", "e5a", "e5b")  # in the order of the health bits
-_GALILEO_OUT_OF_SERVICE = 0b010_010_010
 _GLONASS_M = 1 << 7  # status bits that give only the kind of satellite
 # The step of toe and toc, the GPS week in which the system's count began, and how far it runs behind GPS time.
 _CALENDARS = {
@@ -48,7 +47,7 @@ def broadcast_fields(ephemeris: Ephemeris, sent_s: float, leap_s: int | None = N
 
 def _kepler_fields(ephemeris: KeplerEphemeris, sent_s: float) -> dict[str, int]:
     system = ephemeris.sat[0].replace("J", "G")
-    health = ephemeris.health_bits or int(not ephemeris.healthy) * (_GALILEO_OUT_OF_SERVICE if system == "E" else 63)
+    health = ephemeris.health_bits
     steps = _SHARED_STEPS | dict(zip(_NAMES, _STEPS[system], strict=True))
     time_step_s, first_week, behind_s = _CALENDARS[system]
     week, of_week_s = divmod(round(sent_s) - behind_s, time.WEEK_S)

@@ -1,0 +1,1 @@
+"""Being a base: where it stands, the RTCM that it sends, and the ways by which that leaves."""

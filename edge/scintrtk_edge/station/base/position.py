@@ -1,0 +1,140 @@
+"""Where a base's antenna stands: given, or surveyed once and kept. Its own fixes must agree before it is sent."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from scintrtk_edge.core.arrays import Array
+from scintrtk_edge.core.gnss.frames import enu_axes_at, is_on_earth, to_geodetic
+from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.solution import Solution
+from scintrtk_edge.outputs.state import KeptState
+from scintrtk_edge.station.base.settings import OwnBaseSettings
+
+STATE_NAME = "base-position"
+# A fix contradicts a position from this far, plus five of its own sigmas. benchmarks/base_position.py shows the margin.
+TOLERANCE_M = 15.0
+_TOLERANCE_SIGMAS = 5.0
+_VAGUEST_M = 100.0  # a fix with five sigmas beyond this would agree with anything, so it confirms nothing
+_CONTRADICTIONS = 30  # in a row and a second or more apart, before a position that was confirmed is doubted
+_LONGEST_STEP_S = 30.0  # a gap in the fixes counts as no more than this much surveying
+
+
+def _sigma_m(fix: Solution) -> float:
+    return math.sqrt(np.trace(fix.covariance_m2))
+
+
+def excess_m(fix: Solution, antenna_m: Array) -> float:
+    """How much further the fix lies from the antenna than its own uncertainty explains."""
+    return math.dist(fix.position_m, antenna_m) - _TOLERANCE_SIGMAS * _sigma_m(fix)
+
+
+class Survey:
+    """The weighted mean of single-point fixes. Strays are left out; if they outlast the rest, it starts again."""
+
+    def __init__(self) -> None:
+        self.mean_m: Array = np.zeros(3)
+        self.duration_s = self._weight = self._stray_s = 0.0
+
+    def add(self, fix: Solution, step_s: float) -> None:
+        if self._weight and excess_m(fix, self.mean_m) > TOLERANCE_M:
+            self._stray_s += step_s
+            if self._stray_s <= min(self.duration_s, _LONGEST_STEP_S):
+                return
+            self.duration_s = self._weight = 0.0
+        weight = _sigma_m(fix) ** -2
+        self.duration_s, self._weight, self._stray_s = self.duration_s + step_s, self._weight + weight, 0.0
+        self.mean_m = self.mean_m + (fix.position_m - self.mean_m) * weight / self._weight
+
+
+class BasePosition:
+    """antenna_m: the antenna reference point, None until it is surveyed. is_confirmed: it may be sent.
+
+    A kept position that no fix confirms during a whole survey is replaced: the base was carried elsewhere. One that
+    has been confirmed is never replaced while the station runs, since false signals look the same as a move.
+    """
+
+    def __init__(self, settings: OwnBaseSettings, state: KeptState, say: Callable[[str], object]) -> None:
+        self.is_given = settings.marker_m is not None
+        self.is_confirmed = False
+        self.antenna_m: Array | None
+        if settings.marker_m:
+            self.antenna_m = settings.marker_m + settings.height_m * enu_axes_at(settings.marker_m)[2]
+        else:
+            self.antenna_m = state.load(STATE_NAME, _read)
+        self._survey = None if self.is_given else Survey()
+        self._settings, self._state, self._say = settings, state, say
+        self._time_s = math.nan
+        self._contradictions = 0
+        self._off_m = math.nan
+
+    @property
+    def marker_m(self) -> Array | None:
+        if self.antenna_m is None:
+            return None
+        return self.antenna_m - self._settings.height_m * enu_axes_at(self.antenna_m)[2]
+
+    @property
+    def llh(self) -> Vector | None:
+        """Of the marker, in degrees and metres."""
+        if (marker_m := self.marker_m) is None:
+            return None
+        latitude, longitude, height_m = to_geodetic(marker_m)
+        return round(math.degrees(latitude), 9), round(math.degrees(longitude), 9), round(float(height_m), 4)
+
+    @property
+    def survey_left_s(self) -> float | None:
+        return max(self._settings.survey_s - self._survey.duration_s, 0.0) if self._survey else None
+
+    @property
+    def problem(self) -> str | None:
+        if self.is_confirmed or (self.antenna_m is not None and not self._contradictions):
+            return None
+        if self._survey:
+            return f"No corrections yet: the base is surveying itself in, which takes {self._settings.survey_s:g} s."
+        advice = "check base.llh or base.ecef" if self.is_given else "if it was moved, restart the station"
+        return f"No corrections: the receiver's own fixes lie {self._off_m:.0f} m from the base's position; {advice}."
+
+    def add(self, fix: Solution) -> None:
+        step_s = abs(fix.time_s - self._time_s)
+        if step_s < 0.99:
+            return
+        self._time_s = fix.time_s
+        if self.antenna_m is not None:
+            self._check(fix, self.antenna_m)
+        if self._survey:
+            self._survey.add(fix, 0.0 if math.isnan(step_s) else min(step_s, _LONGEST_STEP_S))
+            if round(self._survey.duration_s) >= self._settings.survey_s:
+                self._adopt(self._survey.mean_m)
+
+    def _check(self, fix: Solution, antenna_m: Array) -> None:
+        if excess_m(fix, antenna_m) > TOLERANCE_M:
+            if not self._contradictions:
+                self._off_m = math.dist(fix.position_m, antenna_m)
+            self._contradictions += 1
+            self.is_confirmed &= self._contradictions < _CONTRADICTIONS
+        elif _TOLERANCE_SIGMAS * _sigma_m(fix) < _VAGUEST_M:
+            if not self.is_confirmed:
+                self._say(f"The base stands at its {'given' if self.is_given else 'kept'} position, {self._place()}.")
+            self.is_confirmed, self._contradictions, self._survey = True, 0, None
+
+    def _adopt(self, antenna_m: Array) -> None:
+        if self.antenna_m is not None:
+            self._say(f"The base is {math.dist(antenna_m, self.antenna_m):.0f} m from where it was, {self._place()}.")
+        self.antenna_m, self.is_confirmed, self._contradictions, self._survey = antenna_m.round(4), True, 0, None
+        self._state.keep(STATE_NAME, {"antenna_ecef_m": self.antenna_m.tolist()})
+        kept = "It is kept for later starts" if self._state.folder else "Without storage.dir a restart forgets it"
+        self._say(f"The base has surveyed itself in, to a few metres: {self._place()}. {kept}.")
+
+    def _place(self) -> str:
+        """As station.toml takes it."""
+        return "llh = [{:.9f}, {:.9f}, {:.4f}]".format(*self.llh or ())
+
+
+def _read(record: Any) -> Array:
+    antenna_m = np.array(record["antenna_ecef_m"], float).reshape(3)
+    if not is_on_earth(antenna_m):
+        raise ValueError
+    return antenna_m
