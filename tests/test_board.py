@@ -32,6 +32,8 @@ import struct, sys
 
 class UART:
     def __init__(self, id, baudrate, timeout, rxbuf):
+        if rxbuf > 32766 or (sys.platform == "rp2" and id > 1):  # as in MicroPython's ports/*/machine_uart.c
+            raise ValueError("rxbuf too large, or no such UART")
         self.file, self.room = open("uart%d" % id, "rb"), rxbuf
 
     def read(self):
@@ -113,6 +115,16 @@ def test_micropython_turns_real_ubx_into_the_fixes_of_cpython(tmp_path):
     fixed = [row for row in found if row["quality"] == "fixed" and round(row["time_s"]) in reference_m]
     assert len(fixed) >= 20
     assert max(math.dist(row["ecef_m"], reference_m[round(row["time_s"])]) for row in fixed) < 0.1
+
+
+def test_the_default_uarts_exist_on_an_rp2(tmp_path):
+    run = calm(duration_s=24)
+    rover, base = [piece for _, piece in run.rover_stream()][:3], [encode_rawx(epoch) for epoch in run.base][:3]
+    script, *_ = prepared(
+        tmp_path, 'import scintrtk_edge.core.engine\nsys.platform = "rp2"' + STEP_BY_STEP, rover, base
+    )
+    (tmp_path / "uart2").rename(tmp_path / "uart0")
+    assert rows_of(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
 
 
 def test_main_runs_at_boot_on_cut_frames_and_skips_a_backlog(tmp_path):

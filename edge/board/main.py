@@ -4,6 +4,7 @@ Edit the settings below, then copy this file and the core to the board with inst
 """
 
 import math
+import sys
 
 from machine import UART
 
@@ -16,12 +17,12 @@ from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.core.ubx.decoder import UbxDecoder
 
 ROVER_UART = {"id": 1, "baudrate": 115200}  # add "tx" and "rx" where the board needs its pins named
-BASE_UART = {"id": 2, "baudrate": 115200}
+BASE_UART = {"id": 0 if sys.platform == "rp2" else 2, "baudrate": 115200}  # an RP2 has only UARTs 0 and 1
 BASE_POSITION_M = None  # ECEF (x, y, z) of the base's antenna; with None its own fixes are averaged, to some metres
 SYSTEMS = "GE"  # memory goes with the square of the number of signals, and time with the cube
 
 HEADER = "time,latitude_deg,longitude_deg,height_m,quality,satellites,sigma_m,age_s"
-_BUFFER_BYTES = 32768  # must hold what arrives while one epoch is solved
+_BUFFER_BYTES = 32766  # for what arrives during one solution; the i.MX RT, RP2 and SAMD ports refuse more
 _FORGET_EVERY_S = 600
 
 
