@@ -56,6 +56,7 @@ class Impatient(NtripLink):
     [
         ({"protocol": "tcp"}, ""),
         ({"protocol": "ntrip1"}, ""),
+        ({"protocol": "old"}, "?version=1"),
         ({"chunk_bytes": 0}, ""),
         ({"chunk_bytes": 7}, ""),
         ({"credentials": ("me@example.org", "p@ss:/wörd#?%")}, "?version=1"),
@@ -156,9 +157,10 @@ def test_the_position_is_withheld_when_switched_off():
 def test_an_open_but_silent_server_is_given_up_without_spinning(protocol):
     with LoopbackCaster(protocol) as caster:
         started_s, address = time.monotonic(), parse_address(caster.url)
-        link = TcpLink(address.host, address.port, 1.0) if protocol == "tcp" else NtripLink(address, timeout_s=1.0)
+        link = TcpLink(address.host, address.port, 0.3) if protocol == "tcp" else NtripLink(address, timeout_s=0.3)
         with Reader(link) as reader:
             assert "sent nothing" in until(lambda: link.problem)
+            until(lambda: "sent nothing for" in link.last_problem)
         assert reader.reads <= 4 * (time.monotonic() - started_s) + 6
 
 
@@ -206,16 +208,60 @@ def test_a_caster_that_rejects_version_2_is_asked_in_version_1():
         assert DATA.startswith(until(link.read))
 
 
+def test_a_caster_that_hangs_up_on_http_1_1_is_asked_in_1_0_at_once_and_from_then_on():
+    with LoopbackCaster("old") as caster, Reader(Impatient(caster.url)) as reader:
+        assert delivered(caster, reader) == DATA
+        caster.hang_up()
+        assert delivered(caster, reader) == DATA
+        assert [request.split()[2] for request in caster.requests] == ["HTTP/1.1", "HTTP/1.0", "HTTP/1.0"]
+        assert reader.link.pauses_s[0] < 1
+
+
+def test_a_caster_that_hangs_up_on_both_versions_is_not_hammered():
+    with scripted_server(lambda *_: None) as port, Impatient(f"ntrip://127.0.0.1:{port}/M") as link:
+        assert len(link.pauses_within(60)) == 4
+
+
+def test_a_refusal_without_its_blank_line_is_still_named():
+    with (
+        scripted_server(lambda connection, _: connection.send(b"HTTP/1.0 401 Unauthorized\r\n")) as port,
+        Impatient(f"ntrip://127.0.0.1:{port}/M") as link,
+    ):
+        link.pauses_within(1)
+        assert "password" in link.problem
+
+
+@pytest.mark.parametrize("protocol", ["ntrip2", "tcp"])
+@pytest.mark.parametrize(("interval_s", "dropped_after_s"), [(1, 10), (30, 75), (60, 75)])
+def test_a_slow_stream_is_kept_and_a_dead_one_dropped_by_its_own_pace(protocol, interval_s, dropped_after_s):
+    with LoopbackCaster(protocol) as caster, open_link(caster.url) as link:
+        clock_s = [0.0]
+        link._clock_s = lambda: clock_s[0]
+        until(lambda: link.read() or (link.connected and caster.clients))
+        for _ in range(max(2, 12 // interval_s)):
+            clock_s[0] += interval_s
+            if interval_s > 1:
+                assert link.read() + link.read() == b""
+            caster.send(b"\xd3")
+            until(link.read)
+        clock_s[0] += dropped_after_s - 1
+        link.read(), link.read()
+        assert (link.state, link.problem, caster.connections) == ("connected", None, 1)
+        clock_s[0] += 2
+        assert "sent nothing for" in until(lambda: link.read() or link.problem)
+
+
 def test_closing_does_not_wait_for_the_back_off():
     with LoopbackCaster() as caster, Reader(open_link(caster.url + "X")) as reader:
         until(lambda: reader.link.state == "waiting")
     assert (reader.link.state, reader.link.attempts, reader.link.read()) == ("closed", 1, b"")
 
 
-@pytest.mark.parametrize("protocol", ["ntrip1", "ntrip2"])
+@pytest.mark.parametrize("protocol", ["old", "ntrip1", "ntrip2"])
 def test_a_source_table_is_not_taken_for_data_and_suggests_the_right_name(protocol):
     with LoopbackCaster(protocol, mountpoint="Belem01") as caster, Reader(open_link(caster.url.lower())) as reader:
-        assert "Similar names: Belem01." in until(lambda: reader.link.problem)
+        until(lambda: reader.link.mountpoints and reader.link.state == "waiting")
+        assert "Similar names: Belem01." in reader.link.problem
         assert reader.data == b""
 
 

@@ -6,13 +6,13 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from importlib.metadata import version
 from urllib.parse import quote
 
+from scintrtk_edge import __version__
 from scintrtk_edge.inputs.address import ServerAddress
 from scintrtk_edge.inputs.link import Link, LinkError, Steps
 from scintrtk_edge.inputs.ntrip_reply import Mountpoint, Reply, parse_source_table
-from scintrtk_edge.inputs.tcp import NO_DATA_TIMEOUT_S, connect, host_and_port, receive, send
+from scintrtk_edge.inputs.tcp import NO_DATA_TIMEOUT_S, Silence, connect, host_and_port, receive, send
 
 GGA_INTERVAL_S = 5.0
 MAX_TABLE_BYTES = 8_000_000
@@ -39,7 +39,7 @@ def request(address: ServerAddress, gga: bytes = b"") -> bytes:
     lines = [
         f"GET /{quote(address.mountpoint, safe='/+,=:()')} HTTP/1.{address.version - 1}",
         f"Host: {host_and_port(address.host, address.port)}",
-        f"User-Agent: NTRIP scintrtk/{version('scintrtk')}",
+        f"User-Agent: NTRIP scintrtk/{__version__}",
     ]
     if address.user or address.password:
         secret = f"{address.user}:{address.password}".encode(errors="surrogateescape")
@@ -66,6 +66,7 @@ class NtripLink(Link):
         self._gga = gga if address.send_gga else None
         self._timeout_s = timeout_s
         self._refusals = 0
+        self._has_tried_both_versions = False
 
     def _retry_delay_s(self, error: LinkError) -> float:
         if not isinstance(error, Refused):
@@ -80,16 +81,20 @@ class NtripLink(Link):
     def _connect_and_read(self) -> Steps[None]:
         address = self._address
         with (yield from connect(address.host, address.port, tls=address.scheme == "ntrips")) as connection:
-            bytes_before = self.bytes_read
+            bytes_before, reply = self.bytes_read, Reply()
             try:
                 send(connection, request(address, self._position()))
-                reply = Reply()
                 body = yield from self._read_header(connection, reply)
                 yield from self._check_accepted(connection, reply, body)
                 yield from self._read_stream(connection, reply, body)
             except LinkError as error:
                 if self.bytes_read > bytes_before or isinstance(error, Refused):
                     raise
+                if reply.status is None and not self.bytes_read:  # older casters just hang up on HTTP/1.1
+                    self._address = replace(address, version=3 - address.version)
+                    if not self._has_tried_both_versions:
+                        self._has_tried_both_versions = True
+                        raise
                 raise Refused(str(error)) from None
 
     def _position(self) -> bytes:
@@ -141,7 +146,8 @@ class NtripLink(Link):
 
     def _read_stream(self, connection: socket.socket, reply: Reply, body: bytes) -> Steps[None]:
         self._mark_connected()
-        heard_s = gga_due_s = self._clock_s()
+        gga_due_s = self._clock_s()
+        silence = Silence(self._timeout_s, gga_due_s)
         # A virtual base stays silent until it knows the rover's position, so the timeout starts from then.
         awaiting_position = self._gga is not None
         while True:
@@ -150,16 +156,21 @@ class NtripLink(Link):
                 send(connection, gga)
                 gga_due_s = now_s + GGA_INTERVAL_S
                 if awaiting_position:
-                    heard_s, awaiting_position = now_s, False
+                    silence, awaiting_position = Silence(self._timeout_s, now_s), False
             if body:
-                heard_s, awaiting_position, self.problem, self._refusals = now_s, False, None, 0
-            elif now_s - heard_s > self._timeout_s:
-                if not awaiting_position or now_s - heard_s > _LONGEST_WAIT_FOR_POSITION_S:
-                    raise LinkError(f"The caster sent nothing for {now_s - heard_s:.0f} s.")
-                self._report(
-                    "The caster is silent; it may be waiting for the rover's position, which is not known yet."
-                )
+                silence.hear(now_s)
+                awaiting_position, self.problem, self._refusals = False, None, 0
+            else:
+                self._judge_silence(silence, now_s, awaiting_position)
             yield body
             if reply.ended:
                 raise LinkError("The caster ended the stream.")
             body = reply.feed(receive(connection))
+
+    def _judge_silence(self, silence: Silence, now_s: float, awaiting_position: bool) -> None:
+        length_s = silence.length_s(now_s)
+        if length_s > _LONGEST_WAIT_FOR_POSITION_S if awaiting_position else silence.is_too_long(now_s):
+            raise LinkError(f"The caster sent nothing for {length_s:.0f} s.")
+        if not silence.heard and length_s > self._timeout_s:
+            cause = "; it may be waiting for the rover's position, which is not known yet" * awaiting_position
+            self._report(f"The caster has sent nothing so far{cause}.")

@@ -10,6 +10,7 @@ MAX_LINE_BYTES = 4096
 
 _STATUS = re.compile(rb"(ICY|SOURCETABLE|HTTP/1\.[01]) +([0-9]{3})(?: .*)?", re.DOTALL)
 _CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,8})[ \t]*(?:;.*)?", re.DOTALL)
+_TABLE_RECORDS = (b"STR;", b"CAS;", b"NET;", b"ENDSOURCETABLE")
 _ICY_HEADER = re.compile(rb"(?:[A-Za-z][A-Za-z-]{0,40}: [ -~\x80-\xff]{0,200})?\r?\n")
 _ICY_HEADER_START = re.compile(rb"(?:[A-Za-z][A-Za-z-]{0,40}(?::(?: [ -~\x80-\xff]{0,200})?)?)?\r?")
 
@@ -61,6 +62,8 @@ class Reply:
         if match[1] == b"ICY":
             self.status = self._code
             self._step = self._icy_header
+        elif self._code != 200:  # some casters hang up after this line alone
+            self.status = self._code
         return True
 
     def _count_header(self, line: bytes) -> None:
@@ -71,6 +74,10 @@ class Reply:
     def _header(self) -> bool:
         if (line := self._line()) is None:
             return False
+        if line.startswith(_TABLE_RECORDS):  # some casters leave out the blank line before their table
+            self.status, self.is_source_table, self._step = self._code, True, self._plain
+            self._body += line + b"\r\n"
+            return True
         self._count_header(line)
         name, _, value = line.lower().partition(b":")
         if name == b"transfer-encoding":
@@ -130,6 +137,11 @@ class Mountpoint(NamedTuple):
     latitude_deg: float | None
     longitude_deg: float | None
     needs_gga: bool
+
+    @property
+    def is_unusable(self) -> bool:
+        """Whether the source table gives a format that is known and that we cannot read."""
+        return bool(re.match(r"\s*(RTCM[ _v]*2|CMR|SPARTN)", self.format, re.IGNORECASE))
 
 
 def _degrees(text: str) -> float | None:

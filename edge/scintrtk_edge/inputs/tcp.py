@@ -9,6 +9,8 @@ from scintrtk_edge.inputs.link import READ_BYTES, WAIT_S, Link, LinkError, Steps
 
 CONNECT_TIMEOUT_S = 10.0
 NO_DATA_TIMEOUT_S = 10.0
+_FIRST_TIMEOUTS = 7.5  # 75 s, for a stream that sends once a minute
+_MISSED_PAUSES = 2.5
 
 
 def host_and_port(host: str, port: int) -> str:
@@ -69,6 +71,36 @@ def send(connection: socket.socket, data: bytes) -> None:
         raise LinkError(f"The connection broke: {_explain(error)}.") from None
 
 
+class Silence:
+    """Says when a connection has been quiet for too long. That depends on the stream: a base may send every 30 s.
+
+    heard: whether any data has come.
+    """
+
+    def __init__(self, timeout_s: float, now_s: float) -> None:
+        self.heard = False
+        self._timeout_s = timeout_s
+        self._first_s = self._last_s = now_s
+        self._longest_pause_s = 0.0
+
+    def hear(self, now_s: float) -> None:
+        if self.heard:
+            self._longest_pause_s = max(self._longest_pause_s, now_s - self._last_s)
+        else:
+            self._first_s = now_s
+        self.heard, self._last_s = True, now_s
+
+    def length_s(self, now_s: float) -> float:
+        return now_s - self._last_s
+
+    def is_too_long(self, now_s: float) -> bool:
+        """A stream gets the most patience until it has run for a whole timeout, and so has shown its pauses."""
+        patience_s = _FIRST_TIMEOUTS * self._timeout_s
+        if self._last_s - self._first_s >= self._timeout_s:
+            patience_s = min(patience_s, max(self._timeout_s, _MISSED_PAUSES * self._longest_pause_s))
+        return self.length_s(now_s) > patience_s
+
+
 class TcpLink(Link):
     def __init__(self, host: str, port: int, timeout_s: float = NO_DATA_TIMEOUT_S) -> None:
         super().__init__(f"tcp://{host_and_port(host, port)}")
@@ -78,9 +110,12 @@ class TcpLink(Link):
     def _connect_and_read(self) -> Steps[None]:
         with (yield from connect(*self._server)) as connection:
             self._mark_connected()
-            heard_s = self._clock_s()
-            while self._clock_s() - heard_s < self._timeout_s:
+            silence = Silence(self._timeout_s, self._clock_s())
+            while not silence.is_too_long(self._clock_s()):
                 if data := receive(connection):
-                    heard_s = self._clock_s()
+                    silence.hear(self._clock_s())
+                    self.problem = None
+                elif not silence.heard and silence.length_s(self._clock_s()) > self._timeout_s:
+                    self._report("The server has sent nothing yet.")
                 yield data
-        raise LinkError(f"The server sent nothing for {self._timeout_s:g} s.")
+        raise LinkError(f"The server sent nothing for {silence.length_s(self._clock_s()):.0f} s.")
