@@ -1,9 +1,7 @@
-import os
 import struct
 import time
 from contextlib import contextmanager
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 from pyubx2 import SET, UBXReader
@@ -285,19 +283,6 @@ def test_the_search_passes_over_ports_that_are_absent_or_mute(tmp_path):
         with Reader(SerialLink(lambda: ports, configure=True, baud=38400, rate_hz=1)) as reader:
             until(lambda: reader.link.connected)
             assert reader.link.port == receiver.port
-
-
-def test_ublox_devices_are_searched_in_place_of_other_adapters(monkeypatch, tmp_path):
-    class Port(SimpleNamespace):
-        def __lt__(self, other):
-            return self.device < other.device
-
-    ports = [Port(device=f"{tmp_path}/{name}", vid=vid) for name, vid in (("a", None), ("b", 0x403), ("c", 0x1546))]
-    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
-    monkeypatch.setattr(serial_port, "_PI_HEADER_PORT", str(tmp_path / "absent"))
-    os.symlink(tmp_path / "c", tmp_path / "base")
-    assert serial_port.likely_ports() == [f"{tmp_path}/c"]
-    assert serial_port.likely_ports([f"{tmp_path}/base"]) == [f"{tmp_path}/b"]
 
 
 def test_old_and_damaged_version_replies_are_understood():

@@ -1,6 +1,7 @@
 """For tests of links: a reader thread, a scripted server, small logs, and a program that holds a port."""
 
 import contextlib
+import os
 import socket
 import ssl
 import struct
@@ -104,13 +105,18 @@ def tls_context(folder):
 
 
 @contextlib.contextmanager
-def held_by_another_program(port, name="gpsd"):
-    """Yields the id of a process of that name which has the port open without a lock."""
+def held_by_another_program(port, name="gpsd", as_terminal=False, exclusive=False, named=True):
+    """Yields the id of a process of that name which has the port open without a lock.
+
+    It may make the port its controlling terminal, as a getty does, or keep others out, as gpsd does on real ports.
+    """
     code = (
-        "import os, sys; open('/proc/self/comm', 'w').write(sys.argv[2]);"
-        "os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY); print(flush=True); sys.stdin.read()"
+        "import fcntl, os, sys, termios; open('/proc/self/comm', 'w').write(sys.argv[1]);"
+        f"port = os.open(os.environ['PORT'], os.O_RDWR | {0 if as_terminal else 'os.O_NOCTTY'});"
+        f"{exclusive} and fcntl.ioctl(port, termios.TIOCEXCL); print(flush=True); sys.stdin.read()"
     )
-    pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-S", "-c", code, port, name], stdin=pipe, stdout=pipe) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    arguments = [sys.executable, "-S", "-c", code, name, *[port] * named]
+    with subprocess.Popen(arguments, env=os.environ | {"PORT": port}, start_new_session=True, **pipes) as process:
         process.stdout.readline()
         yield process.pid

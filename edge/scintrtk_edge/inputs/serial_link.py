@@ -12,7 +12,7 @@ from scintrtk_edge.inputs.receiver_keys import KeySetup, uart2_output_command
 from scintrtk_edge.inputs.receiver_legacy import LegacySetup
 from scintrtk_edge.inputs.receiver_rate import FULL_LINE, RateChange, RateGovernor
 from scintrtk_edge.inputs.receiver_setup import Request, Setup, Undo, faster_line_advice
-from scintrtk_edge.inputs.serial_port import SerialPort
+from scintrtk_edge.inputs.serial_port import SerialPort, wrong_port_hint
 
 BAUDS = (38400, 9600, 115200, 460800, 921600, 230400, 57600, 19200)  # factory settings first
 LAPSE_S = 2.0
@@ -95,11 +95,13 @@ class SerialLink(Link):
             connections_before = self.connections
             try:
                 with closing(SerialPort(path, self.baud or BAUDS[0])) as port:
+                    if port.warning:
+                        self._warn(port.warning)
                     yield from self._serve(Dialogue(port, self._clock_s), stay=len(paths) == 1)
             except LinkError as error:
                 if self.connections > connections_before:
                     raise
-                problems.append(str(error))
+                problems.append(str(error) + wrong_port_hint(path))
         raise LinkError(" ".join(problems) or "No receiver was found on USB or /dev/serial0. Is it plugged in?")
 
     def _serve(self, dialogue: Dialogue, stay: bool) -> Steps[None]:
@@ -115,7 +117,7 @@ class SerialLink(Link):
             problem = self._explain_search(dialogue.port.path, self.bytes_read - bytes_before)
             if not stay:
                 raise LinkError(problem)
-            self._report(problem)
+            self._report(problem + wrong_port_hint(dialogue.port.path))
 
     def _explain_search(self, path: str, byte_count: int) -> str:
         rates = f"{self._fixed_baud} baud" if self._fixed_baud else "any usual baud rate"

@@ -1,8 +1,6 @@
 """Finding a serial port, and holding it alone."""
 
-import errno
 import fcntl
-import glob
 import os
 import termios
 from collections.abc import Collection
@@ -12,59 +10,45 @@ from pathlib import Path
 import serial
 
 from scintrtk_edge.inputs.link import READ_BYTES, WAIT_S, LinkError
+from scintrtk_edge.inputs.serial_access import explain_open_failure, find_rival
 
 _UBLOX_VENDOR_ID = 0x1546
-_PI_HEADER_PORT = "/dev/serial0"
-_ADVICE = {
-    "gpsd": "Stop it with `sudo systemctl disable --now gpsd.socket gpsd` and set USBAUTO=false in /etc/default/gpsd.",
-    "ModemManager": "Install the udev rule that tells it to leave the receiver alone.",
-    "agetty": "Turn the serial login console off.",
-}
+_FIRST_MODEM_PRODUCT_ID = 0x1000  # u-blox's receivers are 01a8, 01a9 and 01ab, and its modems 1102, 1146 and so on
+_PI_PRIMARY_PORT = "/dev/serial0"
+_PI_5_HEADER_PORT, _PI_5_DEBUG_NAME = "/dev/ttyAMA0", "ttyAMA10"
 
 
 def likely_ports(exclude: Collection[str] = ()) -> list[str]:
-    """u-blox USB devices if there are any; otherwise USB serial adapters and the Raspberry Pi's header."""
+    """u-blox USB receivers if there are any; otherwise USB serial adapters and the Raspberry Pi's header."""
     from serial.tools.list_ports import comports
 
     taken = {os.path.realpath(path) for path in exclude}
     usb = sorted(port for port in comports() if port.vid and port.device not in taken)
-    if ublox := [port.device for port in usb if port.vid == _UBLOX_VENDOR_ID]:
-        return ublox
-    has_header = os.path.exists(_PI_HEADER_PORT) and os.path.realpath(_PI_HEADER_PORT) not in taken
-    return [port.device for port in usb] + [_PI_HEADER_PORT] * has_header
+    ublox = [port for port in usb if port.vid == _UBLOX_VENDOR_ID]
+    if receivers := [port.device for port in ublox if port.pid < _FIRST_MODEM_PRODUCT_ID]:
+        return receivers
+    on_pi = [_PI_5_HEADER_PORT] * _is_pi_5_debug_port(_PI_PRIMARY_PORT) + [_PI_PRIMARY_PORT]
+    on_pi = [path for path in on_pi if os.path.exists(path) and os.path.realpath(path) not in taken]
+    return [port.device for port in usb if port.vid != _UBLOX_VENDOR_ID] + on_pi
 
 
-def _other_holder(device: str) -> tuple[str, int] | None:
-    """Name and id of another process that has the device open. Most take no lock, so the lock alone would miss them."""
-    for process in glob.glob("/proc/[0-9]*"):
-        process_id = int(os.path.basename(process))
-        if process_id != os.getpid():
-            with suppress(OSError):  # it has ended, or is another user's
-                if any(_target(entry.path) == device for entry in list(os.scandir(f"{process}/fd"))):
-                    return Path(process, "comm").read_text(errors="replace").strip(), process_id
-    return None
+def _is_pi_5_debug_port(path: str) -> bool:
+    return Path(os.path.realpath(path)).name == _PI_5_DEBUG_NAME
 
 
-def _target(symlink: str) -> str | None:
-    try:
-        return os.readlink(symlink)
-    except OSError:
-        return None
-
-
-def _explain_open_failure(path: str, error: Exception) -> str:
-    code = getattr(error, "errno", None)
-    if code == errno.ENOENT:
-        return f"{path} does not exist. Is the receiver plugged in?"
-    if code == errno.EACCES:
-        return f"No permission to open {path}. Add this user to the group dialout and log in again."
-    if code in (errno.EBUSY, errno.EAGAIN):
-        return f"{path} is held by another program, such as gpsd. `sudo fuser -v {path}` names it."
-    return f"Cannot open {path}: {os.strerror(code).lower() if code else 'it is not a serial port'}."
+def wrong_port_hint(path: str) -> str:
+    """What to add to the news that no receiver was found at this path. Usually nothing."""
+    return _is_pi_5_debug_port(path) * (
+        f" On this Raspberry Pi 5, {path} is the small debug connector. Pins 8 and 10 of the header are "
+        f"{_PI_5_HEADER_PORT}, once dtoverlay=uart0-pi5 is in /boot/firmware/config.txt."
+    )
 
 
 class SerialPort:
-    """Every failure is a LinkError."""
+    """Every failure is a LinkError.
+
+    warning: about a program that may be reading the port too, where that cannot be known for sure.
+    """
 
     def __init__(self, path: str, baud: int) -> None:
         self.path = path
@@ -72,13 +56,14 @@ class SerialPort:
         if os.path.exists(path) and not Path(path).is_char_device():
             raise LinkError(f"{path} is not a serial port. To play a log, use `scintrtk replay`.")
         # Looked for first: merely opening the port would change the other program's baud rate.
-        if os.path.exists(path) and (holder := _other_holder(self.device)):
-            advice = _ADVICE.get(holder[0], "Stop it: two readers each get part of the data.")
-            raise LinkError(f"{path} is held by another program, {holder[0]} (process {holder[1]}). {advice}")
+        rival = find_rival(self.device) if os.path.exists(path) else None
+        if rival and rival.evidence == "holds":
+            raise LinkError(rival.explain(path))
+        self.warning = rival.explain(path) if rival and rival.evidence == "names" else None
         try:
             self._serial = serial.Serial(path, baud, timeout=WAIT_S, write_timeout=2, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            raise LinkError(_explain_open_failure(path, error)) from None
+            raise LinkError(explain_open_failure(path, error, rival)) from None
         # Keeps out programs that ignore the lock. On a pseudo-terminal the flag would outlive this process.
         if not self.device.startswith("/dev/pts/"):
             with suppress(OSError):
