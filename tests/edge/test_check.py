@@ -1,3 +1,4 @@
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -8,7 +9,9 @@ from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import held_by_another_program
+from support.needs import command
 from support.simulated import simulated
+from support.waiting import until
 
 
 @pytest.fixture
@@ -38,9 +41,10 @@ def bench():
 
 
 def test_a_working_station_with_a_virtual_base_passes(bench):
-    checked, _, caster = bench
+    checked, receiver, caster = bench
     result = checked(base=caster.url)
     assert result.exit_code == 0, result.output
+    assert (receiver.firmware.baud, receiver.firmware.period_s, receiver.firmware.sends_raw) == (38400, 1, False)
     for words in ("ZED-F9P", "115200 baud", "at 2 Hz", "Galileo", "2.0 km away", "Fixed solution"):
         assert words in result.output
 
@@ -70,6 +74,23 @@ def test_lost_epochs_and_jamming_are_named(bench):
     assert result.exit_code == 1
     for words in ("txbuf alloc", "interference (jamming state: critical)"):
         assert words in result.output
+
+
+def test_the_rate_is_chosen_and_base_mode_named():
+    with VirtualReceiver(left_by="base") as receiver:
+        output = CliRunner().invoke(check, ["--port", receiver.port, "--seconds", "0.5"]).output
+    assert "note Measuring at 5 Hz" in output and "note The receiver was found in base mode" in output
+
+
+def test_a_check_that_is_terminated_still_puts_the_settings_back():
+    with (
+        VirtualReceiver(baud=38400) as receiver,
+        subprocess.Popen([command("scintrtk-edge"), "check", "--port", receiver.port]) as process,
+    ):
+        until(lambda: receiver.firmware.sends_raw)
+        process.terminate()
+        process.wait()
+        assert (receiver.firmware.baud, receiver.firmware.period_s, receiver.firmware.sends_raw) == (38400, 1, False)
 
 
 def test_a_held_port_names_its_holder(bench):

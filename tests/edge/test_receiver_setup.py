@@ -21,7 +21,7 @@ NAV_SAT = b"\x01\x35"
 
 @contextmanager
 def played(receiver, duration_s, signals=FOUR_SYSTEMS, faults=(), **options):
-    """The reader, once it has a 10 Hz log. The player waits for each question to be answered, as if time stood."""
+    """The reader, once it has a 10 Hz log. The player keeps within a second of it."""
 
     def keep_step(elapsed_s):
         if round(elapsed_s, 3) % 1 == 0:
@@ -85,6 +85,14 @@ def test_a_given_rate_stays_where_the_receiver_does_better_than_the_table():
 def test_a_chosen_rate_is_stepped_down_where_the_receiver_does_worse_than_the_table():
     with played(VirtualReceiver(replace(MODELS["X20"], limits=Limits((3, 3, 3, 3), 140))), 30) as reader:
         assert ends_steadily(reader, 2, 30)
+
+
+def test_a_reboot_does_not_bring_back_a_rate_that_fell_short():
+    with played(VirtualReceiver("F9P-1.5"), 15, rate_hz=10) as reader:
+        until(lambda: reader.link.setup.rate_hz == 5)
+        reader.firmware.values.clear()
+        until(lambda: reader.link.connections == 2)
+        assert reader.firmware.period_s == 0.2
 
 
 @pytest.mark.parametrize(

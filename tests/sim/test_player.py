@@ -19,7 +19,8 @@ from scintrtk_edge.inputs.pieces import RAWX, SFRBX, Piece, ubx_frame
 from scintrtk_sim.hardware.bursts import read_bursts
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.faults import parse_fault
-from scintrtk_sim.hardware.firmware import MODELS, Firmware
+from scintrtk_sim.hardware.firmware import Firmware
+from scintrtk_sim.hardware.models import MODELS
 from scintrtk_sim.hardware.output import MessageSelector
 from scintrtk_sim.hardware.player import MAX_SPEED, Player, parse_speed, timeline
 from scintrtk_sim.hardware.rawx_edits import with_clock_offset
@@ -124,6 +125,26 @@ def test_the_factory_state_sends_nmea_at_one_hertz_and_no_raw_data():
     assert [frame[:6] for frame in frames] == [b"$GNGGA"] * 3
 
 
+@pytest.mark.parametrize(
+    ("model", "systems", "kept"), [("F9P", 4, 9), ("F9P", 3, 10), ("F9P-1.5", 4, 7), ("M8T", 2, 5)]
+)
+def test_a_rate_past_the_limit_loses_epochs_and_first_the_one_after_the_second(model, systems, kept):
+    firmware, selector = Firmware(MODELS[model], None, preconfigured=False), MessageSelector()
+    firmware.values |= {"RATE_MEAS": 100, "MSGOUT_UBX_RXM_RAWX_USB": 1}
+    bursts = read_bursts(rover_log(3, 10, ((0, 0), (2, 0), (3, 0), (6, 0))[:systems]))
+    sent = [bool(selector.select(burst, firmware)) for burst in bursts]
+    assert (sum(sent), sent[1::10]) == (3 * kept, [kept == 10] * 3)
+
+
+@pytest.mark.parametrize(("left_by", "overflows"), [("base", True), ("rtkbase", True), (None, False)])
+def test_a_uart_that_nobody_reads_takes_the_buffer_from_usb(left_by, overflows):
+    with VirtualReceiver("X20", left_by=left_by) as receiver:
+        receiver.firmware.values |= {"RATE_MEAS": 100, "UART1OUTPROT_NMEA": 0, "MSGOUT_UBX_RXM_RAWX_USB": 1}
+        for n, burst in enumerate(read_bursts(rover_log(5, 10, ((0, 0),) * 120))):
+            receiver.measure(burst, n / 10)
+        assert (receiver.overflows > 0) == overflows
+
+
 def test_a_valset_with_one_unknown_key_changes_nothing():
     firmware = Firmware(MODELS["F9P"], None, preconfigured=False)
     for keys, answer, period_s in ((["CFG_SIGNAL_HEALTH_L5"], "ACK-NAK", 1.0), ([], "ACK-ACK", 0.2)):
@@ -132,7 +153,11 @@ def test_a_valset_with_one_unknown_key_changes_nothing():
         assert firmware.period_s == period_s
 
 
-@given(st.sampled_from(list(MODELS)), st.sampled_from([0, 1, 4, 8, 0x39, 0x8A, 0x8B]), st.binary(max_size=24))
+@given(
+    st.sampled_from(list(MODELS)),
+    st.sampled_from([0, 1, 4, 8, 0x39, 0x3D, 0x3E, 0x71, 0x8A, 0x8B]),
+    st.binary(max_size=24),
+)
 def test_any_configuration_message_gets_a_valid_answer(model, number, payload):
     answer = Firmware(MODELS[model], 9600, preconfigured=False).answer(bytes([6, number]), payload)
     acknowledgements = tuple(ubx_frame(bytes([5, accepted]), bytes([6, number])) for accepted in (0, 1))

@@ -20,7 +20,7 @@ Findings = Iterator[tuple[str, str]]
 _SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "R": "GLONASS"}
 _WEAK_DBHZ = 38.0
 _FEW_SATELLITES = 5
-_SIGMA_PHI_RATE_HZ = 4.0
+_SPECTRUM_RATE_HZ = 4.0
 _FAR_BASE_KM = 30.0
 _OLD_BASE_S = 30.0
 _LISTED_MOUNTPOINTS = 10
@@ -52,6 +52,8 @@ def _link(sample: Sample) -> Findings:
         yield NOTE, f"Recovered from: {link.last_problem}"
     for warning in link.take_warnings():
         yield FIX, warning.removeprefix(f"{link.name}: ")
+    for note in link.take_notes():
+        yield NOTE, note.removeprefix(f"{link.name}: ")
     if link.connections and (link.bytes_read or not link.problem):
         counts = sample.decoder.counts
         is_minor = counts["epochs"] > 0 and counts["damaged_frames"] <= max(2, counts["epochs"] / 100)
@@ -96,8 +98,8 @@ def _receiver(sample: Sample) -> Findings:
     asked_hz = link.setup.rate_hz if isinstance(link, SerialLink) and link.setup else None
     if asked_hz and rate_hz < 0.9 * asked_hz:
         yield NOTE, f"The receiver accepted {asked_hz:g} Hz but delivers less. Fewer constellations allow more."
-    if rate_hz < _SIGMA_PHI_RATE_HZ:
-        yield NOTE, f"Phase scintillation indices need at least {_SIGMA_PHI_RATE_HZ:g} Hz; 10 Hz is better."
+    if rate_hz < _SPECTRUM_RATE_HZ:
+        yield NOTE, f"Fast scintillation is missed: T and p need {_SPECTRUM_RATE_HZ:g} Hz, and 10 Hz is better."
     yield from _signals(epoch)
     if len(strongest := np.sort(epoch.cn0_dbhz[np.isfinite(epoch.cn0_dbhz)])[-4:]):
         text = f"The strongest signals are at {strongest.mean():.0f} dB-Hz."
@@ -142,10 +144,11 @@ def _mountpoints(trial: Trial, mountpoints: list[Mountpoint]) -> Findings:
         place_m = to_ecef(math.radians(mountpoint.latitude_deg), math.radians(mountpoint.longitude_deg), 0.0)
         return float(np.linalg.norm(trial.solution.position_m - place_m)) / 1000
 
-    for mountpoint in sorted(mountpoints, key=distance_km)[:_LISTED_MOUNTPOINTS]:
+    for mountpoint in sorted(mountpoints, key=lambda m: (m.is_unusable, distance_km(m)))[:_LISTED_MOUNTPOINTS]:
         away = f", {km:.0f} km away" if math.isfinite(km := distance_km(mountpoint)) else ""
         virtual = ", needs the rover's position" * mountpoint.needs_gga
-        yield NOTE, f"On offer: {mountpoint.name} ({mountpoint.format}{away}{virtual})."
+        unusable = " Its format cannot be used; choose one with RTCM 3." * mountpoint.is_unusable
+        yield NOTE, f"On offer: {mountpoint.name} ({mountpoint.format}{away}{virtual}).{unusable}"
 
 
 def _position(trial: Trial) -> Findings:
