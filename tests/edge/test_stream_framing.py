@@ -28,6 +28,11 @@ FALSE_STARTS = [FALSE_HEADER, b"\xd3\x03\xff\x43\x50", b"\xb5", b"\xd3", b"$GP",
 cut_frames = st.builds(
     lambda frame, size: frame[: min(size, len(frame) - 4)], st.sampled_from(GOOD), st.integers(1, 99)
 )
+flipped_frames = st.builds(
+    lambda frame, back: frame[:-back] + bytes([frame[-back] ^ 1]) + frame[len(frame) - back + 1 :],
+    st.sampled_from(GOOD),
+    st.integers(1, 6),
+)
 damage = st.one_of(st.binary(max_size=40), st.sampled_from(FALSE_STARTS), cut_frames)
 
 
@@ -45,6 +50,16 @@ def test_chunking_changes_neither_items_nor_counts(pieces, cuts):
     expected, whole = decode(stream)
     assert fingerprint(items + decoder.flush()) == fingerprint(expected)
     assert decoder.counts == whole.counts
+
+
+@given(st.lists(st.one_of(damage, st.sampled_from(GOOD), flipped_frames), min_size=1, max_size=16))
+def test_checking_a_long_buffer_at_once_finds_the_same_frames(pieces):
+    stream = b"".join(pieces)
+    stream *= 5000 // (len(stream) + 1) + 2
+    whole, slowly = MixedFramer(), MixedFramer()
+    frames = [frame for start in range(0, len(stream), 200) for frame in slowly.feed(stream[start : start + 200])]
+    assert whole.feed(stream) + whole.flush() == frames + slowly.flush()
+    assert vars(whole) == vars(slowly)
 
 
 @given(st.sampled_from([1004, 1005, 1006, 1008, 1012, 1013, 1019, 1020, 1033, 1042, 1046, 1074, 1087]), st.binary())

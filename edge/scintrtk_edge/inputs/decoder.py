@@ -1,6 +1,6 @@
 """Any mix of UBX, RTCM 3, NMEA and damage in; epochs, sites and ephemerides out."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -57,6 +57,7 @@ class StreamDecoder:
         self._is_cut = False
         self._head = self._tail = b""  # of the bytes, to name a format that is not ours
         self._counts: Counter[str] = Counter()
+        self._rtcm_counts: dict[int, int] = defaultdict(int)
 
     @property
     def near_time_s(self) -> float | None:
@@ -82,6 +83,8 @@ class StreamDecoder:
         """Intact frames (rawx, sfrbx, other_ubx, nmea, rtcm, rtcm_1077...), what they gave (epochs, filled_epochs,
         ephemerides, sites, marks) and what was lost (damaged_frames, skipped_bytes, misdated_epochs)."""
         counts = self._counts.copy()
+        for number, count in self._rtcm_counts.copy().items():
+            counts.update({"rtcm": count, f"rtcm_{number}": count})
         counts["damaged_frames"] = self._framer.damaged_frames + self._rtcm.malformed
         counts["skipped_bytes"] = self._framer.skipped_bytes
         counts["filled_epochs"] = self._merger.filled_epochs
@@ -98,7 +101,8 @@ class StreamDecoder:
 
     def flush(self) -> list[Item]:
         """Deliver what is held back, at the end of a file or when a link goes quiet. Feeding may go on."""
-        items = self._decode(self._framer.flush())
+        with np.errstate(invalid="ignore"):
+            items = self._decode(self._framer.flush())
         self._is_cut = len(self._framer.pending) > 8 and self._framer.pending[0] in (UBX_START, RTCM_START)
         items += self._from_rtcm(self._rtcm.flush())
         return self._counted([*items, *self._merger.flush()])
@@ -163,33 +167,44 @@ class StreamDecoder:
 
     def _decode(self, frames: list[bytes]) -> list[Item]:
         items = self._from_rtcm(self._rtcm.resume())
-        counts = self._counts
+        self._ubx.read_ahead(frames)
+        counts, sentences = self._counts, 0
         for frame in frames:
-            if frame[0] == RTCM_START:
-                counts["rtcm"] += 1
+            if frame[0] == UBX_START:
+                if kind := _UBX_KINDS.get(frame[:4]):
+                    counts[kind] += 1
+                    if kind == "rawx" or self._ephemerides or not (counts["rawx"] and self._clock.is_observed):
+                        items += self._from_ubx(frame)
+                else:
+                    self._other_ubx(frame)
+            elif frame[0] == RTCM_START:
                 number = rtcm_type(frame)
-                counts[f"rtcm_{number}"] += 1
+                self._rtcm_counts[number] += 1
                 if number in DESCRIPTOR_TYPES and (not counts["rawx"] or self._merger.is_same_receiver):
                     self.identity = from_descriptors(frame, self.identity)
-                items += self._from_rtcm(self._rtcm.decode(frame))
-            elif kind := _UBX_KINDS.get(frame[:4]):
-                counts[kind] += 1
-                self._merger.expects_rawx = True
-                if kind == "sfrbx" and not self._ephemerides and counts["rawx"] and self._clock.is_observed:
-                    continue
-                if item := self._ubx.decode(frame):
-                    items += self._from_rawx(item) if isinstance(item, Epoch) else [item]
-                if self._rtcm.waiting:
-                    items += self._from_rtcm(self._rtcm.resume())
+                if decoded := self._rtcm.decode(frame):
+                    items += self._from_rtcm(decoded)
             else:
-                counts["other_ubx" if frame[0] == UBX_START else "nmea"] += 1
-                if frame.startswith(TIM_TM2):
-                    self._ubx.events.decode(frame)
-                elif frame.startswith(MON_VER) and len(frame) >= 48:
-                    self.identity = from_mon_ver(frame)
+                sentences += 1
                 if self._on_message:
                     self._on_message(frame)
+        counts["nmea"] += sentences
         return items
+
+    def _from_ubx(self, frame: bytes) -> list[Item]:
+        self._merger.expects_rawx = True
+        item = self._ubx.decode(frame)
+        items = [] if item is None else self._from_rawx(item) if isinstance(item, Epoch) else [item]
+        return items + self._from_rtcm(self._rtcm.resume()) if self._rtcm.waiting else items
+
+    def _other_ubx(self, frame: bytes) -> None:
+        self._counts["other_ubx"] += 1
+        if frame.startswith(TIM_TM2):
+            self._ubx.events.decode(frame)
+        elif frame.startswith(MON_VER) and len(frame) >= 48:
+            self.identity = from_mon_ver(frame)
+        if self._on_message:
+            self._on_message(frame)
 
     def _from_rawx(self, epoch: Epoch) -> list[Item]:
         open_s = self._rtcm.assembler.open_s

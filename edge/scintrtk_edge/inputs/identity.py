@@ -1,5 +1,6 @@
 """What a receiver says that it is, in UBX-MON-VER or RTCM 1008 and 1033."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 MON_VER = b"\xb5\x62\x0a\x04"
@@ -23,6 +24,7 @@ def from_mon_ver(frame: bytes) -> Identity:
     return Identity("", f"u-blox {stated.get('MOD', '')}".strip(), stated.get("FWVER") or _text(payload[:30]))
 
 
+@lru_cache(maxsize=8)  # some stations repeat them every second
 def from_descriptors(frame: bytes, known: Identity) -> Identity:
     """Each text follows its length: the antenna, a set-up byte, the antenna's serial, and in 1033 the receiver's."""
     rest, texts = frame[6:-3], []

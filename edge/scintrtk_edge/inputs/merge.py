@@ -57,7 +57,8 @@ class Merger:
     def add_rtcm(self, epoch: Epoch) -> list[Epoch]:
         epochs = self.flush()
         is_first, self._last_rtcm = self._last_rtcm is None, epoch
-        if any(self._pair(rawx, epoch) for rawx in reversed(self._recent)):
+        close = [rawx for rawx in self._recent if abs(rawx.time_s - epoch.time_s) <= _MAX_CLOCK_S]
+        if any(self._pair(rawx, epoch) for rawx in reversed(close)):
             self._rawx_comes_last = False
             return epochs
         self._held = epoch

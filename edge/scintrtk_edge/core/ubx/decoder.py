@@ -40,6 +40,13 @@ class UbxDecoder:
         """Call at the end of a file, for frames held up behind a truncated one."""
         return self._decode_all(self.framer.flush())
 
+    def read_ahead(self, frames: list[bytes]) -> None:
+        """Makes `decode` faster for these frames, at the cost of memory."""
+        if self._rawx and len(frames) > 1:
+            measured = [frame for frame in frames if frame[3] == RAWX[3] and frame[:4] == RAWX and len(frame) > 24]
+            if len(measured) > 1:
+                self._rawx.read_ahead(measured)
+
     def decode(self, frame: bytes) -> Item | None:
         """What one intact frame yields."""
         if len(frame) == 8:  # a poll

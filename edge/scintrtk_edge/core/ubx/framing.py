@@ -9,7 +9,7 @@ RAW = b"\xb5\x62\x02\x10"
 SFRB = b"\xb5\x62\x02\x11"
 TIM_TM2 = b"\xb5\x62\x0d\x03"
 MAX_FRAME_BYTES = 8200  # a RAWX of 255 signals takes 8184
-_SHORT_FRAME_BYTES = 256
+SHORT_FRAME_BYTES = 256  # waiting for the end of a false frame this short does no harm
 
 if ON_NUMPY:
     from itertools import accumulate
@@ -36,7 +36,8 @@ else:
 class UbxFramer:
     """After a bad frame the search goes on from its second byte, so a false length swallows nothing.
 
-    A subclass adds protocols by overriding `_find`, `_length`, `_is_intact`, `_is_doubtful` and `_is_expected`.
+    A subclass adds protocols by overriding `_find`, `_length`, `_is_intact`, `_is_doubtful` and `_is_expected`,
+    and speed by overriding `_sure_frames`.
     """
 
     def __init__(self) -> None:
@@ -54,8 +55,16 @@ class UbxFramer:
     def _split(self, buffer: bytes, impatient: bool) -> list[bytes]:
         frames = []
         size, framed_bytes, intact_at = len(buffer), 0, 0
-        start = self._find(buffer, 0)
+        start, sure_ends = self._find(buffer, 0), self._sure_frames(buffer)
         while start < size:
+            if start in sure_ends:
+                first = start
+                while end := sure_ends.get(start):
+                    frames.append(buffer[start:end])
+                    start = end
+                framed_bytes += start - first
+                start = self._find(buffer, start)
+                continue
             length = self._length(buffer, start)
             end = start + length
             doubtful = length > 0 and self._is_doubtful(buffer, start, length)
@@ -79,6 +88,10 @@ class UbxFramer:
         self.skipped_bytes += start - framed_bytes
         self.pending = buffer[start:]
         return frames
+
+    def _sure_frames(self, buffer: bytes) -> dict[int, int]:
+        """The ends, by their starts, of any frames that are already known to be intact and not doubtful."""
+        return {}
 
     def _first_inside(self, buffer: bytes, start: int, end: int) -> int:
         """Where the first intact frame after `start` and within `end` begins, or 0."""
@@ -106,7 +119,7 @@ class UbxFramer:
         if buffer[start + 2] == 2 and length > 8:  # whole records, whatever their count says: some writers get it wrong
             if buffer[start + 3] == 0x15 and length % 32 != 24:
                 return 0
-            if buffer[start + 3] == 0x13 and (length % 4 or not 16 <= length <= _SHORT_FRAME_BYTES):
+            if buffer[start + 3] == 0x13 and (length % 4 or not 16 <= length <= SHORT_FRAME_BYTES):
                 return 0
         return length if length <= MAX_FRAME_BYTES else 0
 
@@ -115,7 +128,7 @@ class UbxFramer:
 
     def _is_doubtful(self, buffer: bytes, start: int, length: int) -> bool:
         """Whether the frame is long and nothing bears its length out, as a RAWX's count does."""
-        if length <= _SHORT_FRAME_BYTES:
+        if length <= SHORT_FRAME_BYTES:
             return False
         return buffer[start : start + 4] != RAWX or buffer[start + 17 : start + 18] != bytes((length - 24 >> 5,))
 

@@ -2,7 +2,7 @@
 
 import struct
 
-from ..arrays import NAN, ON_NUMPY, Array, Index, floats, index, np, take, take_columns
+from ..arrays import NAN, ON_NUMPY, Array, Index, any_true, floats, index, np, take_columns
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.epoch import Epoch
 from ..gnss.signals import carrier_hz, is_beidou_geo, signal_name
@@ -62,6 +62,15 @@ class RawxDecoder:
         self._arcs = Arcs()
         self._described: dict[int, tuple[str, float, float] | None] = {}
         self._layouts = Recent()
+        self._read_ahead: dict[bytes, Array] = {}
+
+    def read_ahead(self, frames: list[bytes]) -> None:
+        """Do at once, for the frames that will be decoded next, all that does not depend on the epoch before."""
+        table, start = _measurements(b"".join([frame[_FIRST_RECORD:-2] for frame in frames])), 0
+        self._read_ahead = {}
+        for frame in frames:
+            self._read_ahead[frame] = table[:, start : start + record_count(frame)]
+            start += record_count(frame)
 
     def decode(self, frame: bytes, time_s: float) -> Epoch | None:
         """None if the frame holds no signal of a known kind."""
@@ -70,20 +79,12 @@ class RawxDecoder:
         signals, rows, frequency_hz, shift_cycles, wavelength_m = layout
         if not signals:
             return None
-        code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = _read_columns(frame, rows)
-        code_gate, phase_gate, is_open, half_cycle_state = take_columns(_MEANINGS, status)
-        code_m = code_m * code_gate
-        code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
-        cycles = cycles * phase_gate
-        adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
-        size = abs(cycles)
-        usable = (size > 0.5) & (size < 1e11) & ~adrift  # 0 and -0.5 stand for no phase
+        table = self._read_ahead.pop(frame) if frame in self._read_ahead else _measurements(frame[_FIRST_RECORD:-2])
+        code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, adrift = take_columns(table, rows)
         phase_m = (cycles + shift_cycles) * wavelength_m
-        phase_m[~usable] = NAN
-        doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
-        cn0_dbhz[cn0_dbhz == 0] = NAN
-        start_s = self._arcs.update(time_s, signals, usable, lock_s, half_cycle_state)
-        self._arcs.interrupt(adrift)
+        start_s = self._arcs.update(time_s, signals, np.isfinite(cycles), lock_s, half_cycle_state)
+        if any_true(adrift):
+            self._arcs.interrupt(adrift > 0)
         return Epoch(time_s, signals, frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0)
 
     def _lay_out(self, ids: tuple[int, ...]) -> tuple[tuple[str, ...], Index, Array, Array, Array]:
@@ -123,14 +124,30 @@ class RawxDecoder:
         return name, carrier_hz(system, code[0], channel), shift_cycles
 
 
-def _read_columns(frame: bytes, records: Index) -> tuple[Array, ...]:
+def _measurements(records: bytes) -> Array:
+    """A column for each record. The rows are code, cycles, Doppler, C/N0, lock time, whether the half cycle is open,
+    its whole state, and whether the phase is adrift."""
+    code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = _read_columns(records)
+    code_gate, phase_gate, is_open, half_cycle_state = take_columns(_MEANINGS, status)
+    code_m = code_m * code_gate
+    code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
+    cycles = cycles * phase_gate
+    adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
+    size = abs(cycles)
+    cycles[~((size > 0.5) & (size < 1e11)) | adrift] = NAN  # 0 and -0.5 stand for no phase
+    doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
+    cn0_dbhz[cn0_dbhz == 0] = NAN
+    return floats([code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, adrift])
+
+
+def _read_columns(records: bytes) -> tuple[Array, ...]:
     if ON_NUMPY:
-        rows = take(np.ndarray((record_count(frame), 32), np.uint8, frame, _FIRST_RECORD), records)
+        rows = np.frombuffer(records, np.uint8).reshape(-1, 32)
         doubles = rows.view("<f8")
         doppler_hz, cn0_dbhz = rows.view("<f4")[:, 4].astype(float), rows[:, 26].astype(float)
         lock_s, status = rows.view("<u2")[:, 12] * 0.001, (rows[:, 30] & 15).astype(np.intp)
         return doubles[:, 0], doubles[:, 1], doppler_hz, lock_s, cn0_dbhz, rows[:, 28] & 15, status
-    fields = [struct.unpack_from("<ddfIHBBBBB", frame, _FIRST_RECORD + 32 * record) for record in records]
+    fields = [struct.unpack_from("<ddfIHBBBBB", records, start) for start in range(0, len(records), 32)]
     code_m, cycles, doppler_hz, lock_ms, cn0_dbhz = [floats([f[k] for f in fields]) for k in (0, 1, 2, 4, 5)]
     phase_sigma, status = floats([f[7] & 15 for f in fields]), index([f[9] & 15 for f in fields])
     return code_m, cycles, doppler_hz, lock_ms * 0.001, cn0_dbhz, phase_sigma, status

@@ -117,10 +117,11 @@ class SfrbxDecoder:
         return self._kepler(parts, layouts.FNAV, parts.add(number, bits, width))
 
     def _beidou(self, frame: bytes) -> Ephemeris | None:
-        words = struct.unpack_from("<10I", frame, FIRST_WORD)
-        number = words[0] >> 12 & 7
-        is_geo = is_beidou_geo(f"C{frame[7]:02d}")
-        if words[0] >> 19 & 0x7FF != 0x712 or not 1 <= number <= (1 if is_geo else 3):
+        number = frame[FIRST_WORD + 1] >> 4 & 7
+        if not 1 <= number <= 3:
+            return None
+        words, is_geo = struct.unpack_from("<10I", frame, FIRST_WORD), is_beidou_geo(f"C{frame[7]:02d}")
+        if words[0] >> 19 & 0x7FF != 0x712 or (is_geo and number > 1):
             return None
         bits = words[0] >> 4 & 0x3FFFFFF
         for word in words[1:]:

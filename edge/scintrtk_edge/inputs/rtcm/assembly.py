@@ -73,10 +73,11 @@ class EpochAssembler:
         self._previous_s = self._closed_s = 0.0
         self._false_ends: dict[int, int] = {}
 
-    def add(self, header: Header, frame: bytes) -> list[Epoch]:
+    def add(self, header: Header, tag_s: float, frame: bytes) -> list[Epoch]:
+        """`tag_s` is the header's time as `tag_time_s` gives it."""
         epochs = []
         if header.system:
-            time_s = self._checked_time_s(header)
+            time_s = self._checked_time_s(header, tag_s)
             if time_s is not None:
                 epochs = self._place(header, frame, time_s)
         if not header.more_follow and not self._false_ends.get(header.number):
@@ -91,10 +92,10 @@ class EpochAssembler:
         epoch = self._builder.build(self._closed_s)
         return [epoch] if epoch else []
 
-    def _checked_time_s(self, header: Header) -> float | None:
+    def _checked_time_s(self, header: Header, tag_s: float) -> float | None:
         """None for a GLONASS message whose time is in doubt."""
         is_glonass, previous, previous_s = header.system == "R", self._previous, self._previous_s
-        time_s = tag_time_s(header, self._clock) - self._leap.error_s * is_glonass
+        time_s = tag_s - self._leap.error_s * is_glonass
         if header.system == "C":
             time_s -= self._beidou_error_s(time_s)
         self._previous_s = time_s

@@ -16,6 +16,7 @@ from .rollover import RolloverWait
 from .sites import SITE_TYPES, SiteTracker
 
 _SYSTEM_PARAMETERS = 1013
+_READ_TYPES = frozenset((*filter(is_observation, range(4096)), *EPHEMERIS_TYPES, *SITE_TYPES, _SYSTEM_PARAMETERS))
 _GPS_START_MJD = 44244
 _MAX_WAITING_FRAMES = 4096
 _MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be of GLONASS alone
@@ -48,15 +49,18 @@ class RtcmDecoder:
         return any(is_observation(rtcm_type(frame)) for frame in self.waiting)
 
     def decode(self, frame: bytes) -> list[Item]:
+        number = rtcm_type(frame)
+        if number not in _READ_TYPES:
+            return []
         items = self.resume()
         try:
-            items += self._decode(rtcm_type(frame), frame)
+            items += self._decode(number, frame)
         except DateUnknownError:
             self.waiting.append(frame)
             self._rollover.end_after(len(self.waiting))
         except ValueError:
             self._malformed += 1
-        return items + self.resume()
+        return items + self.resume() if self.waiting else items
 
     def flush(self) -> list[Item]:
         """Stop waiting for a better date and for the rest of the open epoch."""
@@ -80,8 +84,7 @@ class RtcmDecoder:
             return self._ephemeris(number, frame)
         if number in SITE_TYPES:
             return self._site(number, frame)
-        if number == _SYSTEM_PARAMETERS:
-            self._read_date(frame)
+        self._read_date(frame)
         return []
 
     def _observation(self, number: int, frame: bytes) -> list[Item]:
@@ -97,7 +100,8 @@ class RtcmDecoder:
                 clock.observe(tag_time_s(header, clock))
                 self._frames_without_day = 0
             raise DateUnknownError  # also when just settled, so that it queues behind those already waiting
-        if header.system and self._is_misdated(header, frame):
+        time_s = tag_time_s(header, clock)
+        if header.system and self._is_misdated(header, time_s, frame):
             return []
         items: list[Item] = []
         if header.system and header.station != self._station:
@@ -107,14 +111,14 @@ class RtcmDecoder:
                 items += filter(None, [self._sites.switch(header.station)])
             self._station = header.station
         if self._observations:
-            items += self.assembler.add(header, frame)
+            items += self.assembler.add(header, time_s, frame)
         elif header.system:
-            clock.observe(tag_time_s(header, clock))
+            clock.observe(time_s)
         return items
 
-    def _is_misdated(self, header: Header, frame: bytes) -> bool:
+    def _is_misdated(self, header: Header, time_s: float, frame: bytes) -> bool:
         """A message with too few satellites to tell goes with the others of its epoch."""
-        clock, time_s = self._clock, tag_time_s(header, self._clock)
+        clock = self._clock
         if self._tags[header.number].is_wrong(time_s, frame):
             if (time_s != clock.refused_s[0] and header.system != "R") or clock.near_s != clock.refused_s[1]:
                 clock.refuse(time_s)
