@@ -194,7 +194,7 @@ class StreamDecoder:
     def _from_ubx(self, frame: bytes) -> list[Item]:
         self._merger.expects_rawx = True
         item = self._ubx.decode(frame)
-        items = [] if item is None else self._from_rawx(item) if isinstance(item, Epoch) else [item]
+        items: list[Item] = self._from_rawx(item) if isinstance(item, Epoch) else [item] if item else []
         return items + self._from_rtcm(self._rtcm.resume()) if self._rtcm.waiting else items
 
     def _other_ubx(self, frame: bytes) -> None:

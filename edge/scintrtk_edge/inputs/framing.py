@@ -60,7 +60,8 @@ class MixedFramer(UbxFramer):
     def _sure_frames(self, buffer: bytes) -> dict[int, int]:
         if not _BULK_BYTES[0] <= len(buffer) <= _BULK_BYTES[1]:
             return {}
-        data, ends = np.frombuffer(buffer, np.uint8), {}
+        data = np.frombuffer(buffer, np.uint8)
+        ends: dict[int, int] = {}
         for starts, stops in (_sure_ubx(data), _sure_rtcm(data), _sure_nmea(buffer, data)):
             ends.update(zip(starts.tolist(), stops.tolist(), strict=True))
         return ends
