@@ -56,7 +56,7 @@ def main() -> None:
     sent_s: list[float] = []
     lines: list[tuple[float, bytes]] = []
     with (
-        VirtualReceiver() as receiver,
+        VirtualReceiver("X20") as receiver,
         LoopbackCaster() as caster,
         StationProcess(
             receiver.port, caster.url, RATE_HZ, lambda line: lines.append((time.monotonic(), line))

@@ -1,3 +1,3 @@
 """All that runs on the Raspberry Pi."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

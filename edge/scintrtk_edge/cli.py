@@ -21,7 +21,7 @@ class _LazyCommands(click.Group):
 @click.group(cls=_LazyCommands)
 @click.version_option(__version__)
 def scintrtk_edge() -> None:
-    """An RTK rover and scintillation monitor for a u-blox receiver."""
+    """An RTK rover, base and scintillation monitor for a u-blox receiver."""
 
 
 def main() -> None:

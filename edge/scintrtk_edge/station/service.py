@@ -169,7 +169,7 @@ class Service:
         if self.own_base:
             if solution:
                 self.own_base.add_fix(solution)
-            self.own_base.add_epoch(epoch, self.engine.navigation, self._rover.decoder.leap_s)
+            self.own_base.add_epoch(epoch, self.engine.navigation, self._rover)
         self.status.epoch = epoch
         if solve:
             self.status.add_solution(solution)

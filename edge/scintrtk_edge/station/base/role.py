@@ -20,6 +20,7 @@ from scintrtk_edge.station.base.radio import USUAL_SKY, Radio, bytes_per_s, over
 from scintrtk_edge.station.base.sender import Sender
 from scintrtk_edge.station.base.stream import RtcmStream
 from scintrtk_edge.station.base.upload import Upload
+from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.outlets import listener
 from scintrtk_edge.station.settings import StationSettings
 
@@ -62,8 +63,10 @@ class BaseRole:
             marker_m = None if was_confirmed else self.position.marker_m
             self.stream.stand_at(None if marker_m is None else Site(tuple(marker_m), (0.0, 0.0, self._own.height_m)))
 
-    def add_epoch(self, epoch: Epoch, navigation: Navigation, leap_s: int) -> None:
-        if not (burst := self.stream.burst(epoch, navigation, leap_s)):
+    def add_epoch(self, epoch: Epoch, navigation: Navigation, receiver: Feed) -> None:
+        if identity := getattr(receiver.link, "identity", None):
+            self.stream.receiver, self.stream.firmware = f"u-blox {identity.model}", identity.firmware
+        if not (burst := self.stream.burst(epoch, navigation, receiver.decoder.leap_s)):
             return
         for clients in self._audiences:
             clients.greeting = self.stream.greeting
