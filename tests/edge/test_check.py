@@ -1,3 +1,4 @@
+import re
 import subprocess
 from contextlib import ExitStack
 
@@ -8,9 +9,10 @@ from scintrtk_edge.check.command import check
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
-from support.links import held_by_another_program
+from support.links import held_by_another_program, scripted_server
 from support.needs import command
 from support.simulated import simulated
+from support.station import Rig
 from support.waiting import until
 
 
@@ -91,6 +93,34 @@ def test_a_check_that_is_terminated_still_puts_the_settings_back():
         process.terminate()
         process.wait()
         assert (receiver.firmware.baud, receiver.firmware.period_s, receiver.firmware.sends_raw) == (38400, 1, False)
+
+
+CMR = b"".join(b"\x02" + body + bytes([sum(body) & 255, 3]) for body in [bytes([0, 0x93, 60, *range(60)])] * 9)
+RTCM_2 = bytes(range(64, 128)) * 9
+
+
+@pytest.mark.parametrize(("data", "name"), [(CMR, "CMR"), (RTCM_2, "RTCM 2")], ids=["CMR", "RTCM 2"])
+def test_a_caster_that_sends_another_format_is_named_by_check_and_by_the_station(data, name):
+    def script(connection, _):
+        connection.sendall(b"ICY 200 OK\r\n\r\n" + data)
+        connection.recv(1)
+
+    with scripted_server(script) as port:
+        url = f"ntrip://127.0.0.1:{port}/M"
+        with VirtualReceiver() as receiver:
+            result = CliRunner().invoke(check, ["--port", receiver.port, "--base", url, "--seconds", "1"])
+        assert result.exit_code == 1 and re.search(f"FIX .*{name}.*RTCM 3", result.output), result.output
+        with Rig(bases=[url]) as rig:
+            rig.wait_for_problem(f"base1 .*{name}.*RTCM 3")
+
+
+def test_mountpoints_in_other_formats_are_marked_and_listed_last():
+    table = b"SOURCETABLE 200 OK\r\n\r\nSTR;A;;CMR+\r\nSTR;B;;RTCM 2.3\r\nSTR;C;;RTCM 3.2\r\nENDSOURCETABLE\r\n"
+    with scripted_server(lambda connection, _: connection.sendall(table)) as port, VirtualReceiver() as receiver:
+        arguments = ["--port", receiver.port, "--base", f"ntrip://127.0.0.1:{port}", "--seconds", "1"]
+        output = CliRunner().invoke(check, arguments).output
+    offers = re.findall(r"On offer: (\w).*?(cannot be used|$)", output, re.MULTILINE)
+    assert offers == [("C", ""), ("A", "cannot be used"), ("B", "cannot be used")]
 
 
 def test_a_held_port_names_its_holder(bench):

@@ -9,10 +9,12 @@ from pyubx2 import UBX_CONFIG_DATABASE
 from scintrtk_edge.inputs.links import open_link
 from scintrtk_edge.inputs.pieces import RAWX, SFRBX
 from scintrtk_edge.inputs.receiver_models import LIMITS, Limits
+from scintrtk_edge.station.settings import read_settings
 from scintrtk_sim.hardware.models import LEFT_BY, MODELS
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from support.links import Reader, rover_log
+from support.station import Rig, calm
 from support.waiting import until
 
 FOUR_SYSTEMS = ((0, 0), (2, 0), (3, 0), (6, 0))
@@ -85,6 +87,16 @@ def test_a_given_rate_stays_where_the_receiver_does_better_than_the_table():
 def test_a_chosen_rate_is_stepped_down_where_the_receiver_does_worse_than_the_table():
     with played(VirtualReceiver(replace(MODELS["X20"], limits=Limits((3, 3, 3, 3), 140))), 30) as reader:
         assert ends_steadily(reader, 2, 30)
+
+
+def test_a_station_whose_settings_give_10_hz_keeps_its_fix_through_the_step_down(tmp_path):
+    (tmp_path / "station.toml").write_text("format = 1\n[receiver]\nrate_hz = 10\nconfigure = true\n")
+    rate_hz = read_settings(tmp_path / "station.toml").receiver.rate_hz
+    run = calm(duration_s=20, rate_hz=10, systems="GECR")
+    with Rig(VirtualReceiver("F9P-1.5"), configure=True, rate_hz=rate_hz, solve_rate_hz=1) as rig:
+        assert rig.start(run, before_epoch=rig.keep_step).wait(60)
+        rig.wait_for_message("lowered to 5 Hz")
+        until(lambda: set(range(15, 20)) <= set(rig.fixes_s(run)), "the last fixes")
 
 
 def test_a_reboot_does_not_bring_back_a_rate_that_fell_short():
