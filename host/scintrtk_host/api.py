@@ -25,18 +25,24 @@ from .comparison.models import WINDOW_S, Contest, checked_window_s, chosen_model
 from .comparison.race import with_weights
 from .comparison.reference import checked_ecef, read_truth, true_point
 from .job import Job, Run
+from .job.job import own_bases
 from .monitoring.run import MonitorRun
+from .readers.finding import LogName, log_name
 from .readers.log import read_log
+from .readers.span import checked_span
 from .reports.files import open_report
 
 __all__ = ["Comparison", "InputError", "InputWarning", "WeightingModel", "compare", "monitor", "read", "solve"]
 
 File = str | os.PathLike[str]
+Log = File | Sequence[File]
+Time = datetime.datetime | str | None
 Files = File | Sequence[File] | None
 Weights = str | type[WeightingModel] | WeightingModel
 Day = datetime.date | str | None
 
 _KINDS = {"time": "datetime64[ms]", "quality": "U6", "sat": "U3", "signal": "U2", "flags": "O"}
+_KINDS["tec_calibration"] = "U18"
 _KINDS |= dict.fromkeys(("satellites", "fixed_ambiguities", "lock_losses", "slips", "samples", "skipped_epochs"), "i8")
 
 
@@ -53,13 +59,13 @@ class InputWarning(UserWarning):
     """Damage or a doubt that did not stop the work."""
 
 
-def read(log: File, date: Day = None) -> Iterator[Epoch]:
+def read(log: Log, date: Day = None) -> Iterator[Epoch]:
     """The epochs of a UBX, RTCM 3 or RINEX log, one at a time. `date` is a day of the data, which RTCM lacks."""
     day = _day(date)
-    return _epochs(read_log(_path(log), from_calendar(day.year, day.month, day.day, 12) if day else None))
+    return _epochs(read_log(_log(log), from_calendar(day.year, day.month, day.day, 12) if day else None))
 
 
-def solve(rover: File, base: Files = None, *, weights: Weights = "scint", **options: Any) -> Array:
+def solve(rover: Log, base: Files = None, *, weights: Weights = "scint", **options: Any) -> Array:
     """A structured array with the columns of `scintrtk solve --format csv`. The options are that command's."""
     job = _job(rover, base, **options)
     if isinstance(weights, str):
@@ -68,14 +74,16 @@ def solve(rover: File, base: Files = None, *, weights: Weights = "scint", **opti
     return _table(map(solution_record, solutions), [name for name in FIELDS if name != "format_version"])
 
 
-def monitor(log: File, *, nav: Files = None, date: Day = None) -> Array:
+def monitor(log: Log, *, nav: Files = None, date: Day = None, biases: File | None = None) -> Array:
     """A structured array with the columns of `scintrtk monitor`: a row for each signal and minute."""
-    minutes = MonitorRun(Job(_path(log), nav=_paths(nav), date=_day(date)), _warn)
+    minutes = MonitorRun(
+        Job(_log(log), nav=_paths(nav), date=_day(date)), _warn, biases=_path(biases) if biases else None
+    )
     return _table((index_record(record) for records in minutes for record in records), INDEX_FIELDS)
 
 
 def compare(
-    rover: File,
+    rover: Log,
     base: Files,
     *,
     weights: Sequence[Weights] | Mapping[str, Weights] = (),
@@ -98,7 +106,7 @@ def compare(
 
 
 def _job(
-    rover: File,
+    rover: Log,
     base: Files,
     *,
     nav: Files = None,
@@ -112,19 +120,28 @@ def _job(
     smooth: bool = False,
     elevation_mask_deg: float = EngineSettings().elevation_mask_deg,
     systems: str = EngineSettings().systems,
+    base_height_m: float | None = None,
+    rover_height_m: float | None = None,
+    base_antenna: str = "",
+    rover_antenna: str = "",
+    start: Time = None,
+    end: Time = None,
+    interval_s: float | None = None,
 ) -> Job:
-    bases = _paths(base)
+    bases = _paths(base) or own_bases(_log(rover))
+    antennas = (base_height_m, rover_height_m, base_antenna, rover_antenna)
     if not bases and (base_ecef is not None or base_indices or mode in ("static", "dgnss")):
         raise InputError("base_ecef, base_indices and the modes static and dgnss need a base log")
     position_m = None if base_ecef is None else checked_ecef(base_ecef, "base_ecef")
     try:
-        settings = EngineSettings(mode, "scint", position_m, elevation_mask_deg, systems)
+        settings = EngineSettings(mode, "scint", position_m, elevation_mask_deg, systems, *antennas)
     except ValueError as error:
         raise InputError(str(error)) from None
     extras = {"antex": antex, "indices": indices, "base_indices": base_indices}
     files: dict[str, Any] = {name: _path(file) for name, file in extras.items() if file}
+    files["span"] = checked_span(start, end, interval_s)
     return Job(
-        _path(rover), bases, _paths(nav), _day(date), settings=settings, with_single=with_single, smooth=smooth, **files
+        _log(rover), bases, _paths(nav), _day(date), settings=settings, with_single=with_single, smooth=smooth, **files
     )
 
 
@@ -134,6 +151,12 @@ def _warn(message: str) -> None:
 
 def _path(file: File) -> Path:
     return Path(file).expanduser()
+
+
+def _log(log: Log) -> LogName:
+    if not (paths := _paths(log)):
+        raise InputError("no log is named")
+    return log_name(paths)
 
 
 def _paths(files: Files) -> list[Path]:

@@ -19,7 +19,7 @@ class _LazyCommands(click.Group):
         return getattr(importlib.import_module(f"{commands.__name__}.{cmd_name}"), cmd_name)
 
 
-@click.group(cls=_LazyCommands)
+@click.group(cls=_LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="scintrtk")
 def scintrtk() -> None:
     """RTK positions and scintillation indices from GNSS logs."""

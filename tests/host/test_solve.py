@@ -71,7 +71,7 @@ def test_every_epoch_is_solved_though_the_ephemerides_come_after_the_first(run):
     assert len(solutions) == len(run.rover)
     assert (solutions[-1].quality, error_m(run, solutions[-1]) < 0.03) == (FIXED, True)
     assert messages.startswith(f"{len(run.rover)} epochs: ")
-    assert messages.count("\n") == 1
+    assert messages.splitlines()[1].startswith("Base position: ") and messages.count("\n") == 2
 
 
 def test_without_a_base_positions_are_single_point(run):
@@ -191,7 +191,7 @@ def test_overlapping_logs_and_one_misdated_epoch_cost_nothing_else(run):
     epochs = [*run.rover[:5], stray, *run.rover[5:20], *run.rover[15:]]
     solutions, messages = solved(saved("rover", *(encode_rawx(e, False) for e in epochs)), "--base", run.base_path)
     assert [round(s.time_s - run.scenario.start_s) for s in solutions] == list(range(len(run.rover)))
-    assert "out-of-order epochs skipped: 6" in messages
+    assert "out-of-order epochs skipped: 5" in messages and "wrong time tag were skipped: 1" in messages
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,16 @@
 """Rover epoch + latest base epoch -> solution + indices. Live, replay, files and MicroPython all drive this."""
 
+from . import causes
 from .arrays import Array, np
 from .differencing.base_station import PAIRING_SLACK_S, BaseStation
 from .differencing.differences import Differencer, SingleDifferences
 from .differencing.prefit import Prefit
 from .differencing.receiver import Receiver
+from .differencing.siting import rover_site
 from .estimation.motion import Displacement, Motion
 from .gnss.epoch import Epoch
 from .gnss.navigation import Item, Navigation
-from .gnss.orbits import Orbits
+from .gnss.orbit_check import CheckedOrbits
 from .gnss.site import Site, Vector
 from .gnss.view import View
 from .network.corrections import Corrections
@@ -17,7 +19,7 @@ from .rtk import Rtk
 from .scintillation.monitor import Monitor
 from .scintillation.quality import LinkQuality
 from .settings import EngineSettings
-from .solution import Solution
+from .solution import SINGLE, Solution
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -69,8 +71,9 @@ class Engine:
         self.differences: SingleDifferences | None = None
         self.step: Step | None = None
         self._warnings: list[str] = []
-        self._orbits = Orbits(self.navigation)
-        self._rover = Receiver(self.navigation, self.settings, record_indices)
+        self._orbits = CheckedOrbits(self.navigation)
+        self._rover = Receiver(self.navigation, self.settings, "rover", self._warnings, record_indices)
+        self._rover.site = rover_site(Site(None), self.settings)
         self._bases: dict[int, BaseStation] = {}
         self._differencer = Differencer(self.navigation, self.settings)
         self._restarts = 0
@@ -92,26 +95,39 @@ class Engine:
     @property
     def base_position_m(self) -> Vector | None:
         station = self._master[0] if self._master else 0
-        return self._bases[station].marker_m if station in self._bases else self.settings.base_position_m
+        return self._bases[station].site.marker_m if station in self._bases else self.settings.base_position_m
 
     def add_base(self, item: Item, station: int = 0) -> None:
         if not isinstance(item, (Epoch, Site)):
             self.navigation.add(item)
             return
         if station not in self._bases:
-            given_m = None if station else self.settings.base_position_m
-            self._bases[station] = BaseStation(self.navigation, self.settings, given_m, self._warnings)
+            self._bases[station] = BaseStation(self.navigation, self.settings, station == 0, self._warnings)
         self._bases[station].add(item)
 
     def add_rover(self, item: Item, solve: bool = True) -> Solution | None:
         """With `solve=False` the monitor sees the epoch and the solver skips it; no slip is missed by that."""
         if isinstance(item, Site):
-            self._rover.site = item
+            self._rover.site = rover_site(item, self.settings)
         elif not isinstance(item, Epoch):
             self.navigation.add(item)
         elif item.signals and not (self._epoch and item.time_s == self._epoch.time_s):
             return self._process(item, solve)
         return None
+
+    def base_problems(self) -> list[str]:
+        """What is wrong with the bases' positions at present. Each sentence stays the same while its cause lasts."""
+        return [
+            text for number in sorted(self._bases) for text in sorted(self._bases[number].position.problems.values())
+        ]
+
+    def shortfall(self, solution: Solution | None) -> str:
+        """Why the last epoch gave no more than this, from `causes.py`; empty if it is all that the mode can give."""
+        if not self._epoch or (solution and (solution.quality != SINGLE or self.settings.mode == "single")):
+            return ""
+        if solution is None:
+            return causes.of_no_position(self._epoch, self._orbits.table(self._epoch.time_s), self.settings.systems)
+        return causes.of_no_differences(list(self._bases.values()), self._epoch.time_s)
 
     def take_warnings(self) -> list[str]:
         warnings = self._warnings[:]
@@ -137,6 +153,8 @@ class Engine:
             rover.single_point.look(epoch, table)
         self.view = view = rover.single_point.view
         rover.monitor.update(epoch, view)
+        if single and view:
+            rover.monitor.note_false_orbits(self._orbits.check(view, single.position_m))
         for base in self._bases.values():
             base.advance(epoch.time_s, table)
         if not solve or single is None or view is None:

@@ -16,12 +16,13 @@ FIELDS = (
     "fixed_ambiguities", "format_version", "fix_probability", "horizontal_bound_m", "vertical_bound_m",
     "velocity_east_m_s", "velocity_north_m_s", "velocity_up_m_s",
 )  # fmt: skip
+GEOID_FIELDS = ("geoid_height_m", "height_above_geoid_m")
 
 Record = dict[str, str | int | float | None]
 
 
-def solution_record(solution: Solution) -> Record:
-    """The values of FIELDS. The time is GPS time, and a figure that does not apply is None."""
+def solution_record(solution: Solution, geoid_m: float | None = None) -> Record:
+    """The values of FIELDS, and with `geoid_m` of GEOID_FIELDS. The time is GPS time; what does not apply is None."""
     place = local(solution)
     (east, east_north, east_up), (_, north, north_up), (_, _, up) = place.covariance_m2
     figures = (solution.ratio, solution.w_ratio, solution.adop_cycles, solution.success_rate, solution.variance_factor)
@@ -42,11 +43,14 @@ def solution_record(solution: Solution) -> Record:
         _rounded(solution.fix_probability, 6),
         *[_rounded(value, 4) for value in (*place.bounds_m(), *velocity_m_s(solution))],
     )
-    return dict(zip(FIELDS, values, strict=True))
+    record: Record = dict(zip(FIELDS, values, strict=True))
+    if geoid_m is not None:
+        record.update(zip(GEOID_FIELDS, (_rounded(geoid_m, 4), _rounded(place.height_m - geoid_m, 4)), strict=True))
+    return record
 
 
-def json_line(solution: Solution) -> str:
-    return json.dumps(solution_record(solution), separators=(",", ":")) + "\n"
+def json_line(solution: Solution, geoid_m: float | None = None) -> str:
+    return json.dumps(solution_record(solution, geoid_m), separators=(",", ":")) + "\n"
 
 
 def _rounded(value: float, decimals: int) -> float | None:

@@ -1,39 +1,60 @@
 """NMEA 0183 sentences GGA, RMC, GST and VTG.
 
-There is no geoid model, so the altitude is the ellipsoidal height and the geoid separation 0: their sum is right.
+GGA's altitude and geoid separation always add up to the ellipsoidal height. Without a geoid the separation is 0.
 """
 
 import math
 from functools import reduce
 from operator import xor
+from typing import TYPE_CHECKING
 
 from scintrtk_edge.core.gnss.time import leap_seconds, to_calendar
 from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, SINGLE, Solution
 
 from .local import Local, local, velocity_m_s
 
+if TYPE_CHECKING:
+    from scintrtk_edge.files.geoid import Geoid
+
 _GGA_QUALITY = {FIXED: 4, FLOAT: 5, DGNSS: 2, SINGLE: 1}
 _RMC_MODE = {FIXED: "R", FLOAT: "F", DGNSS: "D", SINGLE: "A"}
-_MINUTE_PARTS = 10**7  # 0.2 mm
+_LONGEST_BODY = 76  # NMEA 0183 allows 82 characters, with the "$", the checksum and the line end
+# Decimals of the minutes, the altitude, the separation and the age: the first set that lets GGA fit is used.
+_DECIMALS = ((7, 4, 2, 1), (7, 3, 2, 0), (6, 3, 2, 0), (6, 3, 1, 0), (5, 3, 1, 0), (5, 2, 1, 0), (4, 1, 1, 0))
 _SLOWEST_COURSE_M_S = 0.1
 
 
-def nmea_sentences(solution: Solution, leap_s: int | None = None) -> str:
+def nmea_sentences(solution: Solution, leap_s: int | None = None, geoid: "Geoid | None" = None) -> str:
     """GGA, RMC, GST and VTG, each ending in CR LF. `leap_s` is the receiver's count, if known."""
     utc_s = solution.time_s - (leap_seconds(solution.time_s) if leap_s is None else leap_s)
     year, month, day, hour, minute, second = to_calendar(round(utc_s, 2))
     time = f"{hour:02d}{minute:02d}{second:05.2f}"
     place = local(solution)
-    position = f"{_angle(place.latitude_deg, 2, 'NS')},{_angle(place.longitude_deg, 3, 'EW')}"
     fix = f"{_GGA_QUALITY[solution.quality]},{solution.satellites:02d},{_tenths(solution.hdop)}"
     course, knots, km_h = _over_ground(solution)
     date, mode = f"{day:02d}{month:02d}{year % 100:02d}", _RMC_MODE[solution.quality]
     return (
-        _sentence(f"GNGGA,{time},{position},{fix},{place.height_m:.4f},M,0.0,M,{_tenths(abs(solution.age_s))},")
-        + _sentence(f"GNRMC,{time},A,{position},{knots},{course},{date},,,{mode}")
+        _sentence(_gga(time, place, fix, abs(solution.age_s), geoid))
+        + _sentence(f"GNRMC,{time},A,{_position(place, 7)},{knots},{course},{date},,,{mode}")
         + _sentence(f"GNGST,{time},,{_deviations(place)}")
         + _sentence(f"GNVTG,{course},T,,M,{knots},N,{km_h},K,{'A' if solution.quality == SINGLE else 'D'}")
     )
+
+
+def _gga(time: str, place: Local, fix: str, age_s: float, geoid: "Geoid | None") -> str:
+    geoid_m = geoid.height_m(place.latitude_deg, place.longitude_deg) if geoid else math.nan
+    for minute_decimals, height_decimals, geoid_decimals, age_decimals in _DECIMALS:
+        separation = f"{geoid_m:.{geoid_decimals}f}" if math.isfinite(geoid_m) else "0.0"
+        altitude = f"{place.height_m - float(separation):.{height_decimals}f}"
+        age = f"{age_s:.{age_decimals}f}" if math.isfinite(age_s) else ""
+        body = f"GNGGA,{time},{_position(place, minute_decimals)},{fix},{altitude},M,{separation},M,{age},"
+        if len(body) <= _LONGEST_BODY:
+            break
+    return body
+
+
+def _position(place: Local, decimals: int) -> str:
+    return f"{_angle(place.latitude_deg, 2, decimals, 'NS')},{_angle(place.longitude_deg, 3, decimals, 'EW')}"
 
 
 def _sentence(body: str) -> str:
@@ -55,10 +76,10 @@ def _tenths(value: float) -> str:
     return f"{value:.1f}" if math.isfinite(value) else ""
 
 
-def _angle(angle_deg: float, degree_digits: int, signs: str) -> str:
+def _angle(angle_deg: float, degree_digits: int, decimals: int, signs: str) -> str:
     """Rounded as a whole, so that the minutes never read 60."""
-    minutes, parts = divmod(round(abs(angle_deg) * 60 * _MINUTE_PARTS), _MINUTE_PARTS)
-    return f"{minutes // 60:0{degree_digits}d}{minutes % 60:02d}.{parts:07d},{signs[angle_deg < 0]}"
+    minutes, parts = divmod(round(abs(angle_deg) * 60 * 10**decimals), 10**decimals)
+    return f"{minutes // 60:0{degree_digits}d}{minutes % 60:02d}.{parts:0{decimals}d},{signs[angle_deg < 0]}"
 
 
 def _deviations(place: Local) -> str:

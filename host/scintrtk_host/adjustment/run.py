@@ -9,7 +9,7 @@ from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
 from scintrtk_edge.errors import InputError
-from scintrtk_host.job import Inputs, Job, Run, drive
+from scintrtk_host.job import Inputs, Job, Run, drive, prepare
 from scintrtk_host.job.inputs import Warn
 
 from .batch import adjust_window
@@ -66,9 +66,12 @@ class AdjustmentRun:
             raise InputError("a batch adjustment needs a base log: give it with --base, and not --mode single")
         if weights == "adaptive":
             raise InputError("--weights adaptive belongs to the filter; in a batch adjustment use outer or minque")
-        if len(job.bases) > 1:
-            warn(f"a batch adjustment is of one baseline; only {job.bases[0]} is used")
-        self._run = Run(replace(job, bases=job.bases[:1], settings=_differencing(job.settings)), warn)
+        inputs = prepare(replace(job, settings=_differencing(job.settings)), warn)
+        if len(inputs.bases) > 1:
+            warn(f"a batch adjustment is of one baseline; only {inputs.bases[0]} is used")
+            del inputs.bases[1:]
+        self._run = Run(inputs, warn)
+        self.inputs = replace(inputs, job=replace(job, settings=job.settings.changed(weights=weights)))
         self._job, self._weights, self._window_s, self._warn = job, weights, window_s, warn
         self._code_only = code_only or job.settings.mode == "dgnss"
         self._show_progress = show_progress
@@ -143,7 +146,7 @@ def _first_base(items: Items) -> Items:
 
 def _differencing(settings: EngineSettings) -> EngineSettings:
     """The engine forms the differences, and its code solutions give the rough position."""
-    return EngineSettings("dgnss", "sine", settings.base_position_m, settings.elevation_mask_deg, settings.systems)
+    return settings.changed(mode="dgnss", weights="sine")
 
 
 def _check_window(window_s: float | None) -> None:

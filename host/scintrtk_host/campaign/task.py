@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -24,8 +23,6 @@ from scintrtk_host.comparison.reference import checked_ecef, read_truth, true_po
 from scintrtk_host.comparison.summary import result_record
 from scintrtk_host.job import Job
 from scintrtk_host.output import open_output
-from scintrtk_host.readers.log import STREAM, read_log
-from scintrtk_host.readers.source import Source
 
 from .patterns import fill, matches
 from .settings import Campaign, Station
@@ -166,21 +163,8 @@ def _sync(stream: TextIO) -> None:
 
 def _solve(recipe: Recipe, stream: TextIO) -> Record:
     warnings: list[str] = []
-    with tempfile.TemporaryDirectory(prefix="scintrtk-") as scratch:
-        names = [recipe.rover, *recipe.bases]
-        logs = [_one_log(name, Path(scratch, f"log-{n}-joined"), warnings) for n, name in enumerate(names)]
-
-        def renamed(message: str) -> str:
-            for log, name in zip(logs, names, strict=True):
-                message = message.replace(str(log), name) if log.parent == Path(scratch) else message
-            return message
-
-        writer = PosXyzWriter(stream)
-        try:
-            comparison = compare_models(_contest(recipe, logs, warnings), lambda _: None, on_solution=writer.write)
-        except InputError as error:
-            raise InputError(renamed(str(error))) from None
-    warnings += map(renamed, comparison.warnings)
+    comparison = compare_models(_contest(recipe, warnings), lambda _: None, on_solution=PosXyzWriter(stream).write)
+    warnings += comparison.warnings
     if not comparison.results[0].scores["solutions"]:
         raise InputError("; ".join(warnings))
     start, end = map(iso, comparison.span_s)
@@ -191,11 +175,11 @@ def _solve(recipe: Recipe, stream: TextIO) -> Record:
     return {"start": start, "end": end, **record, "warnings": warnings}
 
 
-def _contest(recipe: Recipe, logs: list[Path], warnings: list[str]) -> Contest:
+def _contest(recipe: Recipe, warnings: list[str]) -> Contest:
     settings = EngineSettings(recipe.mode, "scint", recipe.base_ecef, recipe.elevation_mask_deg, recipe.systems)
     nav = [path for name in recipe.nav for path in matches(name)]
     antex = _one_file(recipe.antex) if recipe.antex else None
-    job = Job(logs[0], logs[1:], nav, recipe.day, antex, settings, smooth=recipe.smooth)
+    job = Job(Path(recipe.rover), [*map(Path, recipe.bases)], nav, recipe.day, antex, settings, smooth=recipe.smooth)
     truth = true_point(recipe.truth_ecef, "truth_ecef") if recipe.truth_ecef else None
     if recipe.truth:
         truth = read_truth(_one_file(recipe.truth), warnings.append)
@@ -207,17 +191,3 @@ def _one_file(name: str) -> Path:
     if others:
         raise InputError(f"{name}: matches {1 + len(others)} files, such as {first.name} and {others[0].name}")
     return first
-
-
-def _one_log(name: str, joined: Path, warnings: list[str]) -> Path:
-    """Several UBX or RTCM logs, such as a station's hours, are joined in the order of their names."""
-    parts = [path for path in matches(name) if path.stat().st_size]
-    if len(parts) == 1:
-        return parts[0]
-    if not parts or any(read_log(part).kind != STREAM for part in parts):
-        return _one_file(name)
-    with open(joined, "wb") as file:
-        for source in map(Source, parts):
-            file.writelines(source.chunks())
-            warnings += [f"{source.path}: {problem}" for problem in source.problems]
-    return joined

@@ -15,8 +15,10 @@ from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.settings import MODES, EngineSettings
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
-from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_host.job import Job
+from scintrtk_host.job.job import own_bases
+from scintrtk_host.readers.finding import log_name
+from scintrtk_host.readers.span import checked_span
 
 Command = Callable[..., Any]
 
@@ -42,23 +44,31 @@ nav_option = click.option(
 date_option = click.option(
     "--date", metavar="YYYY-MM-DD", callback=_date, help="Day of the data, if all inputs are RTCM, which has no date."
 )
-format_option = click.option(
-    "--format", "format_name", type=click.Choice(list(FORMATS)), default="pos", show_default=True, help="Output format."
-)
 output_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of to standard output."
 )
 window_option = click.option(
     "--window", "window_s", type=float, metavar="SECONDS", help="One batch adjustment for each stretch this long."
 )
+_SPAN_OPTIONS = (
+    click.option("--start", metavar="TIME", help="Begin here: 2024-03-21T12:00:00 or 12:00, in GPS time."),
+    click.option("--end", metavar="TIME", help="End here."),
+    click.option("--interval", type=float, metavar="SECONDS", help="Take one epoch in each interval this long."),
+)
 _JOB_OPTIONS = (
-    click.argument("rover", type=FILE),
-    click.option("--base", type=FILE, metavar="FILE", multiple=True, help="Base log; repeat it for a network."),
+    click.argument("rover", type=FILE, nargs=-1, required=True),
+    click.option(
+        "--base", type=FILE, metavar="LOG", multiple=True, help="Base log; repeat it for more files or for a network."
+    ),
     nav_option,
     click.option("--antex", type=FILE, metavar="FILE", help="Antenna calibrations."),
     date_option,
     click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's marker, in metres."),
     click.option("--base-llh", type=float, nargs=3, metavar="LAT LON H", help="The same in degrees and ellipsoidal m."),
+    click.option("--base-height", type=float, metavar="M", help="From that marker up to the antenna reference point."),
+    click.option("--base-antenna", metavar="NAME", default="", help="IGS type and radome, in place of the log's."),
+    click.option("--rover-height", type=float, metavar="M", help="The pole's length; positions are of its foot."),
+    click.option("--rover-antenna", metavar="NAME", default="", help="IGS type and radome, in place of the log's."),
     click.option(
         "--mode",
         type=click.Choice(MODES),
@@ -87,6 +97,16 @@ _JOB_OPTIONS = (
 )
 
 
+def span_options(command: Command) -> Any:
+    """Adds --start, --end and --interval to a command, which receives them as one argument, `span`."""
+
+    @functools.wraps(command)
+    def with_span(start: str | None, end: str | None, interval: float | None, **options: Any) -> Any:
+        return command(span=checked_span(start, end, interval), **options)
+
+    return _with_options(with_span, _SPAN_OPTIONS)
+
+
 def job_options(command: Command | None = None, *, weights: bool = True, more_weights: tuple[str, ...] = ()) -> Any:
     """Adds ROVER and solve's input options to a command, which receives them as one argument, `job`.
 
@@ -104,27 +124,33 @@ def job_options(command: Command | None = None, *, weights: bool = True, more_we
     choice = click.option(
         "--weights", type=names, default=_DEFAULTS.weights, show_default=True, help="Stochastic model."
     )
-    decorated: Command = choice(with_job) if weights else with_job
-    for option in reversed(_JOB_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _with_options(span_options(choice(with_job) if weights else with_job), _JOB_OPTIONS)
+
+
+def _with_options(command: Command, options: tuple[Callable[[Command], Command], ...]) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def _take_job(options: dict[str, Any], weights: object) -> Job:
     take = options.pop
-    bases, mode = take("base"), take("mode")
+    rover, mode = log_name(take("rover")), take("mode")
+    bases = take("base") or own_bases(rover)
     position_m = _base_position_m(take("base_ecef"), take("base_llh"))
-    if not bases and (position_m or options["base_indices"] or mode in ("static", "dgnss")):
-        needy = "a base position" if position_m else "--base-indices" if options["base_indices"] else f"--mode {mode}"
-        raise InputError(f"{needy} needs a base log: give it with --base")
+    needs = {"a base position": position_m, f"--mode {mode}": mode in ("static", "dgnss")}
+    needs |= {f"--base-{name}": options[f"base_{name}"] for name in ("indices", "height", "antenna")}
+    if not bases and (needy := [name for name, is_given in needs.items() if is_given]):
+        raise InputError(f"{needy[0]} needs a base log: give it with --base")
+    antennas = [take(name) for name in ("base_height", "rover_height", "base_antenna", "rover_antenna")]
     systems = take("systems").upper().replace(",", "").replace(" ", "")
     try:
-        settings = EngineSettings(mode, weights, position_m, take("elevation_mask"), systems)
+        settings = EngineSettings(mode, weights, position_m, take("elevation_mask"), systems, *antennas)
     except ValueError as error:
         raise InputError(str(error)) from None
     nav, date, antex = take("nav"), take("date"), take("antex")
     indices, base_indices = take("indices"), take("base_indices")
-    return Job(take("rover"), bases, nav, date, antex, settings, indices, base_indices, take("with_single"))
+    return Job(rover, bases, nav, date, antex, settings, indices, base_indices, take("with_single"), span=take("span"))
 
 
 def _base_position_m(ecef_m: Vector | None, llh: Vector | None) -> Vector | None:

@@ -1,16 +1,14 @@
 """`scintrtk adjust`."""
 
-from pathlib import Path
-
 import click
 
 from scintrtk_edge.core.weighting import MODELS
-from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_host.adjustment import ESTIMATED, AdjustmentRun
 from scintrtk_host.job import Job
 
-from ._options import format_option, job_options, output_option, window_option
-from ._output import open_output, progress_bar, warn
+from ._options import job_options, window_option
+from ._output import progress_bar, warn
+from ._solutions import Destination, destination_options, solution_files
 
 
 @click.command()
@@ -24,25 +22,20 @@ from ._output import open_output, progress_bar, warn
 )
 @window_option
 @click.option("--code-only", is_flag=True, help="Leave the carrier phase out.")
-@format_option
-@output_option
-def adjust(
-    job: Job, weights: str, window_s: float | None, code_only: bool, format_name: str, output: Path | None
-) -> None:
+@destination_options
+def adjust(job: Job, weights: str, window_s: float | None, code_only: bool, destination: Destination) -> None:
     """Compute a still rover's position by batch least squares.
 
     It gives one position for the whole log, or one for each --window.
     """
-    write_adjustments(job, weights, window_s, code_only, format_name, output)
+    write_adjustments(job, weights, window_s, code_only, destination)
 
 
-def write_adjustments(
-    job: Job, weights: object, window_s: float | None, code_only: bool, format_name: str, output: Path | None
-) -> None:
-    with open_output(output, job.files()) as stream, progress_bar("Adjusting", output) as show_progress:
+def write_adjustments(job: Job, weights: object, window_s: float | None, code_only: bool, to: Destination) -> None:
+    with solution_files(job, to) as files, progress_bar("Adjusting", to.output) as show_progress:
         run = AdjustmentRun(job, weights, window_s, code_only, warn, show_progress)
-        writer = FORMATS[format_name](stream)
+        window = f" --window {window_s:g}" if window_s else ""
+        files.begin(run.inputs, f"(batch adjustment){window}{' --code-only' * code_only}")
         for solution in run:
-            writer.write(solution)
-        writer.close()
-    click.echo(run.summary(), err=True)
+            files.write(solution)
+    click.echo(run.summary() + files.summary(), err=True)

@@ -1,20 +1,19 @@
 """`scintrtk replay`."""
 
 from collections import Counter
-from pathlib import Path
 
 import click
 
 from scintrtk_edge.core.solution import QUALITY_NAMES, SINGLE, Solution
 from scintrtk_edge.errors import InputError
-from scintrtk_edge.outputs.formats import FORMATS
 from scintrtk_edge.station.settings import read_settings
 from scintrtk_host.job import Job, prepare
 from scintrtk_host.playback.replay import replaying
 from scintrtk_sim.hardware.player import MAX_SPEED, parse_speed
 
-from ._options import format_option, job_options, output_option
-from ._output import open_output, warn
+from ._options import job_options
+from ._output import warn
+from ._solutions import Destination, destination_options, solution_files
 
 
 @click.command()
@@ -22,11 +21,8 @@ from ._output import open_output, warn
 @click.option("--speed", metavar="N|max", default="max", show_default=True, help="Seconds of the log to a second.")
 @click.option("--out-dir", metavar="DIR", help="Store a station's files here.")
 @click.option("--status-port", type=int, metavar="PORT", help="Serve the status page while it plays.")
-@format_option
-@output_option
-def replay(
-    job: Job, speed: str, out_dir: str | None, status_port: int | None, format_name: str, output: Path | None
-) -> None:
+@destination_options
+def replay(job: Job, speed: str, out_dir: str | None, status_port: int | None, destination: Destination) -> None:
     """Play logs through a virtual receiver and the real station service.
 
     As in the field, positions begin once the ephemerides have been heard; --nav gives them from the start.
@@ -35,15 +31,16 @@ def replay(
     options = {"--out-dir": ("storage.dir", out_dir), "--status-port": ("serve.status_port", status_port)}
     settings = read_settings(None, options)
     counts: Counter[int] = Counter()
-    with open_output(output, job.files()) as stream:
-        inputs, writer = prepare(job, warn), FORMATS[format_name](stream)
+    with solution_files(job, destination) as files:
+        inputs = prepare(job, warn)
+        files.begin(inputs)
 
         def write(solution: Solution) -> None:
             counts[solution.quality] += 1
             if job.wants(solution):
-                writer.write(solution)
+                files.write(solution)
             if pace < MAX_SPEED:
-                stream.flush()
+                files.stream.flush()
 
         with replaying(inputs, pace, write, warn, settings) as service:
             if "status" in service.ports:
@@ -54,6 +51,5 @@ def replay(
                 f"{job.rover}: no {'differential ' * bool(counts)}position; `scintrtk solve` with the same options "
                 "says why, unless the ephemerides come too late in the log: then give it as --nav too"
             )
-        writer.close()
     shares = [f"{counts[quality]} {name}" for quality, name in QUALITY_NAMES.items() if counts[quality]]
-    click.echo(f"{service.feeds[0].epochs} epochs: {', '.join(shares)}", err=True)
+    click.echo(f"{service.feeds[0].epochs} epochs: {', '.join(shares)}{files.summary()}", err=True)

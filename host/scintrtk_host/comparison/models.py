@@ -12,6 +12,7 @@ from scintrtk_edge.errors import InputError
 from scintrtk_host.adjustment import ESTIMATED
 from scintrtk_host.job import Job
 from scintrtk_host.job.inputs import Warn
+from scintrtk_host.readers.finding import log_name
 
 from .errors import Tolerance
 from .race import Progress, Race
@@ -82,7 +83,7 @@ def compare_models(
             replace(assess(recording, reference, contest.tolerance, span_s, span_s[0]), activity=race.activity)
             for recording, reference in zip(recordings.values(), references, strict=True)
         ]
-    facts = {"Rover": Path(job.rover).name, "Base": ", ".join(Path(base).name for base in job.bases)}
+    facts = {"Rover": log_name(job.rover).name, "Base": ", ".join(Path(base).name for base in job.bases)}
     facts["Mode"] = job.settings.mode + ", smoothed" * job.smooth
     remark = _batch_remark(list(race.batch_models), contest.window_s)
     if job.settings.mode == "static" and references[0].kind != TRUTH and len(race.batch_models) < len(results):

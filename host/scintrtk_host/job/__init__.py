@@ -7,8 +7,10 @@ solutions = drive(inputs.new_engine(), items, warn)
 `Run(job, warn)` does all three, and explains a run that gave nothing.
 """
 
-from .inputs import ESTIMATED, Inputs, Job, prepare
+from .inputs import Inputs
+from .job import ESTIMATED, Job
 from .merge import MergedItems
+from .preparation import prepare
 from .run import Run, drive
 
 __all__ = ["ESTIMATED", "Inputs", "Job", "MergedItems", "Run", "drive", "prepare"]

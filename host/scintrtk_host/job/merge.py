@@ -3,16 +3,20 @@
 import heapq
 import math
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from scintrtk_edge.core.engine import PAIRING_SLACK_S
 from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.navigation import Item
 from scintrtk_edge.core.gnss.signals import SYSTEMS
-from scintrtk_edge.core.gnss.site import Site
-from scintrtk_host.readers.log import Log
+from scintrtk_edge.core.gnss.site import AVERAGED, HEADER, HEADER_GUESS, Site
+from scintrtk_edge.errors import InputError
+from scintrtk_host.readers.log import parts_between
+from scintrtk_host.readers.span import Forward, Span
 
-from .inputs import Inputs, Warn
+from .inputs import Inputs, Receiver
+from .job import Warn
+from .stations import SAME_STATION_M
 
 _WARM_UP_S = 600.0  # of base data before the rover's first epoch, for the base's scintillation indices
 
@@ -20,54 +24,54 @@ _WARM_UP_S = 600.0  # of base data before the rover's first epoch, for the base'
 class Track:
     """One receiver's epochs and sites, forward in time only. `first_s` and `last_s` span what has been read."""
 
-    def __init__(self, log: Log, site: Site | None = None, stations: dict[str, Site] | None = None) -> None:
-        self.log = log
-        self.path: Path = log.path
+    def __init__(self, inputs: Inputs, receiver: Receiver, span: Span, systems: str = SYSTEMS) -> None:
+        files = parts_between(receiver.files, inputs.near_time_s, span.start_s, span.end_s)
+        self.log = inputs.read(files, ephemerides=False, systems=systems)
+        self.path = Path(str(receiver))
         self.epochs = 0
         self.first_s, self.last_s = math.inf, -math.inf
-        self._site, self._stations = site, stations or {}
-        self._out_of_order = 0
+        self._receiver = receiver
+        self._forward = Forward(self._mended_items(), span)
 
     def __iter__(self) -> Iterator[tuple[float, Epoch | Site]]:
         """Each item with its time. A site has the time of the epoch that follows it."""
-        sites = [self._site] if self._site else []
-        held: Epoch | None = None  # kept back by one, to notice a single epoch dated in the future
-        held_sites: list[Site] = []
-        for item in self.log:
+        sites = []
+        for item in self._forward:
             if isinstance(item, Site):
-                site = self._completed(item)
-                if self._site is None or vars(site) != vars(self._site):
-                    sites, self._site = [site], site
+                sites = [item]
             elif isinstance(item, Epoch):
-                if item.time_s <= self.last_s or (held and item.time_s == held.time_s):
-                    self._out_of_order += 1
-                    continue
-                if held and item.time_s < held.time_s:
-                    self._out_of_order += 1
-                    sites = sites or held_sites
-                elif held:
-                    yield from self._release(held_sites, held)
-                held, held_sites, sites = item, sites, []
-        if held:
-            yield from self._release(held_sites, held)
-
-    def _completed(self, site: Site) -> Site:
-        """With the position and antenna that the log states only later, or that were found for it."""
-        known = self._site if self._site and self._site.name == site.name else self._stations.get(site.name)
-        if known is None:
-            return site
-        return Site(site.marker_m or known.marker_m, site.antenna_offset_m, site.name, site.antenna or known.antenna)
-
-    def _release(self, sites: list[Site], epoch: Epoch) -> Iterator[tuple[float, Epoch | Site]]:
-        self.epochs += 1
-        self.first_s, self.last_s = min(self.first_s, epoch.time_s), epoch.time_s
-        for site in sites:
-            yield epoch.time_s, site
-        yield epoch.time_s, epoch
+                self.epochs += 1
+                self.first_s, self.last_s = min(self.first_s, item.time_s), item.time_s
+                for site in sites:
+                    yield item.time_s, site
+                sites = []
+                yield item.time_s, item
 
     def problems(self) -> list[str]:
-        repeats = f"{self.path}: repeated or out-of-order epochs skipped: {self._out_of_order}"
-        return self.log.problems() + [repeats] * bool(self._out_of_order)
+        repeats = f"{self.path}: repeated or out-of-order epochs skipped: {self._forward.skipped}"
+        return self.log.problems() + [repeats] * bool(self._forward.skipped)
+
+    def _mended_items(self) -> Iterator[Item]:
+        site, repair = self._receiver.site, self._receiver.repair
+        if site.marker_m or site.name or site.antenna:
+            yield site
+        for item in self.log:
+            if isinstance(item, Site):
+                if vars(item := self._completed(item, site)) != vars(site):
+                    yield (site := item)
+            elif isinstance(item, Epoch):
+                yield repair.applied_to(item) if repair else item
+
+    def _completed(self, site: Site, before: Site) -> Site:
+        """With the position and antenna that the log states only later, or that were found for it."""
+        if site.name != before.name:
+            return site.completed_by(self._receiver.stations.get(site.name, site))
+        if site.marker_m is None and site.origin in (HEADER, HEADER_GUESS) and before.origin == AVERAGED:
+            return before
+        is_guessed_again = site.origin == before.origin == HEADER_GUESS and site.marker_m and before.marker_m
+        if is_guessed_again and math.dist(site.marker_m or (), before.marker_m or ()) < SAME_STATION_M:
+            return site.placed(before.marker_m, HEADER_GUESS)  # each hour's file has a guess of its own
+        return site.completed_by(before)
 
 
 class MergedItems:
@@ -78,17 +82,16 @@ class MergedItems:
     """
 
     def __init__(self, inputs: Inputs, warn: Warn, all_systems: bool = False) -> None:
-        systems = SYSTEMS if all_systems else "".join({sat[0] for sat in inputs.navigation.satellites()})
-        read = partial(inputs.read, ephemerides=False, systems=systems)
-        self.rover = Track(read(inputs.job.rover))
-        sited = zip(inputs.bases, inputs.base_sites, strict=True)
-        self.bases = [Track(read(path), site, inputs.stations.get(path)) for path, site in sited]
-        self._warn = warn
+        systems = SYSTEMS if all_systems else "".join({sat[0] for sat in inputs.ephemerides.satellites})
+        self.rover = Track(inputs, inputs.rover, inputs.span, systems)
+        self.bases = [Track(inputs, base, base_span(inputs.span), systems) for base in inputs.bases]
+        self._inputs, self._warn = inputs, warn
 
     def __iter__(self) -> Iterator[tuple[int | None, Epoch | Site]]:
         base_items = heapq.merge(*map(_numbered, enumerate(self.bases)), key=lambda entry: entry[:2])
         waiting = next(base_items, None)
         for time_s, item in self.rover:
+            self._inputs.ephemerides.cover(time_s)
             while waiting and waiting[0] <= time_s + PAIRING_SLACK_S:
                 base_time_s, station, base_item = waiting
                 if base_time_s >= time_s - _WARM_UP_S or isinstance(base_item, Site):
@@ -97,6 +100,13 @@ class MergedItems:
             yield None, item
         for problem in dict.fromkeys(p for track in (self.rover, *self.bases) for p in track.problems()):
             self._warn(problem)
+        if not self.rover.epochs:
+            raise InputError(f"{self.rover.path}: has no epoch within {self._inputs.span} (GPS time)")
+
+
+def base_span(span: Span) -> Span:
+    """A base is read from the start that the user chose, since it may have been elsewhere before."""
+    return Span(span.start_s, span.end_s)
 
 
 def _numbered(base: tuple[int, Track]) -> Iterator[tuple[float, int, Epoch | Site]]:

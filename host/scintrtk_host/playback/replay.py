@@ -4,24 +4,25 @@ import dataclasses
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Klobuchar, Navigation
-from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link
 from scintrtk_edge.inputs.serial_link import BAUDS
+from scintrtk_edge.outputs.rtcm.messages import encode_site
 from scintrtk_edge.outputs.rtcm.msm import MsmEncoder
 from scintrtk_edge.station.service import Recording, Service
 from scintrtk_edge.station.settings import ReceiverSettings, StationSettings
 from scintrtk_host.job import Inputs
-from scintrtk_host.readers.log import STREAM
-from scintrtk_host.readers.source import Source
+from scintrtk_host.job.inputs import Receiver
+from scintrtk_host.job.merge import Track, base_span
+from scintrtk_host.readers.log import STREAM, stream_bytes
 from scintrtk_host.readers.sp3 import PreciseEphemeris, joined
+from scintrtk_host.readers.span import Span
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.hardware.caster import LoopbackCaster
 from scintrtk_sim.hardware.player import Player
@@ -43,10 +44,11 @@ def replaying(
     """
     with ExitStack() as stack:
         receiver = stack.enter_context(VirtualReceiver(preconfigured=True))
-        rover = _bytes_of(inputs.job.rover, inputs, encode_rawx)
+        rover = _bytes_of(inputs.rover, inputs, inputs.span, encode_rawx)
         player = stack.enter_context(Player(receiver, rover, speed=speed, before_epoch=lambda _: _let_drain(receiver)))
         casts = [
-            stack.enter_context(closing(_Cast(_bytes_of(path, inputs, MsmEncoder().encode)))) for path in inputs.bases
+            stack.enter_context(closing(_Cast(_bytes_of(base, inputs, base_span(inputs.span), MsmEncoder().encode))))
+            for base in inputs.bases
         ]
         settings = dataclasses.replace(
             settings or StationSettings(),
@@ -58,7 +60,7 @@ def replaying(
         service = stack.enter_context(Service(settings, on_solution, warn, recording))
         player.start()
         yield service
-        for path, feed in zip((inputs.job.rover, *inputs.bases), service.feeds, strict=True):
+        for path, feed in zip((inputs.rover, *inputs.bases), service.feeds, strict=True):
             for problem in feed.decoder.problems():
                 warn(f"{path}: {problem}")
         for problem in inputs.index_problems():
@@ -71,13 +73,22 @@ def _let_drain(receiver: VirtualReceiver) -> None:
         receiver.changed.wait_for(lambda: not receiver.is_backed_up)
 
 
-def _bytes_of(path: Path, inputs: Inputs, encode: Callable[[Epoch], bytes]) -> Iterable[bytes]:
-    log = inputs.read(path)
-    return Source(path).chunks() if log.kind == STREAM else (encode(item) for item in log if isinstance(item, Epoch))
+def _bytes_of(receiver: Receiver, inputs: Inputs, span: Span, encode: Callable[[Epoch], bytes]) -> Iterator[bytes]:
+    """A whole UBX or RTCM log as it is. Of anything else the epochs are encoded anew, and a base's sites too."""
+    if span == Span() and all(part.kind == STREAM for part in receiver.files.parts):
+        yield from stream_bytes(receiver.files, inputs.near_time_s)
+        return
+    for _, item in Track(inputs, receiver, span):
+        if isinstance(item, Epoch):
+            yield encode(item)
+        elif receiver is not inputs.rover and item is not receiver.site and item.marker_m:
+            yield encode_site(item)
 
 
 def _new_engine(inputs: Inputs) -> Engine:
-    items = [item for path in inputs.job.nav for item in inputs.read(path, observations=False)]
+    is_cut = inputs.span != Span()  # then the streams' own messages are not played
+    logs = inputs.nav_files + [each.files.of_kind(STREAM) for each in (inputs.rover, *inputs.bases) if is_cut]
+    items = [item for files in logs for part in files.parts for item in inputs.read(files.only([part]), False)]
     navigation = Navigation()
     for item in items:
         if isinstance(item, Ephemeris | Klobuchar) and not isinstance(item, PreciseEphemeris):
@@ -87,8 +98,7 @@ def _new_engine(inputs: Inputs) -> Engine:
     engine = dataclasses.replace(inputs, navigation=navigation).new_engine(record_indices=True)
     for station, site in enumerate(inputs.base_sites):
         engine.add_base(site, station)
-    if isinstance(header := next(inputs.read(inputs.job.rover), None), Site):  # RAWX cannot carry an antenna height
-        engine.add_rover(header)
+    engine.add_rover(inputs.rover.site)  # RAWX cannot carry an antenna height
     return engine
 
 

@@ -13,8 +13,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import IO
 
-from .fields import COMPACT_LABEL
-from .source import Source
+from scintrtk_edge.files.fields import COMPACT_LABEL
+from scintrtk_edge.files.source import Source
 
 _BLOCK_BYTES = 1 << 16
 
@@ -38,18 +38,18 @@ def _numbered_by_file(blocks: Iterator[str]) -> Iterator[tuple[int, str]]:
         yield number, block[start:]
 
 
-def _program() -> Path:
+def hatanaka_program(name: str) -> Path:
     """Found without importing the package, which takes longer than expanding an hour of data."""
     spec = importlib.util.find_spec("hatanaka")
     if not spec or not spec.origin:
         raise ModuleNotFoundError("compact RINEX needs the hatanaka package")
-    return Path(spec.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
+    return Path(spec.origin).parent / "bin" / (name + ".exe" * (os.name == "nt"))
 
 
 def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
     failures: list[Exception] = []
     with tempfile.TemporaryFile() as complaints:
-        command, pipe = [str(_program()), "-", "-s"], subprocess.PIPE
+        command, pipe = [str(hatanaka_program("crx2rnx")), "-", "-s"], subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=complaints) as process:
             assert process.stdin and process.stdout
             feeder = threading.Thread(target=_feed, args=(blocks, process.stdin, failures), daemon=True)

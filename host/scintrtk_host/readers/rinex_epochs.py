@@ -8,8 +8,8 @@ import numpy as np
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import MAX_SIGNALS, Epoch
 from scintrtk_edge.core.gnss.signals import SYSTEMS, carrier_hz
+from scintrtk_edge.files.fields import number
 
-from .fields import number
 from .rinex_header import ObservationHeader
 
 FIELD_WIDTH = 16  # F14.3, the loss-of-lock digit, the strength digit
@@ -88,6 +88,15 @@ class EpochBuilder:
     def break_arcs(self) -> None:
         self._arcs.break_all()
 
+    def continue_arcs_of(self, before: "EpochBuilder") -> None:
+        """For the next file of the same receiver, whose header may list other types."""
+        for sat in before._satellites:
+            if self._signals[sat[0]]:
+                self._add_satellite(sat)
+        old_slots = {name: slot for slot, name in enumerate(before._names)}
+        pairs = [(slot, old_slots[name]) for slot, name in enumerate(self._names) if name in old_slots]
+        self._arcs.take_over(before._arcs, *np.array(pairs, np.intp).reshape(-1, 2).T)
+
     def build(self, time_s: float, rows: dict[str, str]) -> Epoch | None:
         """`rows` has the fields of each satellite, such as "G05". None if they hold nothing that we use."""
         sats = sorted(sat for sat in rows if self._signals.get(sat[0]))
@@ -97,7 +106,7 @@ class EpochBuilder:
             self._list_candidates(sats)
         width = self._fields_a_row * FIELD_WIDTH
         text = "".join([rows[sat][: width - FIELD_WIDTH].ljust(width) for sat in sats]).encode("ascii", "replace")
-        thousandths, lock_flags, damaged = parse_fields(text, self._fields_a_row)
+        thousandths, lock_flags, damaged = parse_fields(text.replace(b",", b"."), self._fields_a_row)
         self.damaged_rows += damaged
         layout = self._layout_of(thousandths.take(self._candidates[1][:2]) != 0)
         if not layout.names:
@@ -179,6 +188,11 @@ class _Arcs:
 
     def break_all(self) -> None:
         self._seen_s[:] = -np.inf
+
+    def take_over(self, before: "_Arcs", slots: np.ndarray, old_slots: np.ndarray) -> None:
+        self._start_s[slots], self._seen_s[slots] = before._start_s[old_slots], before._seen_s[old_slots]
+        self._half_cycle[slots] = before._half_cycle[old_slots]
+        self._time_s, self._step_s = before._time_s, before._step_s
 
     def update(
         self, time_s: float, slots: np.ndarray, has_phase: np.ndarray, lost_lock: np.ndarray, half_cycle: np.ndarray

@@ -1,12 +1,12 @@
 """The header of a RINEX observation file, and the signals that its observation types describe."""
 
+import re
 from typing import NamedTuple
 
 from scintrtk_edge.core.gnss.frames import is_on_earth
 from scintrtk_edge.core.gnss.signals import SYSTEMS, is_known_band
-from scintrtk_edge.core.gnss.site import Site, Vector
-
-from .fields import TIME_SYSTEMS, VERSION_LABEL, label, label_column, number, numbers
+from scintrtk_edge.core.gnss.site import HEADER, HEADER_GUESS, Site, Vector
+from scintrtk_edge.files.fields import TIME_SYSTEMS, VERSION_LABEL, label, label_column, number, numbers
 
 MAX_OBSERVATION_TYPES = 200
 
@@ -18,6 +18,11 @@ _VERSION_2_SIGNALS = {
     "J": {"C1": "1C", "CA": "1C", "C2": "2X", "CC": "2X", "C5": "5X", "C6": "6X"},
     "C": {"C1": "2I", "C2": "2I", "C6": "6I", "C7": "7I"},
 }
+_NO_NAMES = ("", "unknown", "-unknown-", "unk", "none")
+_ONLY_INFORMING = ("APPROX POSITION XYZ", "ANTENNA: DELTA H/E/N", "GLONASS SLOT / FRQ #", "WAVELENGTH FACT L1/2")
+# What converters write in comments: a receiver's raw log holds no position, so they put in a single-point fix.
+_FROM_RAW_LOG = re.compile(r"single.point|^format: (?!RTCM|RINEX)", re.IGNORECASE)
+_FROM_RTCM = re.compile(r"\bRTCM|^format: RINEX", re.IGNORECASE)
 _OWN_TIME_SYSTEM = {"R": "GLO", "C": "BDT"}
 
 
@@ -41,12 +46,17 @@ class ObservationHeader:
         self._scales: dict[tuple[str, str], float] = {}
         self._continued_system = ""
         self._continued_scale = ("", 1.0)
+        self.receiver = ""
+        self.problems: list[str] = []
         self._name = self._antenna = ""
+        self._is_converted_raw_log = self._is_converted_rtcm = False
         self._marker_m: Vector | None = None
         self._offset_m: Vector = (0.0, 0.0, 0.0)
 
     def site(self) -> Site:
-        return Site(self._marker_m, self._offset_m, self._name, self._antenna)
+        """The position is trusted if it comes from RTCM, or if someone has taken the care to name the antenna."""
+        is_guess = self._is_converted_raw_log or not (self._is_converted_rtcm or self._antenna)
+        return Site(self._marker_m, self._offset_m, self._name, self._antenna, HEADER_GUESS if is_guess else HEADER)
 
     def scale(self, system: str, kind: str) -> float:
         """What the stored values of an observation type must be divided by."""
@@ -74,13 +84,15 @@ class ObservationHeader:
         return "2" + code[1] if system == "C" and is_old_b1 else code
 
     def read(self, line: str) -> None:
-        """Raises ValueError, naming the line, if a record that we need is unreadable."""
+        """Raises ValueError, naming the line, if the epochs cannot be read without it."""
         name, text = label(line), line[: label_column(line)].ljust(60)
         try:
             self._read_format(name, text)
             self._read_site(name, text)
         except ValueError as error:
-            raise ValueError(f"cannot read the header line {name!r}: {error}") from None
+            if name not in _ONLY_INFORMING:
+                raise ValueError(f"cannot read the header line {name!r}: {error}") from None
+            self.problems.append(f"the header line {name!r} was skipped: {error}")
 
     def _read_format(self, name: str, text: str) -> None:
         if name == VERSION_LABEL:
@@ -128,8 +140,14 @@ class ObservationHeader:
                 self._marker_m = None  # another site: the old position no longer holds
             self._name = text.strip()
         elif name == "ANT # / TYPE":
-            self._antenna = text[20:40].ljust(20) if text[20:40].strip().lower() not in ("", "unknown") else ""
+            self._antenna = text[20:40].ljust(20) if text[20:40].strip().lower() not in _NO_NAMES else ""
+        elif name == "REC # / TYPE / VERS":
+            self.receiver = " ".join(word for word in text[20:].split() if word.lower() not in _NO_NAMES)
+        elif name == "COMMENT":
+            self._is_converted_raw_log |= bool(_FROM_RAW_LOG.search(text))
+            self._is_converted_rtcm |= bool(_FROM_RTCM.search(text))
         elif name == "APPROX POSITION XYZ":
+            self._marker_m = None
             x, y, z = _three_numbers(text)
             self._marker_m = (x, y, z) if max(abs(x), abs(y), abs(z)) < 1e7 and is_on_earth((x, y, z)) else None
         elif name == "ANTENNA: DELTA H/E/N":

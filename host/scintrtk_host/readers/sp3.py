@@ -9,8 +9,7 @@ import numpy as np
 from scintrtk_edge.core.gnss.constants import EARTH_RATE_RAD_S, LIGHT_M_S
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.signals import SYSTEMS
-
-from .fields import TIME_SYSTEMS, calendar_s, numbers, to_gps_time
+from scintrtk_edge.files.fields import TIME_SYSTEMS, calendar_s, numbers, to_gps_time
 
 MAX_SAMPLES = 1_000_000  # a week of 130 satellites at 5 minutes is a quarter of this
 _NODES = 10

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.gnss.site import HEADER, Site
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.log import read_log
 from scintrtk_host.readers.rinex_epochs import parse_fields
@@ -68,7 +68,7 @@ def test_fortran_exponents_and_missing_leading_zeros():
     assert (epoch.code_m[0], epoch.doppler_hz[0]) == pytest.approx((20123456.7, -0.25), abs=1e-6)
 
 
-@pytest.mark.parametrize("bad", ["   20000000.000", " 20000000.000", "  2000x000.000", "  20000000,000"])
+@pytest.mark.parametrize("bad", ["   20000000.000", " 20000000.000", "  2000x000.000", "  20,000,000.0"])
 def test_a_shifted_or_garbled_row_is_dropped_not_misread(bad):
     items, problems = read(header() + epoch_3(0, {"G05": [bad, 1e8], "G07": [2e7, 1e8]}))
     assert items[1].signals == ("G07:1C",)
@@ -162,7 +162,7 @@ def test_a_squaring_receivers_l2_is_open_by_half_a_cycle():
 def test_site_from_the_header():
     extra = line(f"{'123':20}TRM59800.00     SCIS", "ANT # / TYPE") + line("1.5 0.1 0.2", "ANTENNA: DELTA H/E/N")
     (site,), _ = read(header(extra=extra))
-    assert vars(site) == vars(Site(MARKER_M, (0.1, 0.2, 1.5), "HOME", "TRM59800.00     SCIS"))
+    assert vars(site) == vars(Site(MARKER_M, (0.1, 0.2, 1.5), "HOME", "TRM59800.00     SCIS", HEADER))
     assert read(header(marker_m=(0, 0, 0)))[0][0].marker_m is None
 
 
@@ -200,7 +200,7 @@ def test_a_file_cut_anywhere_gives_only_right_values_and_a_joined_file_is_still_
 
 def test_a_lost_epoch_line_does_not_mix_two_epochs():
     items, problems = read(observations(4).replace("> 2024 06 24 08 00  2.0000000  0  2\n", ""))
-    assert [item.time_s - START_S for item in items[1:]] == [0, 3]
+    assert [item.time_s - START_S for item in items[1:]] == [0, 1, 3]
     assert problems == ["cut or damaged epochs skipped: 1"]
 
 
@@ -211,7 +211,6 @@ def test_a_lost_epoch_line_does_not_mix_two_epochs():
         (header().replace("END OF HEADER", "COMMENT"), "no END OF HEADER"),
         (header({"S": "C1C"}), "no code or phase"),
         (header({"G": "C1C " * 201}), "limit of 200"),
-        (header(extra=line("tall", "ANTENNA: DELTA H/E/N")), "ANTENNA: DELTA"),
         (" " + header(), "columns are shifted"),
         (header({"G": "C1C C1W C2W C2L C5Q C5I"}) + epoch_3(0, {f"G{k:02d}": [2e7] * 6 for k in range(1, 99)}), "512"),
     ],

@@ -1,7 +1,6 @@
 import bz2
 import gzip
 import io
-import os
 import threading
 import tracemalloc
 import zipfile
@@ -12,7 +11,7 @@ import pytest
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.errors import InputError
-from scintrtk_host.readers import source
+from scintrtk_edge.files import source
 from scintrtk_host.readers.log import read_log
 from support.rinex import START_S, epoch_3, header, line, observations
 
@@ -93,7 +92,7 @@ def test_a_compact_file_cut_in_its_last_number_gives_no_wrong_value(tmp_path):
     ("content", "cause"),
     [
         (b"", "empty"),
-        (zipped(PLAIN, PLAIN), "holds 2 files"),
+        (zipped(b"a note", b"another"), "holds no UBX, RTCM 3, RINEX or SP3 file"),
         (zipped(PLAIN)[:-30], "cannot be unpacked"),
         (b"\x1f\x8b\x08" + bytes(20), "cannot be unpacked"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(PLAIN)))), "more than 3 times"),
@@ -107,9 +106,13 @@ def test_unreadable_files_are_named_with_the_cause(tmp_path, content, cause):
         read(tmp_path, content)
 
 
-def test_missing_files_folders_and_pipes(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    for name, cause in (("nothing", "No such file"), (".", "is a folder"), ("pipe", "is a pipe")):
+def test_missing_files_empty_folders_and_devices(tmp_path):
+    for name, cause in (
+        ("nothing", "No such file"),
+        ("no*", "no such file"),
+        (".", "holds no UBX"),
+        ("/dev/null", "is a device"),
+    ):
         with pytest.raises(InputError, match=cause):
             read_log(tmp_path / name)
 

@@ -1,6 +1,6 @@
 """One receiver's measurements less all that can be predicted. Differencing these allows any gap between time tags."""
 
-from ..arrays import Array, floats, index, np, take_columns
+from ..arrays import NAN, Array, floats, index, np, take_columns
 from ..gnss.view import View
 from ..scintillation.quality import LinkQuality
 
@@ -21,6 +21,12 @@ class Prefit:
     def is_mixed(self) -> bool:
         """Whether some signals are of an older epoch."""
         return len(self.signals) > len(self.view.epoch.signals)
+
+    def leave_out(self, system: str) -> None:
+        """Without an elevation, its signals are paired with none."""
+        for number, name in enumerate(self.signals):
+            if name[0] == system:
+                self.values[SIN_ELEVATION, number] = NAN
 
     def filled_from(self, older: "Prefit") -> "Prefit":
         """With the constellations that only `older` has, as when a link loses one of an epoch's messages.

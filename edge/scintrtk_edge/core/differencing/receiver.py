@@ -11,6 +11,7 @@ from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
 from .prefit import Prefit, prefit_of
 from .single_point import SinglePoint
+from .siting import needs_calibration
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,10 +31,18 @@ _TIDE_STEP_S = 600  # as long as an orbit table lasts; over 200 km the differenc
 class Receiver:
     fills_gaps = False
 
-    def __init__(self, navigation: Navigation, settings: EngineSettings, record_indices: bool = False) -> None:
+    def __init__(
+        self,
+        navigation: Navigation,
+        settings: EngineSettings,
+        role: str,
+        warnings: list[str],
+        record_indices: bool = False,
+    ) -> None:
         self.site = Site(None)
         self.monitor = Monitor(record_indices)
-        self.single_point = SinglePoint(navigation, settings)
+        self.single_point = SinglePoint(navigation, settings, lambda text: warnings.append(f"the {role}'s {text}"))
+        self._role, self._warnings, self._uncorrected = role, warnings, ""
         self._tide: tuple[float, Array] | None = None
         self._prefit: Prefit | None = None
 
@@ -62,14 +71,29 @@ class Receiver:
         older = self._prefit
         if older is None or older.view is not view:
             correction_m = np.dot(view.direction, self._tide[1])
-            antenna = antennas(self.site.antenna) if antennas and self.site.antenna else None
+            antenna = self._antenna(antennas)
             if antenna:
                 correction_m = correction_m + antenna.correction_m(view)
             self._prefit = prefit_of(view, self.quality(view.epoch, indices), correction_m)
+            for system in self.single_point.faulty_systems:
+                self._prefit.leave_out(system)
             if older and self.fills_gaps and older.view.place is view.place:
                 self._prefit = self._prefit.filled_from(older)
         assert self._prefit
         return self._prefit
+
+    def _antenna(self, antennas: "AntennaLookup | None") -> "Antenna | None":
+        name = self.site.antenna
+        if not name or name == self._uncorrected or not needs_calibration(name):
+            return None
+        if antennas:
+            return antennas(name)
+        self._uncorrected = name
+        self._warnings.append(
+            f"the {self._role}'s antenna {' '.join(name.split())!r} is not corrected, since no ANTEX file is given;"
+            " heights may be off by 10 cm, unless both ends have the same antenna"
+        )
+        return None
 
 
 def _preferring(first: Array, second: Array) -> Array:

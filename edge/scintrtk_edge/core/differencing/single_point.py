@@ -2,112 +2,43 @@
 
 import math
 
-from ..arrays import NAN, Array, column, filled, floats, index, largest, np, take, total, true_rows
-from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S
+from ..arrays import NAN, Array, column, floats, index, largest, np, take, total, true_rows
+from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S, SYSTEM_NAMES
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
-from ..gnss.ionosphere import broadcast_delay_m, slant_factor
 from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
-from ..gnss.signals import L1_HZ, SYSTEMS, carrier_hz
 from ..gnss.view import Place, View
 from ..recent import Recent
 from ..settings import EngineSettings
 from ..solution import SINGLE, Solution
+from .ranges import REFRESH_S, Ranges
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 PLACE_REACH_M = 20.0  # a view stays linear to a fraction of a millimetre this far from its place
-_BAND_ORDER = {"G": "125", "J": "1256", "E": "17586", "C": "216758", "R": "123"}
-_REFRESH_S = 10.0  # of weights and ionosphere, which change slowly
 _OUTLIER_SIGMAS = 4.5
 _WORST_VARIANCE_FACTOR = 100.0
-
-
-class _Ranges:
-    """One range a satellite: ionosphere-free where most of its system has two bands, else the first band."""
-
-    def __init__(self, signals: tuple[str, ...], table: OrbitTable, navigation: Navigation, systems: str) -> None:
-        self._picks = picks = _pick_bands(signals, systems)
-        clocks = sorted({pick[0] for pick in picks})
-        self.count, self.spare = len(picks), len(picks) - len(clocks) - 3
-        if self.spare < 0:
-            return
-        self.design = np.zeros((self.count, 3 + len(clocks)))
-        self.design[:, 3:] = take(np.eye(len(clocks)), index([clocks.index(pick[0]) for pick in picks]))
-        terms = floats([_combination(signals[one], signals[other], table, navigation) for _, one, other in picks])
-        self.second_share, self._ionosphere_share, self._group_delay_m, self._noise_gain = (
-            terms[:, k].copy() for k in range(4)
-        )
-        self._modelled_s = NAN
-
-    def locate(self, rows: list[int]) -> None:
-        """Note the row that each of the signals has in the present epoch."""
-        self.first = index([rows[pick[1]] for pick in self._picks])
-        self.second = index([rows[pick[2]] for pick in self._picks])
-        self.weighed_s = NAN
-
-    def weigh(self, view: View, navigation: Navigation) -> None:
-        if not abs(view.epoch.time_s - self._modelled_s) < _REFRESH_S:
-            self._model(view, navigation)
-        weak_m2 = 10.0 ** ((35.0 - filled(take(view.epoch.cn0_dbhz, self.first), 45.0)) / 10)
-        self.weight = 1.0 / (weak_m2 * self._noise_gain + self._variance_m2)
-        self.weighed_s = view.epoch.time_s
-
-    def _model(self, view: View, navigation: Navigation) -> None:
-        """The delays, and the variance of a strong signal."""
-        sine = np.maximum(take(view.sin_elevation, self.first), 0.1)
-        variance_m2 = (0.04 / (sine * sine) + 0.1) * self._noise_gain + 1.0
-        self.delay_m = self._group_delay_m
-        if total(self._ionosphere_share) > 0:
-            ionosphere_m = take(broadcast_delay_m(navigation.klobuchar, view), self.first) * self._ionosphere_share
-            self.delay_m = self.delay_m + ionosphere_m
-            variance_m2 = variance_m2 + (ionosphere_m * 0.3) ** 2 + (slant_factor(sine) * self._ionosphere_share) ** 2
-        self._variance_m2, self._modelled_s = variance_m2, view.epoch.time_s
-
-
-def _pick_bands(signals: tuple[str, ...], systems: str) -> list[tuple[int, int, int]]:
-    """For each satellite its clock's number and two rows, which are equal where one band is used."""
-    rows: dict[str, dict[str, int]] = {}  # by system and band, then by satellite
-    for row in range(len(signals) - 1, -1, -1):
-        name = signals[row]
-        kind = name[0] + name[4]
-        if kind in rows:
-            rows[kind][name[:3]] = row
-        else:
-            rows[kind] = {name[:3]: row}
-    picks = []
-    for clock, system in enumerate(SYSTEMS):
-        held = {band: rows[system + band] for band in _BAND_ORDER[system] if system + band in rows}
-        if not held or system not in systems:
-            continue
-        enough = 0.75 * max(map(len, held.values()))
-        bands = [band for band in _BAND_ORDER[system] if len(held.get(band, ())) >= enough]
-        first = second = held[bands[0]]
-        for band in bands[1:]:
-            far_apart = abs(carrier_hz(system, band, 0) - carrier_hz(system, bands[0], 0)) > 2e8
-            if far_apart and len(set(first).intersection(held[band])) >= max(enough, 4):
-                second = held[band]
-                break
-        picks += [(clock, first[sat], second[sat]) for sat in sorted(first) if sat in second]
-    return picks
-
-
-def _combination(first: str, second: str, table: OrbitTable, navigation: Navigation) -> list[float]:
-    """Share of the second code, of the L1 ionosphere, group delay in metres, and gain in variance."""
-    sat = first[:3]
-    channel = navigation.glonass_channels.get(sat, 0)
-    dispersion = [(L1_HZ / carrier_hz(sat[0], name[4], channel)) ** 2 for name in (first, second)]
-    share = 0.0 if first == second else dispersion[0] / (dispersion[0] - dispersion[1])
-    ionosphere = 0.0 if share else dispersion[0]
-    # BeiDou's clock refers to B3 alone, the other systems' to an ionosphere-free pair.
-    delayed = (1 - share if second[4] == "6" else 1.0) if sat[0] == "C" else ionosphere
-    gain = ((1 - share) ** 2 + share**2) * (3.0 if sat[0] == "R" else 1.0)
-    return [share, ionosphere, delayed * table.ephemerides[sat].group_delay_s * LIGHT_M_S, gain]
+_CLOCKS_APART_M = 3e4  # 0.1 ms; the constellations' times and a receiver's delays differ by under 1 microsecond
+_GROSS_M = 300.0
+_RETRY_S = 60.0
+_CONTRADICTION = "contradict the other constellations'"
 
 
 class SinglePoint:
-    """Follows one receiver. `place` moves only when the antenna is more than PLACE_REACH_M from it."""
+    """Follows one receiver. `place` moves only when the antenna is more than PLACE_REACH_M from it.
 
-    def __init__(self, navigation: Navigation, settings: EngineSettings) -> None:
+    faulty_systems: the letters of the constellations that contradict the rest, and are left out while they do.
+    """
+
+    def __init__(
+        self, navigation: Navigation, settings: EngineSettings, warn: "Callable[[str], None]" = lambda text: None
+    ) -> None:
+        self.faulty_systems = self._reported = ""
+        self._warn, self._tried_s = warn, NAN
+        self._faults: dict[str, str] = {}
         self.place: Place | None = None
         self.view: View | None = None
         self._navigation, self._systems = navigation, settings.systems
@@ -121,6 +52,32 @@ class SinglePoint:
         return self.view
 
     def solve(self, epoch: Epoch, table: OrbitTable) -> Solution | None:
+        is_due = not abs(epoch.time_s - self._tried_s) < _RETRY_S
+        solution = self._solve(epoch, table, "" if is_due else self.faulty_systems)
+        faults = self._faults if solution else {}
+        if solution is None and is_due:
+            faults = self._spoiler(epoch, table)
+            self._tried_s, self.faulty_systems = epoch.time_s, ""
+        if not faults:
+            return solution
+        self._tried_s = epoch.time_s
+        for system in sorted(faults):
+            if system not in self._reported:
+                self._reported += system
+                self._warn(f"{SYSTEM_NAMES[system]} measurements {faults[system]}, and are left out while they do")
+        return self._solve(epoch, table, self.faulty_systems + "".join(faults))
+
+    def _spoiler(self, epoch: Epoch, table: OrbitTable) -> dict[str, str]:
+        """The one constellation without which the others agree, if there is one."""
+        present, culprits = {name[0] for name in epoch.signals}, []
+        for system in self._systems if len(present) > 1 else "":
+            solution = self._solve(epoch, table, system) if system in present else None
+            if solution and solution.variance_factor < _OUTLIER_SIGMAS and solution.satellites > 6:
+                culprits.append((solution.satellites, system))
+        return {max(culprits)[1]: _CONTRADICTION} if culprits else {}
+
+    def _solve(self, epoch: Epoch, table: OrbitTable, without: str) -> Solution | None:
+        self.faulty_systems = without
         view = self.look(epoch, table)
         solution = self._iterate(view, True) if view else None
         if solution is None and len(epoch.signals) >= 4:  # never placed, or carried far while switched off
@@ -148,26 +105,28 @@ class SinglePoint:
             view = view.moved_to(Place(solution.position_m, view.epoch.time_s))
         return None
 
-    def _ranges_of(self, view: View, misfit_m: Array, near: bool) -> _Ranges:
+    def _ranges_of(self, view: View, misfit_m: Array, near: bool) -> Ranges:
         usable = np.isfinite(misfit_m)
         if near:
             usable = usable & (view.sin_elevation > self._lowest_sine)
-        key = (view.epoch.signals, view.table, bytes(usable.tobytes()), near)
+        key = (view.epoch.signals, view.table, bytes(usable.tobytes()), near, self.faulty_systems)
         if key != self._key:
             self._key, self._ranges = key, self._find_ranges(view, true_rows(usable), near)
         ranges = self._ranges
-        if ranges.spare >= 0 and not abs(view.epoch.time_s - ranges.weighed_s) < _REFRESH_S:
+        if ranges.spare >= 0 and not abs(view.epoch.time_s - ranges.weighed_s) < REFRESH_S:
             ranges.weigh(view, self._navigation)
         return ranges
 
-    def _find_ranges(self, view: View, usable: list[int], near: bool) -> _Ranges:
+    def _find_ranges(self, view: View, usable: list[int], near: bool) -> Ranges:
         if view.table is not self._table:
             self._table, self._recent = view.table, Recent()
         names = view.epoch.signals
+        if self.faulty_systems:
+            usable = [row for row in usable if names[row][0] not in self.faulty_systems]
         signals = tuple([names[row] for row in usable])
         ranges = self._recent.get((signals, near))
         if ranges is None:
-            ranges = self._recent.put((signals, near), _Ranges(signals, view.table, self._navigation, self._systems))
+            ranges = self._recent.put((signals, near), Ranges(signals, view.table, self._navigation, self._systems))
         ranges.locate(usable)
         return ranges
 
@@ -203,6 +162,7 @@ class SinglePoint:
             weight[worst] = 0.0
         if not 0 < covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < 1e5:
             return None
+        self._faults = _faults(ranges, estimate.tolist()[3:], residual_m if dropped else None)
         solution = Solution(
             view.epoch.time_s - float(estimate[3]) / LIGHT_M_S,
             SINGLE,
@@ -213,6 +173,24 @@ class SinglePoint:
         solution.variance_factor = chi2 / spare if spare else NAN
         solution.sight = (away, view.place.axes)
         return solution
+
+
+def _faults(ranges: Ranges, clocks_m: list[float], residual_m: Array | None) -> dict[str, str]:
+    """By constellation: a clock far from that of most others, or mostly gross errors. GPS wins a tie."""
+    faults = {}
+    if max(clocks_m) - min(clocks_m) > _CLOCKS_APART_M:
+        friends = [sum([abs(one - other) < _CLOCKS_APART_M for other in clocks_m]) for one in clocks_m]
+        usual_m = clocks_m[friends.index(max(friends))]
+        for system, clock_m in zip(ranges.systems, clocks_m):
+            if abs(clock_m - usual_m) > _CLOCKS_APART_M:
+                faults[system] = f"lie {(clock_m - usual_m) / LIGHT_M_S * 1e3:+.1f} ms from the other constellations'"
+    if residual_m is not None and len(clocks_m) > 1:
+        members = ranges.design[:, 3:]
+        gross = np.dot(floats([float(abs(m) > _GROSS_M) for m in residual_m.tolist()]), members).tolist()
+        for system, count, of in zip(ranges.systems, gross, np.dot(np.ones(ranges.count), members).tolist()):
+            if count > max(of / 2, 1.5):
+                faults[system] = _CONTRADICTION
+    return faults
 
 
 def _view_from_below_satellites(epoch: Epoch, table: OrbitTable) -> View | None:

@@ -1,0 +1,1 @@
+"""Reading the files that the station needs as well as the host."""
