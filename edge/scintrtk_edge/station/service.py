@@ -75,7 +75,9 @@ class Service:
             self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
             self.ports = {name: server.port for name, server in self.outlets.servers.items()}
             self.own_base = BaseRole(settings, self.state, self._journal.say, stack) if settings.own_base else None
-            self.ports |= self.own_base.ports if self.own_base else {}
+            if self.own_base:
+                self.ports |= self.own_base.ports
+                self.status.base = self.own_base.record
             if settings.serve.status_port is not None:
                 web = WebServer(listener(settings.serve, "status_port"), self.status.routes())
                 self.ports["status"] = stack.enter_context(closing(web)).port
