@@ -15,31 +15,33 @@ from pathlib import Path
 
 
 class StationProcess(ExitStack):
-    """`on_solution` gets each JSON line as it arrives; an NMEA client listens too."""
+    """`on_solution` gets each JSON line as it arrives; an NMEA client listens too. With no `base` it is one."""
 
-    def __init__(self, port: str, base: str, rate_hz: float, on_solution: Callable[[bytes], None]) -> None:
+    def __init__(self, port: str, base: str | None, rate_hz: float, on_solution: Callable[[bytes], None]) -> None:
         super().__init__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.said: Counter[str] = Counter()
         settings = self.folder / "station.toml"
+        role = f'[base]\naddress = "{base}"' if base else 'role = "base"'
+        served = ["status", "nmea", "json", *([] if base else ["rtcm", "ntrip"])]
         settings.write_text(
-            f'[receiver]\nport = "{port}"\nrate_hz = {rate_hz}\n[base]\naddress = "{base}"\n[storage]\ndir = "data"\n'
-            "[serve]\nstatus_port = 0\nnmea_port = 0\njson_port = 0\n"
+            f'{role}\n[receiver]\nport = "{port}"\nrate_hz = {rate_hz}\n[storage]\ndir = "data"\n[serve]\n'
+            + "".join(f"{name}_port = 0\n" for name in served)
         )
         command = [Path(sys.executable).with_name("scintrtk-edge"), "run", "--config", settings]
         self._process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
         self.callback(self._process.wait)
         self.callback(self._process.terminate)
         assert self._process.stderr
-        announced = [self._process.stderr.readline() for _ in range(3)]
-        self._ports = {line.split()[1]: int(line.rpartition(":")[2]) for line in announced}
+        announced = [self._process.stderr.readline() for _ in served]
+        self.ports = {line.split()[1]: int(line.rpartition(":")[2].partition("/")[0]) for line in announced}
         threading.Thread(target=self.said.update, args=(self._process.stderr,), daemon=True).start()
         for name, take in (("json", on_solution), ("nmea", lambda _: None)):
-            client = socket.create_connection(("127.0.0.1", self._ports[name]))
+            client = socket.create_connection(("127.0.0.1", self.ports[name]))
             threading.Thread(target=_read_lines, args=(client, take), daemon=True).start()
 
     def get(self, path: str) -> bytes:
-        with urllib.request.urlopen(f"http://127.0.0.1:{self._ports['status']}{path}") as reply:
+        with urllib.request.urlopen(f"http://127.0.0.1:{self.ports['status']}{path}") as reply:
             return reply.read()
 
     def status(self) -> dict:

@@ -1,6 +1,6 @@
 """Seconds from a restart to the first position and the first fix, with and without the kept ephemerides.
 
-Real UBX logs are cut every minute. The base's ephemerides are left out, as most casters send none.
+A real UBX log is cut at many places. The base's ephemerides are left out, as most casters send none.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from scintrtk_edge.station.warm_start import WarmStart
 
 PIECE_BYTES = 256
 OFF_S = 30
-RESTART_EVERY_S = 60
+RESTART_EVERY_S = 47  # so that restarts fall on all parts of the 30 s navigation frame
 PATIENCE_S = 180
 
 
@@ -75,13 +75,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real logs")
     cases = real_cases(parser.parse_args().data)
-    print("case         start  restarts  first position, s   first fix, s (median, worst)  wrong")
-    for name in ("galway-rtcm", "umea"):
-        with tempfile.TemporaryDirectory() as folder:
-            for kind, rows in measure(cases[name], Path(folder)).items():
-                position_s, fix_s, wrong = np.array(rows).T
-                times = "".join(f"{np.median(s):10.0f}{s.max():6.0f}" for s in (position_s, fix_s))
-                print(f"{name:<13}{kind:<7}{len(rows):8}{times}{wrong.sum():24.0f}")
+    print("start  restarts  first position  first fix, s (median, worst)  wrong first fixes")
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, rows in measure(cases["galway-rtcm"], Path(folder)).items():
+            position_s, fix_s, wrong = np.array(rows).T
+            times = "".join(f"{np.median(s):10.0f}{s.max():6.0f}" for s in (position_s, fix_s))
+            print(f"{kind:<7}{len(rows):8}{times}{wrong.sum():20.0f}")
 
 
 if __name__ == "__main__":

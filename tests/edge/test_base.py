@@ -199,6 +199,22 @@ def test_a_survey_begins_when_the_antenna_has_come_to_rest():
     assert follow(position, HERE_M, 80, 30).antenna_m == pytest.approx(HERE_M, abs=0.1)
 
 
+def test_corrections_are_back_within_ten_seconds_of_each_fault_of_the_receiver():
+    run, faults = calm(duration_s=18), ("corrupt@3+4=0.01", "unplug@3+4", "silence@3+4", "reboot@3+4", "clock-reset@6")
+    own, start_s = OwnBaseSettings(tuple(run.rover_position_m(run.scenario.start_s))), run.scenario.start_s
+    with ExitStack() as stack:  # in real time, since reconnecting takes real time, and so all at once
+        rigs = [stack.enter_context(base_rig(own, configure=True)) for _ in faults]
+        clients = [socket.create_connection(("127.0.0.1", rig.service.ports["rtcm"]), PATIENCE_S) for rig in rigs]
+        players = [rig.start(run, speed=1, faults=[fault]) for rig, fault in zip(rigs, faults, strict=True)]
+        assert all(player.wait(PATIENCE_S) for player in players)
+        for rig in rigs:
+            rig.wait_for_end(run)
+    for fault, rig, client in zip(faults, rigs, clients, strict=True):
+        with client, client.makefile("rb") as stream:
+            heard_s = {e.time_s - start_s for e in StreamDecoder(start_s).feed(stream.read()) if isinstance(e, Epoch)}
+        assert heard_s >= {round(solution.time_s - start_s) for solution in rig.solutions} >= {17}, fault
+
+
 def test_a_mistyped_position_is_never_sent():
     run = calm(duration_s=20)
     with base_rig(OwnBaseSettings(tuple(np.add(run.base_site().marker_m, (0, 100, 0))))) as base:
