@@ -15,7 +15,7 @@ from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.links import Link, open_link
 from scintrtk_edge.outputs.nmea import nmea_sentences
 
-_LONGEST_SEARCH_S = 30.0
+_LONGEST_SEARCH_S = 60.0  # a silent port takes up to 20 s, and there may be several
 _SHORTEST_SAMPLE_S = 5.0
 _SOLVE_INTERVAL_S = 0.95
 _GIVE_UP_S = 3.0

@@ -11,7 +11,7 @@ from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.inputs.pieces import Piece, ubx_frame
 from scintrtk_sim.hardware.models import FACTORY_NMEA, MODELS, MON_HW, MON_RF, PORTS, SEC_SIG, Model
 
-__all__ = ["BAUDS", "MODELS", "Firmware", "Model", "nmea_sentence"]
+__all__ = ["BAUDS", "MODELS", "Firmware", "Model", "nmea_sentence"]  # programs also import the models from here
 
 _MON_VER, _MON_COMMS, _CFG_RST = b"\x0a\x04", b"\x0a\x36", b"\x06\x04"
 _KEY_NAMES = {key_id: name.removeprefix("CFG_") for name, (key_id, _) in UBX_CONFIG_DATABASE.items()}
