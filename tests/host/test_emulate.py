@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.links import open_link
-from scintrtk_host.commands.emulate import emulate
+from scintrtk_host.commands.emulate import _streams, emulate
 from support import needs
 from support.links import Reader, base_log, rover_log
 from support.waiting import until
@@ -37,6 +37,13 @@ def test_compressed_logs_are_played_with_their_faults_to_the_end(tmp_path):
         assert process.wait(30) == 0
         until(lambda: base_reader.data == base.read_bytes())
         assert rover_reader.times_s() == [0, 1, 4, 5]
+
+
+def test_a_pattern_of_consecutive_files_plays_as_one_log(tmp_path):
+    log = rover_log(6)
+    (tmp_path / "a.ubx").write_bytes(b"".join(log[:3]))
+    (tmp_path / "b.ubx").write_bytes(b"".join(log[3:]))
+    assert b"".join(_streams(f"{tmp_path}/*.ubx", None, 0)[0]) == b"".join(log)
 
 
 def test_a_scenario_plays_on_the_chosen_model_and_leaves_no_symlink(tmp_path):

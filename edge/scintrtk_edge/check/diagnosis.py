@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scintrtk_edge.check.trial import Sample, Trial
+from scintrtk_edge.core.gnss.constants import SYSTEM_NAMES
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import to_ecef
 from scintrtk_edge.core.solution import FIXED, QUALITY_NAMES, SINGLE
@@ -17,7 +18,6 @@ from scintrtk_edge.inputs.serial_link import SerialLink
 OK, NOTE, FIX = "ok", "note", "FIX"
 Findings = Iterator[tuple[str, str]]
 
-_SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "R": "GLONASS"}
 _WEAK_DBHZ = 38.0
 _FEW_SATELLITES = 5
 _SPECTRUM_RATE_HZ = 4.0
@@ -68,7 +68,7 @@ def _signals(epoch: Epoch) -> Findings:
     satellites = Counter(sat[0] for sat in {name[:3] for name in epoch.signals})
     systems = [
         f"{name} {satellites[system]} ({' '.join(sorted({s[4:] for s in epoch.signals if s[0] == system}))})"
-        for system, name in _SYSTEM_NAMES.items()
+        for system, name in SYSTEM_NAMES.items()
         if satellites[system]
     ]
     yield OK, f"Satellites: {', '.join(systems)}."
@@ -131,7 +131,7 @@ def _base(trial: Trial, sample: Sample) -> Findings:
 
 def _overlap(rover: Epoch, base: Epoch) -> Findings:
     if unmatched := sorted(_bands(rover) - _bands(base)):
-        names = ", ".join(f"{_SYSTEM_NAMES[system]} band {band}" for system, band in unmatched)
+        names = ", ".join(f"{SYSTEM_NAMES[system]} band {band}" for system, band in unmatched)
         yield NOTE if _bands(rover) & _bands(base) else FIX, f"The base lacks the rover's {names}."
     if (age_s := rover.time_s - base.time_s) > _OLD_BASE_S:
         yield FIX, f"The base's last observation is {age_s:.0f} s older than the rover's."

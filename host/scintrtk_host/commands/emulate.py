@@ -1,5 +1,6 @@
 """`scintrtk emulate`: a virtual receiver and caster for other software to connect to."""
 
+import glob
 import signal
 import time
 from collections.abc import Iterable
@@ -12,29 +13,27 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.receiver_models import LIMITS
 
 
-def _log(path: str) -> Iterable[bytes]:
-    from scintrtk_edge.inputs.framing import MixedFramer
-    from scintrtk_host.readers.source import Source
+def _log(name: str, role: str) -> Iterable[bytes]:
+    from scintrtk_host.readers.finding import log_name
+    from scintrtk_host.readers.kinds import STREAM, holds_frames
+    from scintrtk_host.readers.log import stream_bytes
+    from scintrtk_host.readers.parts import find_parts
 
-    source = Source(path)
-    framer, size = MixedFramer(), 0
-    for chunk in source.chunks():
-        size += len(chunk)
-        if any(frame[:1] != b"$" for frame in framer.feed(chunk)):
-            return source.chunks()
-        if size > 1_000_000:
-            break
-    raise InputError(f"{path}: holds no UBX or RTCM 3 frames, which are all that can be played")
+    files = find_parts(log_name(name), role)
+    if not any(holds_frames(part.source) for part in files.of_kind(STREAM).parts):
+        raise InputError(f"{name}: holds no UBX or RTCM 3 frames, which are all that can be played")
+    return stream_bytes(files, None)
 
 
 def _streams(source: str, base: str | None, seed: int) -> tuple[Iterable[bytes], Iterable[bytes] | None]:
     from scintrtk_sim.scenario import load_scenario, shipped_scenarios
     from scintrtk_sim.synthesis import Synthesis
 
-    if source not in shipped_scenarios() and not Path(source).exists():
+    is_shipped = source in shipped_scenarios() and not Path(source).is_file()
+    if not (is_shipped or source == "-" or Path(source).exists() or glob.glob(source, recursive=True)):
         raise InputError(f"{source}: no such file, and not one of the scenarios {', '.join(shipped_scenarios())}")
-    if Path(source).is_file() and not source.lower().endswith(".toml"):
-        return _log(source), _log(base) if base else None
+    if not is_shipped and not source.lower().endswith(".toml"):
+        return _log(source, "rover"), _log(base, "base1") if base else None
     if base:
         raise InputError(f"{source}: a scenario brings its own base, so leave --base out")
     synthesis = Synthesis(load_scenario(source), seed)
