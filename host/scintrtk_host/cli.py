@@ -5,6 +5,7 @@ import pkgutil
 
 import click
 
+from scintrtk_edge import __version__
 from scintrtk_edge.launch import launch
 from scintrtk_host import commands
 
@@ -20,7 +21,7 @@ class _LazyCommands(click.Group):
 
 
 @click.group(cls=_LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="scintrtk")
+@click.version_option(__version__)
 def scintrtk() -> None:
     """RTK positions and scintillation indices from GNSS logs."""
 

@@ -8,7 +8,10 @@ from pathlib import Path
 from support.needs import command, shared
 
 
+def environment():
+    return os.environ | {"PATH": os.pathsep.join([str(Path(command("scintrtk")).parent), os.environ["PATH"]])}
+
+
 def assert_goal_met(tool, case):
-    environment = os.environ | {"PATH": os.pathsep.join([str(Path(command("scintrtk")).parent), os.environ["PATH"]])}
-    result = subprocess.run([sys.executable, shared(tool), case], capture_output=True, text=True, env=environment)
+    result = subprocess.run([sys.executable, shared(tool), case], capture_output=True, text=True, env=environment())
     assert result.stdout.endswith("all goals met\n"), result.stdout + result.stderr

@@ -6,7 +6,7 @@ from .differencing.base_station import PAIRING_SLACK_S, BaseStation
 from .differencing.differences import Differencer, SingleDifferences
 from .differencing.prefit import Prefit
 from .differencing.receiver import Receiver
-from .differencing.siting import rover_site
+from .differencing.siting import base_site, rover_site
 from .estimation.motion import Displacement, Motion
 from .gnss.epoch import Epoch
 from .gnss.navigation import Item, Navigation
@@ -93,9 +93,18 @@ class Engine:
         return self._rover.quality(self._epoch, self.rover_indices) if self._epoch else None
 
     @property
-    def base_position_m(self) -> Vector | None:
+    def rover_site(self) -> Site:
+        return self._rover.site
+
+    @property
+    def base_site(self) -> Site:
+        """The position and antenna in use for the base, or for a network's master."""
         station = self._master[0] if self._master else 0
-        return self._bases[station].site.marker_m if station in self._bases else self.settings.base_position_m
+        return self._bases[station].site if station in self._bases else base_site(Site(None), self.settings)
+
+    @property
+    def base_position_m(self) -> Vector | None:
+        return self.base_site.marker_m
 
     def add_base(self, item: Item, station: int = 0) -> None:
         if not isinstance(item, (Epoch, Site)):

@@ -28,6 +28,10 @@ class Station:
     nav: tuple[str, ...] | None = None
     truth_ecef: tuple[float, ...] | None = None
     truth: str = ""
+    rover_height_m: float | None = None
+    rover_antenna: str = ""
+    base_height_m: float | None = None
+    base_antenna: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Campaign:
     window_s: float = WINDOW_S
     tolerance_m: tuple[float, ...] = Tolerance()
     stations: tuple[Station, ...] = ()
+    base_height_m: float | None = None
+    base_antenna: str = ""
 
     def each_day(self) -> list[date]:
         if self.first_day is None:
@@ -93,7 +99,7 @@ def _check_processing(campaign: Campaign) -> None:
     chosen_models(campaign.models, campaign.mode, "models")
     checked_window_s(campaign.window_s, "window_s")
     checked_tolerance(campaign.tolerance_m, "tolerance_m")
-    for key in ("elevation_mask_deg", "systems"):
+    for key in ("elevation_mask_deg", "systems", "base_height_m"):
         try:
             EngineSettings(**{key: getattr(campaign, key)})
         except ValueError as error:
@@ -119,6 +125,11 @@ def _check_stations(campaign: Campaign) -> None:
             raise InputError(f"give {prefix}truth or truth_ecef, not both")
         if station.truth_ecef is not None:
             checked_ecef(station.truth_ecef, f"{prefix}truth_ecef")
+        for key in ("rover_height_m", "base_height_m"):
+            try:
+                EngineSettings(**{key: getattr(station, key)})
+            except ValueError as error:
+                raise InputError(f"{prefix}{key}: {error}") from None
         _check_files(station, prefix, ("rover", "base", "nav", "truth"))
         if len(campaign.each_day()) > 1:
             check_pattern(station.rover or campaign.rover, f"{prefix * bool(station.rover)}rover", must_be_dated=True)

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TextIO
 
+from scintrtk_edge import __version__
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.settings import EngineSettings
@@ -30,7 +30,7 @@ from .settings import Campaign, Station
 FORMAT, FORMAT_VERSION = "scintrtk-batch-result", 1
 Record = dict[str, Any]
 
-_SOFTWARE = f"scintrtk {version('scintrtk')}"
+_SOFTWARE = f"scintrtk {__version__}"
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class Recipe:
     tolerance_m: tuple[float, ...]
     window_s: float
     smooth: bool
+    antennas: tuple[float | None, float | None, str, str]  # base and rover height, then their names
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
         return pattern and fill(pattern, station.name, day, home)
 
     base_ecef = station.base_ecef or (None if station.base else campaign.base_ecef)
+    base = station if station.base or station.base_antenna or station.base_height_m is not None else campaign
     return Recipe(
         day,
         model,
@@ -128,6 +130,7 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
         tuple(campaign.tolerance_m),
         float(campaign.window_s if model in ESTIMATED else 0),
         campaign.smooth and model not in ESTIMATED,
+        (base.base_height_m, station.rover_height_m, base.base_antenna, station.rover_antenna),
     )
 
 
@@ -172,11 +175,13 @@ def _solve(recipe: Recipe, stream: TextIO) -> Record:
         raise InputError(f"{recipe.rover}: is not of {recipe.day}; it runs from {start[:19]} to {end[:19]}")
     record = result_record(comparison.results[0])
     del record["name"]
-    return {"start": start, "end": end, **record, "warnings": warnings}
+    return {"start": start, "end": end, **record, "warnings": warnings, "about": comparison.facts}
 
 
 def _contest(recipe: Recipe, warnings: list[str]) -> Contest:
-    settings = EngineSettings(recipe.mode, "scint", recipe.base_ecef, recipe.elevation_mask_deg, recipe.systems)
+    settings = EngineSettings(
+        recipe.mode, "scint", recipe.base_ecef, recipe.elevation_mask_deg, recipe.systems, *recipe.antennas
+    )
     nav = [path for name in recipe.nav for path in matches(name)]
     antex = _one_file(recipe.antex) if recipe.antex else None
     job = Job(Path(recipe.rover), [*map(Path, recipe.bases)], nav, recipe.day, antex, settings, smooth=recipe.smooth)

@@ -12,6 +12,7 @@ from scintrtk_edge.errors import InputError
 from scintrtk_host.adjustment import ESTIMATED
 from scintrtk_host.job import Job
 from scintrtk_host.job.inputs import Warn
+from scintrtk_host.job.provenance import provenance
 from scintrtk_host.readers.finding import log_name
 
 from .errors import Tolerance
@@ -85,6 +86,8 @@ def compare_models(
         ]
     facts = {"Rover": log_name(job.rover).name, "Base": ", ".join(Path(base).name for base in job.bases)}
     facts["Mode"] = job.settings.mode + ", smoothed" * job.smooth
+    facts |= {name.capitalize(): value for name, value in provenance(race.inputs) if name not in ("rover", "base")}
+    facts["Options"] = facts["Options"].replace(f" --weights {job.settings.weights}", "")
     remark = _batch_remark(list(race.batch_models), contest.window_s)
     if job.settings.mode == "static" and references[0].kind != TRUTH and len(race.batch_models) < len(results):
         remark = f"A static filter is steady by design, so its scatter says little. {remark}"

@@ -32,7 +32,7 @@ class Race:
 
     def __init__(self, job: Job, models: Mapping[str, object], keep: Keep, warn: Warn, progress: Progress) -> None:
         self._job, self._keep, self._warn, self._progress = job, keep, warn, progress
-        self._inputs = inputs = prepare(job, warn)
+        self.inputs = inputs = prepare(job, warn)
         self.items = MergedItems(inputs, warn)
         self.activity = Activity()
         self.batch_models = {label: weights for label, weights in models.items() if weights in ESTIMATED}
@@ -62,7 +62,7 @@ class Race:
         self._monitor.finish()
         self.activity.add(self._monitor.take_records())
         self.activity.events = [event_record(event) for event in self._monitor.take_events()]
-        for problem in self._inputs.index_problems():
+        for problem in self.inputs.index_problems():
             self._warn(problem)
 
     def _fed_items(self) -> Iterator[tuple[int | None, Item]]:
@@ -83,7 +83,7 @@ class Race:
             yield station, item
 
     def _adjust(self, window_s: float) -> None:
-        for window in windows(self._inputs, self._fed_items(), window_s, self._warn):
+        for window in windows(self.inputs, self._fed_items(), window_s, self._warn):
             if self.windows and window.last_s - window.first_s < window_s / 2:
                 continue  # a scrap would be scored as if it were a whole window
             self.windows += 1
@@ -95,8 +95,8 @@ class Race:
                     self._take(label, adjustment.solution)
 
     def _smooth(self, label: str, weights: object) -> None:
-        engine = self._inputs.new_engine(with_weights(self._job, weights).settings)
-        items = MergedItems(self._inputs, self._warn)
+        engine = self.inputs.new_engine(with_weights(self._job, weights).settings)
+        items = MergedItems(self.inputs, self._warn)
         self._passes_done += 1
 
         def forward() -> Iterator[Solution]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from scintrtk_edge import __version__
 from scintrtk_edge.core.gnss.time import iso
 
 from .activity import Activity
@@ -87,7 +87,7 @@ class Comparison:
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "software": f"scintrtk {version('scintrtk')}",
+            "software": f"scintrtk {__version__}",
             "inputs": self.facts,
             "start": iso(self.span_s[0]),
             "end": iso(self.span_s[1]),

@@ -66,7 +66,7 @@ def placed(base: Receiver, is_first: bool, inputs: Inputs, warn: Warn) -> Site:
         return site  # the engine puts a given position in its place
     if given_m is not None and is_first:
         return site.placed(given_m, GIVEN)
-    fixes_m = list(_fixes_while_still_m(base, inputs))
+    fixes_m = list(fixes_while_still_m(base, inputs))
     if not fixes_m:
         raise InputError(
             f"{base}: the base states no position, and none can be computed from the ephemerides at hand;"
@@ -80,7 +80,8 @@ def placed(base: Receiver, is_first: bool, inputs: Inputs, warn: Warn) -> Site:
     return Site((x, y, z), name=site.name, antenna=site.antenna, origin=AVERAGED)
 
 
-def _fixes_while_still_m(base: Receiver, inputs: Inputs) -> Iterator[np.ndarray]:
+def fixes_while_still_m(base: Receiver, inputs: Inputs) -> Iterator[np.ndarray]:
+    """Single-point fixes, one a second at most, from the start until the antenna moves."""
     single_point, orbits = SinglePoint(inputs.navigation, inputs.job.settings), Orbits(inputs.navigation)
     stillness, due_s, count = Stillness(), inputs.span.start_s, 0
     for epoch in map(base.repair.applied_to, inputs.epochs(base.files)):

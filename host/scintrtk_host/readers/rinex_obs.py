@@ -19,7 +19,7 @@ MAX_RECORD_LINES = 5000  # of a header, an event or an epoch
 _EPOCH_2 = re.compile(r"( [ \d]\d(?: [ \d]\d){4}[ \d]{3}[.,][\d ]{7}| {26}(?=  [2-5]))  ([0-6 ])([ \d]{2}\d)", re.ASCII)
 _EPOCH_3 = re.compile(
     r"(?:>|(?= {31}[2-5][ \d]{2}\d\s*$))"  # some converters leave the ">" off an event
-    r"( \d{4}(?: [ \d]\d){4} *\d*[.,]\d+| +?(?=  [2-5][ \d]{2}\d)) +?([0-6])([ \d]{2}\d)",
+    r"( *\d{4}(?: +\d\d?){4} +\d*[.,]\d+| +?(?= [2-5] *\d)) +?([0-6])( {0,3}\d{1,3})",
     re.ASCII,
 )
 _POWER_FAILURE, _MARK, _SLIP_RECORDS = "1", "5", "6"
@@ -43,7 +43,8 @@ class ObservationReader:
         self._builder = EpochBuilder(self.header, glonass_channels)
         self._damaged_epochs = self._damaged_rows = self._miscounted_epochs = 0
         self._header_problems: dict[str, None] = {}
-        self._after_s = -math.inf
+        self._after_s = self._open_s = -math.inf
+        self._open_rows: dict[str, str] = {}
 
     def problems(self) -> list[str]:
         counts = (
@@ -66,6 +67,7 @@ class ObservationReader:
             if VERSION_LABEL in line and "COMMENT" not in line:  # the first file, or another joined on
                 if start:
                     yield from self._record(start, body)
+                yield from self._close_epoch()
                 # A file cut in mid-line runs straight into the next one's first line.
                 start, body, in_header = None, [line[max(0, line.index(VERSION_LABEL) - 60) :]], True
             elif in_header:
@@ -88,6 +90,7 @@ class ObservationReader:
             raise ValueError(f"the header has no {END_LABEL} line (within {MAX_RECORD_LINES} lines)")
         if start:  # editors trim the blank lines that may end the last satellite's record
             yield from self._record(start, body + [""] * (self._lines_a_row() - 1))
+            yield from self._close_epoch()
         elif any(map(str.strip, body)):
             raise ValueError("no line after the header is a RINEX epoch line; were the columns shifted?")
 
@@ -119,6 +122,7 @@ class ObservationReader:
         if not self.header.version or flag == _SLIP_RECORDS:
             return
         if flag in _EVENTS:
+            yield from self._close_epoch()
             yield from self._event(body)
             if flag != _MARK or not when.strip():
                 return
@@ -133,13 +137,21 @@ class ObservationReader:
         except ValueError:
             self._damaged_epochs += 1
             return
+        if time_s != self._open_s:
+            yield from self._close_epoch()
         if flag == _POWER_FAILURE:
             self._builder.break_arcs()
         if "" in rows:
             self._damaged_rows += 1
             del rows[""]
+        for sat, row in self._open_rows.items():  # an epoch may be split over several records
+            rows[sat] = _merged(row, rows.get(sat, "")) or row
+        self._open_s, self._open_rows = time_s, rows
+
+    def _close_epoch(self) -> Iterator[Epoch]:
+        rows, self._open_rows = self._open_rows, {}
         wanted = {sat: row for sat, row in rows.items() if sat[0] in self._systems}
-        if epoch := self._builder.build(time_s, wanted or rows):
+        if epoch := self._builder.build(self._open_s, wanted or rows):
             yield epoch
 
     def _event(self, lines: list[str]) -> Iterator[Site]:

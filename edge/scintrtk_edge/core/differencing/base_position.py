@@ -130,11 +130,12 @@ class BasePosition:
             self._offset, self.generation = _Offset(), self.generation + 1
         if old_m is not None and self.site.marker_m and distance_m(old_m, self._antenna_m) > 0.005:
             step = in_words(distance_m(old_m, self._antenna_m))
+            new = "{:.4f} {:.4f} {:.4f}".format(*self.site.marker_m)
             if is_other_station or has_moved:
-                self._note(f"the base changed to another station or place, {step} away; its new position is used")
+                self._note(f"the base changed to another station or place, {step} away; {new} is now used")
             else:
                 cause = "as after a new survey-in, though its measurements show no move; all positions shift by as much"
-                self._set("restated", f"the base's position changed by {step}, {cause}")
+                self._set("restated", f"the base's position changed by {step} to {new}, {cause}")
 
     def _stand(self, stated: Site, time_s: float | None = None) -> None:
         before, self._stated, self._announced = self.site, stated, None
