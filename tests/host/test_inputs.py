@@ -6,6 +6,7 @@ import math
 import subprocess
 import tarfile
 import zipfile
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -133,7 +134,8 @@ def test_rinex_pieces_are_joined_once_and_their_arcs_run_on():
 
 def test_undated_rtcm_files_follow_each_other_across_weeks(run):
     for day in range(0, 12, 2):
-        saved(f"w/{day}", b"".join(MsmEncoder().encode(retimed(epoch, day * DAY_S)) for epoch in run.base[:2]))
+        that_day = simulated("quiet", duration_s=2, rate_hz=1, systems="G", start=run.scenario.start + timedelta(day))
+        saved(f"w/{day}", b"".join(map(MsmEncoder().encode, that_day.base)))
     days = [(time_s + START_S - run.base[0].time_s) // DAY_S for time_s in times_s("w", near_time_s=run.base[0].time_s)]
     assert days == [day for day in range(0, 12, 2) for _ in "ab"]
 

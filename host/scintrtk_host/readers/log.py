@@ -171,12 +171,12 @@ class _Reading:
             assert part
             self._part = part
             for item in self._items_of(part, following, last_s if part in repeating else -math.inf):
+                yield item
                 if isinstance(item, Epoch):
                     last_s = item.time_s
                     while coming and coming[0].first and coming[0].first.time_s < last_s + PAIRING_SLACK_S:
                         if _begins_with(later := coming.popleft(), item, part):
                             repeating.add(later)
-                yield item
             self._part, self._bytes_done = None, self._bytes_done + self._sizes[part]
 
     def _items_of(self, part: Part, following: Part | None, after_s: float) -> Iterator[Item]:

@@ -28,7 +28,7 @@ class SiteTracker:
             is_same = (message.DF003, position) == (self.station, self._position_m)  # some send both 1005 and 1006
             self._height_m = message.DF028 if number == 1006 else self._height_m * is_same
             self.station, self._position_m = message.DF003, position
-        elif name := _antenna_name(frame[7 : 7 + message.DF029]):
+        elif name := antenna_name(frame[7 : 7 + message.DF029]):
             self._antenna = (message.DF003, name)
             if self.station is None:
                 self.station = message.DF003
@@ -50,7 +50,7 @@ class SiteTracker:
         return Site(self._position_m, name=str(self.station), antenna=antenna, rtcm_height_m=self._height_m)
 
 
-def _antenna_name(descriptor: bytes) -> str:
+def antenna_name(descriptor: bytes) -> str:
     """In the 20 columns of ANTEX, however the sender spaced type and radome."""
     words = "".join(chr(value) if 32 < value < 127 else " " for value in descriptor).split()
     if not words or words[0].upper() in ("NONE", "UNKNOWN"):
