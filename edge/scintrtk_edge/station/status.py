@@ -23,8 +23,10 @@ from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution, UsedSignals
 from scintrtk_edge.outputs.indices import event_record
 from scintrtk_edge.outputs.local import local, velocity_m_s
+from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.health import data_age_s, is_fresh
+from scintrtk_edge.station.history import History, TrackPoint
 from scintrtk_edge.station.outlets import Outlets
 from scintrtk_edge.station.pacing import Pacing
 from scintrtk_edge.station.web import Reply
@@ -43,30 +45,39 @@ class Status:
         self.epoch: Epoch | None = None
         self.solution: Solution | None = None
         self.problems: list[str] = []
+        self.base: Callable[[], Record] | None = None  # describes the station's own work as a base
         self._name, self._feeds, self._pacing, self._outlets = name, feeds, pacing, outlets
         self._sky: tuple[Epoch, View | None, LinkQuality, UsedSignals | None] | None = None
         self._shown: Solution | None = None  # worked out, so that the web thread needs nothing of the engine
         self._base_m: Vector | None = None
         self._damaged_frames = [0] * len(feeds)
-        self._track: deque[tuple[float, int, list[float]]] = deque(maxlen=_TRACK_S)
+        self._track: deque[TrackPoint] = deque(maxlen=_TRACK_S)
         self._roti_tecu_min: dict[str, float] = {}
+        self._messages: deque[Record] = deque(maxlen=_RECENT)
+        self._history = History(KeptState(None, self.add_message))
         self._events: deque[Record] = deque(maxlen=_RECENT)
         self._current_events: list[Record] = []
         self._event_count = 0
-        self._messages: deque[Record] = deque(maxlen=_RECENT)
         self._latest: tuple[float, Record] = (-math.inf, {})
+
+    def resume(self, state: KeptState) -> None:
+        """Takes up the last 24 hours from before a restart, and keeps them there from now on."""
+        self._history = History(state)
+        self._events.extendleft(self._history.ended_events())
 
     def add_solution(self, solution: Solution | None) -> None:
         self.solution = solution
         if solution and not (self._track and abs(solution.time_s - self._track[-1][0]) < 0.99):
             self._track.append((solution.time_s, solution.quality, solution.position_m.tolist()))
 
-    def add_minute(self, records: list[IndexRecord], current_event: Event | None) -> None:
+    def add_minute(self, records: list[IndexRecord], _current_event: Event | None = None) -> None:
         self._roti_tecu_min = {record.signal: record.roti_tecu_min for record in records}
-        self._current_events = [event_record(current_event) | {"ended": False}] if current_event else []
+        self._history.add_minutes(records, self._track)
 
     def add_event(self, event: Event) -> None:
+        self._current_events = [each for each in self._current_events if each["kind"] != event.kind]
         self._events.appendleft(event_record(event) | {"ended": True})
+        self._history.add_event(event)
         self._event_count += 1
 
     def add_message(self, text: str) -> None:
@@ -75,12 +86,23 @@ class Status:
     def look_at(self, engine: Engine) -> None:
         """Between epochs, in the solver's thread: takes what the engine will not keep."""
         self._damaged_frames = [feed.decoder.counts["damaged_frames"] for feed in self._feeds]
+        self._current_events = [event_record(event) | {"ended": False} for event in engine.monitor.current_events]
         if self.epoch and not (self._sky and self._sky[0] is self.epoch) and (quality := engine.quality):
             self._sky = (self.epoch, engine.view, quality, self.solution.used if self.solution else None)
             self._base_m, self._shown = engine.base_position_m, self.solution and self.solution.worked_out()
 
     def routes(self) -> dict[str, Callable[[], Reply]]:
-        return {"/status.json": self._json_reply, "/health": self._health_reply, "/metrics": self._metrics_reply}
+        return {
+            "/status.json": self._json_reply,
+            "/health": self._health_reply,
+            "/metrics": self._metrics_reply,
+            "/history.json": lambda: (200, "application/json", self._history.json(self._current_events)),
+            "/history-latest.json": lambda: (
+                200,
+                "application/json",
+                self._history.json(self._current_events, _RECENT),
+            ),
+        }
 
     def record(self) -> Record:
         """With no fresh measurements there is no position and no sky, however good the last ones were."""
@@ -108,6 +130,8 @@ class Status:
                 "events": self._event_count,
                 "dropped_clients": sum(server.dropped_clients for server in self._outlets.servers.values()),
             },
+            "history_end": (end_s := self._history.end_s) and iso(end_s),
+            "base": self.base and self.base(),
         }
 
     def _time(self) -> str | None:
@@ -161,7 +185,7 @@ def _position(solution: Solution, base_m: Vector | None) -> Record:
     }
 
 
-def _track(points: list[tuple[float, int, list[float]]], solution: Solution) -> list[list[Any]]:
+def _track(points: list[TrackPoint], solution: Solution) -> list[list[Any]]:
     """East and north of the present position, and the quality."""
     offsets_m = np.array([point[2] for point in points]).reshape(-1, 3) - solution.position_m
     flat_m = offsets_m.dot(enu_axes_at(solution.position_m)[:2].T).round(4).tolist()

@@ -16,8 +16,11 @@ Reply = tuple[int, str, bytes]  # status, content type, body
 _PAGE_FILES = {
     "/": ("index.html", "text/html"),
     "/style.css": ("style.css", "text/css"),
-    "/status.js": ("status.js", "text/javascript"),
-    "/plots.js": ("plots.js", "text/javascript"),
+    "/land.json": ("land.json", "application/json"),
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript")
+        for name in ("status", "parts", "plots", "history", "day", "chart")
+    },
 }
 _log = logging.getLogger(__name__)
 

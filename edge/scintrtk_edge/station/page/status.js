@@ -1,5 +1,7 @@
-// Polls status.json and fills the page. Text from the station is only ever added as text nodes.
+// Polls status.json and fills the page.
 
+import { followHistory } from "./history.js";
+import { byId, clock, element, eventName, fixed } from "./parts.js";
 import { distance, drawSky, drawTrack, s4Class } from "./plots.js";
 
 const FIX_NAMES = { fixed: "RTK fixed", float: "RTK float", dgnss: "DGNSS", single: "Single point" };
@@ -8,16 +10,6 @@ const LIMITS = {
   reflections: "Reflections limit the fix: signals are blocked or echoed near an antenna.",
   "too few satellites": "Too few satellites limit the fix.",
 };
-const byId = (id) => document.getElementById(id);
-const fixed = (value, digits, unit = "") => (value === null ? "–" : value.toFixed(digits) + unit);
-const clock = (time) => (time ? time.slice(0, 19).replace("T", " ") : "");
-
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children);
-  return node;
-}
 
 function bar(share) {
   const fill = element("i", "");
@@ -69,7 +61,32 @@ function showPosition(position) {
     ["Correction age", fixed(position.age_s, 1, " s")],
     ["Baseline", position.baseline_m === null ? "–" : distance(position.baseline_m)],
   ];
-  byId("figures").replaceChildren(...figures.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+  showFigures("figures", figures);
+}
+
+function showFigures(id, figures) {
+  byId(id).replaceChildren(...figures.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+}
+
+// A base stands still, so its card takes the place of the track.
+function showBase(base) {
+  byId("base").hidden = !base;
+  byId("rover").hidden = Boolean(base);
+  if (!base) return;
+  const waiting = base.survey_left_s ? `Surveying, ${Math.ceil(base.survey_left_s / 60)} min left` : "Not sending";
+  byId("base-state").className = base.sending ? "ok" : "degraded";
+  byId("base-state").textContent = base.sending ? "Sending" : waiting;
+  showFigures("base-figures", [
+    ["Latitude", fixed(base.latitude_deg, 8, "°")],
+    ["Longitude", fixed(base.longitude_deg, 8, "°")],
+    ["Ellipsoidal height", fixed(base.height_m, 3, " m")],
+    ["Position", base.position_from === "given" ? "given" : "from its own survey"],
+    ["Station number", base.station_id],
+    ["Messages", base.messages.join(" ")],
+    ["Clients", base.clients + (base.dropped_clients ? `, ${base.dropped_clients} dropped` : "")],
+  ]);
+  const details = ({ state, dropped_epochs }) => state + (dropped_epochs ? ` · ${dropped_epochs} epochs dropped` : "");
+  byId("senders").replaceChildren(...base.senders.map((sender) => entry("", sender.name, details(sender))));
 }
 
 function signalRow(signal, row, signals) {
@@ -107,7 +124,7 @@ function storageEntries(storage) {
 
 function eventEntry(event) {
   const span = event.ended ? `${clock(event.start)} to ${clock(event.end).slice(11)}` : `since ${clock(event.start)}`;
-  return entry(event.severity, `${event.severity}: ${event.satellites.join(" ")}`, span);
+  return entry(event.severity, `${eventName(event)}: ${event.satellites.join(" ")}`, span);
 }
 
 function show(status) {
@@ -116,12 +133,14 @@ function show(status) {
   byId("time").textContent = status.time ? `${clock(status.time)} GPS time` : "waiting for the time";
   showHealth(status.health, status.health, status.problems);
   showPosition(status.position);
+  showBase(status.base);
   drawTrack(byId("track"), status.track, status.position);
   drawSky(byId("sky"), status.signals);
   byId("signals").replaceChildren(...status.signals.map(signalRow));
   byId("links").replaceChildren(...status.links.map(linkEntry), ...storageEntries(status.storage));
   byId("events").replaceChildren(...status.events.map(eventEntry));
   byId("messages").replaceChildren(...status.messages.map(({ time, text }) => entry("", text, clock(time))));
+  followHistory(status);
 }
 
 async function poll() {
@@ -131,6 +150,7 @@ async function poll() {
   } catch {
     showHealth("down", "unreachable", ["The station does not answer."]);
     showPosition(null);
+    showBase(null);
   }
   setTimeout(poll, 1000);
 }
