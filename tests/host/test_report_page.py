@@ -5,13 +5,18 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import scintrtk_host as rtk
 from scintrtk_edge.core.solution import SINGLE
+from scintrtk_host.commands.plot import plot
 from scintrtk_host.comparison.errors import Tolerance
 from scintrtk_host.comparison.stored import assess_stored, find_subjects
 from scintrtk_host.reports.page import render_page
-from support.needs import command, tool
+from support.browser import each, phone_browser
+from support.needs import command
+from support.nights import index_file, night
+from support.simulated import simulated
 from support.solutions import solution, station_days, written
 from support.station import calm
 
@@ -20,24 +25,8 @@ MARKUP = '<b id="x">$\\frac$ & 北</b>'
 
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = tool("chromium")
-    quiet = ("disable-gpu", "disable-quic", "disable-background-networking", "host-resolver-rules=MAP * ~NOTFOUND")
-    profile = f"user-data-dir={tmp_path_factory.mktemp('profile')}"
-    for flag in ("headless", profile, *quiet, *["no-sandbox"] * (os.geteuid() == 0)):
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option("mobileEmulation", {"deviceMetrics": {"width": 360, "height": 740}})
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(tool("chromedriver"))) as driver:
+    with phone_browser(tmp_path_factory.mktemp("profile")) as driver:
         yield driver
-
-
-def each(browser, selector, expression="e.textContent"):
-    return browser.execute_script(
-        f"return [...document.querySelectorAll(arguments[0])].map(e => {expression})", selector
-    )
 
 
 def assert_sound(browser, path):
@@ -103,3 +92,49 @@ def test_the_page_does_not_grow_with_the_log(tmp_path):
         return len(render_page(assess_stored(find_subjects([path]), None, Tolerance(), print)))
 
     assert page_size(9000) < 1.3 * page_size(1800)
+
+
+def plotted(browser, page, *arguments):
+    """The page's text in its figures, with a space where a caption's line breaks."""
+    assert CliRunner().invoke(plot, [*map(str, arguments), "-o", str(page)], catch_exceptions=False).exit_code == 0
+    assert_sound(browser, page)
+    return " ".join(sorted(drawn_texts(page.read_text())))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_log_and_its_positions_give_every_figure_as_a_page_and_as_files(browser, tmp_path):
+    run = simulated("equatorial", duration_s=125, rate_hz=1, systems="GE", storm={"onset_s": 0})
+    options = ("--truth", run.truth_path, "--figures", tmp_path / "new", "--figure-format", "svg")
+    text = plotted(browser, tmp_path / "night.html", run.rover_path, run.truth_path, *options)
+    assert each(browser, "section[id]", "e.id")[:6] == ["time", "satellites", "sky", "map", "occurrence", "events"]
+    assert each(browser, "#events .spectrum small")[0].endswith("measured")
+    assert each(browser, "#events polyline.measured", "e.getBBox().width > 30") == [True]
+    for words in ("elevation mask 30", "Latitude (", "PSD (rad", "Fix state", "Up error", "Local mean solar time"):
+        assert words in text
+    assert sorted(path.stem for path in tmp_path.glob("new/*.svg")) == [
+        "map",
+        "occurrence",
+        "satellites",
+        "sky",
+        "spectra",
+        "time",
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_month_at_the_date_line_shows_occurrence_and_its_name_stays_text(browser, tmp_path):
+    records = [each for day in range(0, 30, 3) for each in night(1440 * day, site_deg=(-17.0, 179.5))]
+    name = MARKUP.replace("/", "")
+    text = plotted(browser, tmp_path / "month.html", index_file(tmp_path / name, records))
+    assert each(browser, "h1 span") == [name] and "17.0\u00b0S 179.5\u00b0E" in each(browser, ".facts dd")
+    assert each(browser, "#events .spectrum small") == ["G07from T and p"] * 10
+    assert "Occurrence of" in text and "as the file states them" in text and "\u2212178" in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_positions_alone_can_be_plotted_and_the_page_says_what_is_missing(browser, tmp_path):
+    drive = written(tmp_path / "drive.pos", [solution(n, (30.0 * n, n * n, 0)) for n in range(60)])
+    assert "middle of the track" in plotted(browser, tmp_path / "drive.html", drive, "--figures", tmp_path)
+    assert "There is no S4" in each(browser, ".note")[0]
+    for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
+        assert (tmp_path / f"time.{suffix}").read_bytes().startswith(start)

@@ -1,4 +1,4 @@
-"""The options that `compare` and `report` share."""
+"""The options that `compare`, `report` and `plot` share."""
 
 import functools
 from pathlib import Path
@@ -26,20 +26,25 @@ _OPTIONS = (
         show_default=True,
         help="A fix is wrong beyond these horizontal and vertical errors, in metres.",
     ),
-    click.option(
-        "-o",
-        "--output",
-        type=FILE,
-        metavar="FILE",
-        default="report.html",
-        show_default=True,
-        help="The page; its figures go beside it, as .json.",
-    ),
+)
+_OUTPUT = click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="FILE",
+    default="report.html",
+    show_default=True,
+    help="The page; its figures go beside it, as .json.",
 )
 
 
 def report_options(command: Command) -> Command:
-    """The command receives `truth` (a Reference or None), `tolerance` and `output`."""
+    """The command receives `truth`, `tolerance` and `output`."""
+    return truth_options(_OUTPUT(command))
+
+
+def truth_options(command: Command) -> Command:
+    """The command receives `truth` (a Reference or None) and `tolerance`."""
 
     @functools.wraps(command)
     def with_truth(truth_ecef: tuple[float, ...] | None, truth: Path | None, tolerance: Any, **options: Any) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
+from scintrtk_edge.core.scintillation.events import MASK_DEG
 from scintrtk_edge.core.scintillation.records import BRIEF, INTERFERENCE, MOVING, MULTIPATH, IndexRecord
 from scintrtk_edge.core.scintillation.slots import is_upper_band
 
-MASK_DEG = 30.0
 INDICES = ("s4", "roti_tecu_min", "roti_1s_tecu_min")
 _NOT_THE_IONOSPHERE = {MULTIPATH, INTERFERENCE, BRIEF}
 
@@ -36,7 +36,8 @@ class Activity:
                 self._end_s = record.time_s
             if is_upper_band(record.signal) and record.elevation_deg >= MASK_DEG:
                 s4 = record.s4 if _NOT_THE_IONOSPHERE.isdisjoint(record.flags) else math.nan
-                self._open[record.signal] = (s4, record.roti_tecu_min, record.roti_1s_tecu_min)
+                spoiled = math.nan if record.is_spoiled("roti_tecu_min") else 0.0
+                self._open[record.signal] = (s4, record.roti_tecu_min + spoiled, record.roti_1s_tecu_min + spoiled)
                 self.antenna_moved |= MOVING in record.flags
 
     def _close_minute(self) -> None:

@@ -11,11 +11,11 @@ from scintrtk_edge.core.gnss.frames import enu_axes_at, to_ecef
 from scintrtk_edge.core.gnss.site import Vector
 from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.core.solution import FIXED, Solution
-
-from .fields import calendar_s, number, to_gps_time
-from .source import Source
+from scintrtk_edge.files.fields import calendar_s, number, to_gps_time
+from scintrtk_edge.files.source import Source
 
 _DATE = re.compile(r"(\d{4})[/-](\d\d?)[/-](\d\d?)[ T,;\t]+(\d\d?):(\d\d?):([\d.]+)", re.ASCII)
+_HEADING_LINES = 40  # RTKLIB writes up to about 30
 _JAPAN_AHEAD_OF_UTC_S = 9 * 3600
 
 
@@ -23,21 +23,20 @@ def read_pos(path: str | Path, every: int = 1) -> Iterator[Solution]:
     """ECEF or geodetic rows, timed by date or by week and second. Columns after the position may be missing.
 
     A row without Q counts as fixed, and one without deviations has a covariance of NaN. A last row that was cut short
-    is dropped; any other unreadable row raises InputError. With `every` above 1, only one row in so many is read.
+    is dropped; any other unreadable row raises InputError. After the heading, one line in `every` is read.
     """
     source = Source(path)
     layout = _Layout()
     failure = ""
     rows = 0
-    for line_number, line in enumerate(map(str.strip, source.lines()), 1):
+    for line_number, text in _sampled_lines(source, every) if every > 1 else enumerate(source.lines(), 1):
+        line = text.strip()
         if not line:
             continue
         if line[0] in "%#":
             failure = ""  # a station that lost power goes on with a new header
             if cause := layout.read_heading(line):
                 raise source.error(f"line {line_number}: {cause}")
-            continue
-        if rows and line_number % every:
             continue
         if failure:
             raise source.error(failure)
@@ -50,6 +49,19 @@ def read_pos(path: str | Path, every: int = 1) -> Iterator[Solution]:
         yield solution
     if not rows:
         raise source.error(failure or "holds no positions")
+
+
+def _sampled_lines(source: Source, every: int) -> Iterator[tuple[int, str]]:
+    """With their numbers. The others are not even cut out, as a month at 10 Hz has 27 million."""
+    passed = 0
+    for block in source.text():
+        count = block.count("\n")
+        heading = block.split("\n")[:_HEADING_LINES] if not passed else []
+        yield from enumerate(heading, 1)
+        for index in range(len(heading) or -passed % every, count, every):
+            start = block.rfind("\n", 0, index * len(block) // count) + 1  # rows are about equally long
+            yield passed + block.count("\n", 0, start) + 1, block[start : block.index("\n", start)]
+        passed += count
 
 
 class _Layout:

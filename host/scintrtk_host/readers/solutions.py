@@ -10,13 +10,13 @@ import numpy as np
 
 from scintrtk_edge.core.gnss.frames import enu_axes_at
 from scintrtk_edge.core.gnss.time import iso
-from scintrtk_edge.core.scintillation.records import SEVERITIES, IndexRecord
+from scintrtk_edge.core.scintillation.records import EVENT_KINDS, SCINTILLATION, SEVERITIES, IndexRecord
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution
+from scintrtk_edge.files.fields import VERSION_LABEL
+from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs import disk, jsonl
 
-from .fields import VERSION_LABEL
 from .pos import read_pos
-from .source import Source
 from .tables import Row, columns, number_in, read_rows, time_in
 
 _QUALITIES = {name: quality for quality, name in QUALITY_NAMES.items()}
@@ -97,10 +97,13 @@ def _event(row: Row) -> dict[str, Any]:
     _check_version(row, disk.FORMAT_VERSION)
     if row["severity"] not in SEVERITIES:
         raise ValueError(f"severity is {row['severity']!r:.40}")
+    if (kind := row.get("kind", SCINTILLATION)) not in EVENT_KINDS:
+        raise ValueError(f"kind is {kind!r:.40}")
     peaks = {name: number_in(row, name) for name in _PEAKS}
     return {
         **{name: iso(time_in(row, name))[:19] for name in ("start", "end")},
         "severity": row["severity"],
         "satellites": [str(sat) for sat in row["satellites"]],
         **{name: None if math.isnan(peak) else peak for name, peak in peaks.items()},
+        "kind": kind,
     }

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.daily import EVENTS, INDICES, POSITIONS
 from scintrtk_edge.outputs.disk import FORMAT_VERSION, MANIFEST
-
-from .source import Source
 
 _DEFAULT_NAME = "station"  # of a station whose settings give none
 _MAX_MANIFEST_BYTES = 100_000
@@ -53,14 +52,23 @@ def find_stations(folders: Sequence[Path]) -> list[Subject]:
     return list(stations.values())
 
 
-def _day_folders(folder: Path) -> list[Path]:
-    def is_day(path: Path) -> bool:
-        return any((path / name).is_file() for name in (MANIFEST, POSITIONS, INDICES))
+def holds_days(folder: Path) -> bool:
+    """Whether this is a station's folder, or one of its days."""
+    return _is_day(folder) or bool(_days_in(folder))
 
-    days = [path for path in folder.iterdir() if path.name[0] != "." and path.is_dir() and is_day(path)]
-    if not days and not is_day(folder):
+
+def _is_day(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (MANIFEST, POSITIONS, INDICES))
+
+
+def _days_in(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if path.name[0] != "." and path.is_dir() and _is_day(path)]
+
+
+def _day_folders(folder: Path) -> list[Path]:
+    if not holds_days(folder):
         raise InputError(f"{folder}: is neither a station's folder nor one of its days, which hold {POSITIONS}")
-    return days or [folder]
+    return _days_in(folder) or [folder]
 
 
 def _station_name(day: Path) -> str:

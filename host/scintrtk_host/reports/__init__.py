@@ -1,1 +1,1 @@
-"""A comparison as one HTML page that needs no other file, no network and no script, and as JSON beside it."""
+"""Comparisons and surveys, each as one HTML page that needs no other file, no network and no script."""

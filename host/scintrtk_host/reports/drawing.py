@@ -16,9 +16,10 @@ from scintrtk_host.comparison.table import printable
 
 WIDTH_IN = 11.0
 INK, FAINT, RULE, BLUE, PALE_BLUE = "#1b2430", "#5f6b7a", "#dde2e9", "#2a6fc9", "#c5dcf2"
-OUTCOME_COLOURS = ("#2a9d68", "#c62f2f", "#eab04a", "#8f9bb0")  # in the order of judging.OUTCOMES
+# In the order of judging.OUTCOMES. No pair differs only in red against green.
+OUTCOME_COLOURS = ("#0072b2", "#a50f15", "#f0b23e", "#a7afbc")
 _SERIES_COLOURS = (INK, "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8a6d3b", "#7a4fd0")
-_RASTER_DPI = 130
+RASTER_DPI = 130
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": RULE,
     "axes.grid": True,
@@ -65,10 +66,10 @@ def grid_figure(rows: int, columns: int, row_height_in: float, right_in: float =
     return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing).flat)
 
 
-def data_address(figure: Figure) -> str:
+def data_address(figure: Figure, dpi: int = RASTER_DPI) -> str:
     """As an image the SVG can neither run anything nor clash with another's ids."""
     content = io.BytesIO()
-    figure.savefig(content, format="svg", dpi=_RASTER_DPI, metadata={"Date": None, "Creator": None})
+    figure.savefig(content, format="svg", dpi=dpi, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 
 

@@ -1,24 +1,29 @@
-"""The report's HTML. Every outside text passes through `_text`."""
+"""The report's HTML. Every outside text passes through `escaped`."""
 
-import html
-from collections.abc import Iterable
-from importlib import resources
-from importlib.metadata import version
-
-from matplotlib.figure import Figure
-
-from scintrtk_edge.core.gnss.time import iso
-from scintrtk_host.comparison.activity import MASK_DEG, Activity
+from scintrtk_edge.core.scintillation.events import MASK_DEG
+from scintrtk_host.comparison.activity import Activity
 from scintrtk_host.comparison.judging import OUTCOMES
 from scintrtk_host.comparison.result import Result
 from scintrtk_host.comparison.summary import FORMAT_VERSION, Comparison
-from scintrtk_host.comparison.table import Cells, cell, printable, score_rows
+from scintrtk_host.comparison.table import Cells, cell, score_rows
 
-from .drawing import OUTCOME_COLOURS, data_address, house_style
+from .drawing import house_style
+from .markup import (
+    definitions,
+    document,
+    escaped,
+    event_name,
+    html_table,
+    paragraph,
+    picture,
+    section,
+    span_text,
+    table_cells,
+    warning_list,
+)
 from .scatter_plots import covariance_figure, distributions_figure, residuals_figure
 from .time_plots import history_figure, overview_figure
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_EVENTS = 50
 _SCORES_NOTE = (
     "Errors cover every solution, fixed or not. Honest weights give a variance factor near 1,"
@@ -42,61 +47,18 @@ _COVARIANCE_NOTE = "The ellipse is the median one stated. The scatter's view hol
 def render_page(comparison: Comparison) -> str:
     with house_style():
         sections = [_header(comparison), _scores(comparison), _overview(comparison), _details(comparison)]
-    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    style += "".join(f".outcome{n}{{--tone:{colour}}}" for n, colour in enumerate(OUTCOME_COLOURS))
-    style += "".join(f"#tab{n}:checked~#result{n}{{display:block}}" for n in range(len(comparison.results)))
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<meta name="format-version" content="{FORMAT_VERSION}"><link rel="icon" href="data:,">\n'
-        f"<title>{_text(comparison.title)} \u00b7 scintrtk</title>\n<style>{style}</style></head>\n<body>\n"
-        + "\n".join([*sections, _events(comparison), _warnings(comparison)])
-        + f"\n<footer>scintrtk {version('scintrtk')}</footer></body></html>\n"
-    )
-
-
-def _text(text: str) -> str:
-    return html.escape(printable(text))
-
-
-def _section(name: str, title: str, *parts: str) -> str:
-    return f'<section id="{name}"><h2>{title}</h2>{"".join(parts)}</section>' if any(parts) else ""
-
-
-def _note(text: str) -> str:
-    return f'<p class="note">{_text(text)}</p>' if text else ""
-
-
-def _figure(figure: Figure | None, description: str, note: str = "", heading: str = "") -> str:
-    if figure is None:
-        return ""
-    image = f'<div class="wide"><img alt="{description}" src="{data_address(figure)}"></div>'
-    return (heading and f"<h3>{heading}</h3>") + image + _note(note)
-
-
-def _pairs(kind: str, pairs: Iterable[tuple[str, str]]) -> str:
-    items = "".join(f"<div><dt>{_text(name)}</dt><dd>{_text(value)}</dd></div>" for name, value in pairs)
-    return f'<dl class="{kind}">{items}</dl>'
-
-
-def _table(head: str, rows: Iterable[str]) -> str:
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-
-
-def _cells(texts: Iterable[str]) -> str:
-    return "".join(f"<td>{_text(text)}</td>" for text in texts)
+    tabs = "".join(f"#tab{n}:checked~#result{n}{{display:block}}" for n in range(len(comparison.results)))
+    head = f'<meta name="format-version" content="{FORMAT_VERSION}">'
+    return document(comparison.title, [*sections, _events(comparison), warning_list(comparison.warnings)], tabs, head)
 
 
 def _header(comparison: Comparison) -> str:
-    start, end = (iso(round(time_s))[:19].replace("T", " ") for time_s in comparison.span_s)
-    facts = comparison.facts | {"GPS time": f"{start} to {end.removeprefix(start[:11])}"}
+    facts = comparison.facts | {"GPS time": span_text(*comparison.span_s)}
     facts.pop("Rover", None)
     kind = "Comparison of weights" if comparison.subject == "Weights" else "Report"
-    basis = f'<p id="basis" class="{"truth" if comparison.has_truth else "caution"}">{_text(comparison.basis())}</p>'
-    title = f"<h1><small>{kind}</small><span>{_text(comparison.title)}</span></h1>"
-    return f"<header>{title}{_pairs('facts', facts.items())}</header>{basis}"
+    basis = f'<p id="basis" class="{"truth" if comparison.has_truth else "caution"}">{escaped(comparison.basis())}</p>'
+    title = f"<h1><small>{kind}</small><span>{escaped(comparison.title)}</span></h1>"
+    return f"<header>{title}{definitions('facts', facts.items())}</header>{basis}"
 
 
 def _legend(comparison: Comparison) -> str:
@@ -116,9 +78,9 @@ def _scores(comparison: Comparison) -> str:
         bar = "".join(
             f'<i class="outcome{n}" style="width:{share:.2f}%"></i>' for n, share in enumerate(shares) if share
         )
-        rows.append(f'<th scope="row">{_text(label)}</th><td><div class="bar">{bar}</div></td>{_cells(figures)}')
-    table = _table("".join([heads[0], '<th class="left">Epochs</th>', *heads[1:]]), rows)
-    return _section("scores", "Scores", table, _legend(comparison), _note(_SCORES_NOTE))
+        rows.append(f'<th scope="row">{escaped(label)}</th><td><div class="bar">{bar}</div></td>{table_cells(figures)}')
+    table = html_table("".join([heads[0], '<th class="left">Epochs</th>', *heads[1:]]), rows)
+    return section("scores", "Scores", table, _legend(comparison), paragraph(_SCORES_NOTE))
 
 
 def _indices_note(activity: Activity | None) -> str:
@@ -133,16 +95,16 @@ def _overview(comparison: Comparison) -> str:
     if len(results) < 2:
         return ""
     note = _indices_note(results[0].activity) if comparison.subject == "Weights" else ""
-    outcomes = _figure(overview_figure(results, comparison.span_s), "Fix state against time", note)
-    spread = _figure(distributions_figure(results), "Distribution of errors, and honesty of the stated uncertainty")
-    return _section("overview", "Through time", outcomes) + _section("spread", "Error and stated uncertainty", spread)
+    outcomes = picture(overview_figure(results, comparison.span_s), "Fix state against time", note)
+    spread = picture(distributions_figure(results), "Distribution of errors, and honesty of the stated uncertainty")
+    return section("overview", "Through time", outcomes) + section("spread", "Error and stated uncertainty", spread)
 
 
 def _details(comparison: Comparison) -> str:
     largest_m = max(0.05, *(result.scores["worst_3d_m"] or 0.0 for result in comparison.results))
     tabs, panels = [], []
     for number, result in enumerate(comparison.results):
-        label = _text(result.label)
+        label = escaped(result.label)
         checked = " checked" * (not number)
         tabs.append(
             f'<input type="radio" name="tab" id="tab{number}"{checked}><label for="tab{number}">{label}</label>'
@@ -150,7 +112,7 @@ def _details(comparison: Comparison) -> str:
         content = _detail(comparison, result, largest_m)
         panels.append(f'<article id="result{number}"><h3 class="printed">{label}</h3>{content}</article>')
     kind = "tabs" if len(tabs) > 1 else "tabs lone"
-    return _section("details", "In detail", f'<div class="{kind}">', *tabs, *panels, "</div>")
+    return section("details", "In detail", f'<div class="{kind}">', *tabs, *panels, "</div>")
 
 
 def _detail(comparison: Comparison, result: Result, largest_m: float) -> str:
@@ -161,16 +123,16 @@ def _detail(comparison: Comparison, result: Result, largest_m: float) -> str:
     median = "Median position: ECEF {:.4f} {:.4f} {:.4f}".format(*result.median_m)
     return "".join(
         [
-            _pairs("tiles", _tiles(result)),
-            _note(median * (result.reference.time_s is None and is_judged)),
-            _figure(history, "Indices, east, north and up, ratio and variance factor against time", note),
-            _figure(
+            definitions("tiles", _tiles(result)),
+            paragraph(median * (result.reference.time_s is None and is_judged)),
+            picture(history, "Indices, east, north and up, ratio and variance factor against time", note),
+            picture(
                 covariance_figure(result),
                 "Horizontal positions",
                 _COVARIANCE_NOTE * is_judged,
                 "Covariance" * is_judged,
             ),
-            _figure(
+            picture(
                 residuals_figure(result.residuals), "Residuals by elevation and C/N0", _RESIDUALS_NOTE, "Residuals"
             ),
         ]
@@ -200,17 +162,14 @@ def _events(comparison: Comparison) -> str:
     events = [(r.label, event) for r in owners.values() if r.activity for event in r.activity.events]
     named = len(owners) > 1
     rows = [
-        _cells([label] * named + [event["start"].replace("T", " "), event["end"].replace("T", " "), event["severity"]])
-        + _cells(cell(event[f"peak_{name}"], ".2f") for name in ("s4", "sigma_phi_rad", "roti_tecu_min"))
-        + f'<td class="list">{_text(" ".join(event["satellites"]))}</td>'
+        table_cells(
+            [label] * named + [event["start"].replace("T", " "), event["end"].replace("T", " "), event_name(event)]
+        )
+        + table_cells(cell(event[f"peak_{name}"], ".2f") for name in ("s4", "sigma_phi_rad", "roti_tecu_min"))
+        + f'<td class="list">{escaped(" ".join(event["satellites"]))}</td>'
         for label, event in events[:_MOST_EVENTS]
     ]
-    names = ["Station"] * named + ["Start", "End", "Severity", "Peak S4", "Sigma-phi, rad", "ROTI, TECU/min"]
+    names = ["Station"] * named + ["Start", "End", "Kind", "Peak S4", "Sigma-phi, rad", "ROTI, TECU/min"]
     head = "".join(f"<th>{name}</th>" for name in names) + '<th class="left">Satellites</th>'
     more = f"The JSON file lists all {len(events)}." * (len(events) > _MOST_EVENTS)
-    return _section("events", "Scintillation events", _table(head, rows) if rows else "", _note(more))
-
-
-def _warnings(comparison: Comparison) -> str:
-    items = "".join(f"<li>{_text(warning)}</li>" for warning in comparison.warnings)
-    return _section("warnings", "Warnings", items and f"<ul>{items}</ul>")
+    return section("events", "Events", html_table(head, rows) if rows else "", paragraph(more))

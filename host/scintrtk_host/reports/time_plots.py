@@ -42,28 +42,36 @@ def history_figure(result: Result, span_s: tuple[float, float], largest_m: float
     if result.scores["solutions"]:
         panels.append((0.2, partial(_draw_strip, timeline, "Outcome")))
         limit_m = None if result.reference.kind == NONE else largest_m
-        panels += [(1.25, partial(_draw_offsets, timeline, axis, limit_m)) for axis in range(3)]
+        panels += [(1.25, partial(_draw_axis, timeline, axis, limit_m)) for axis in range(3)]
     for name, label in (("ratio", "Ratio"), ("variance_factor", "Variance\nfactor")):
         if np.isfinite(timeline.typical(name)).any():
             panels.append((0.75, partial(_draw_figure, timeline, name, label)))
     return _stack(panels, span_s) if panels else None
 
 
-def _days(time_s: Array | float) -> Array:
+def plot_days(time_s: Array | float) -> Array:
+    """GPS time as matplotlib counts it."""
     return np.asarray(time_s) / DAY_S + dates.date2num(datetime.date(1980, 1, 6))
 
 
 def _stack(panels: list[Panel], span_s: tuple[float, float]) -> Figure:
     height_in = sum(height + _GAP_IN for height, _ in panels) + _BELOW_IN
     figure, top_in = Figure(figsize=(WIDTH_IN, height_in)), height_in
-    margin_s = max(0.002 * (span_s[1] - span_s[0]), 0.5)
-    limits = tuple(_days(np.array([span_s[0] - margin_s, span_s[1] + margin_s])))
-    locator = dates.AutoDateLocator(minticks=4, maxticks=15)
-    ticks = locator.tick_values(*dates.num2date(limits))
     for panel_height_in, draw in panels:
         top_in -= panel_height_in + _GAP_IN
-        axes = figure.add_axes((0.115, top_in / height_in, 0.865, panel_height_in / height_in))
-        draw(axes)
+        draw(figure.add_axes((0.115, top_in / height_in, 0.865, panel_height_in / height_in)))
+    share_time_axis(figure.axes, span_s)
+    return figure
+
+
+def share_time_axis(stacked: Sequence[Axes], span_s: tuple[float, float], most_ticks: int = 15) -> None:
+    """The last of the axes gets the labels."""
+    margin_s = max(0.002 * (span_s[1] - span_s[0]), 0.5)
+    limits = tuple(plot_days(np.array([span_s[0] - margin_s, span_s[1] + margin_s])))
+    is_round = span_s[1] - span_s[0] < 4 * DAY_S  # round dates would bunch at the end of a month
+    locator = dates.AutoDateLocator(minticks=most_ticks // 4 + 1, maxticks=most_ticks, interval_multiples=is_round)
+    ticks = locator.tick_values(*dates.num2date(limits))
+    for axes in stacked:
         axes.set(xticks=ticks, xlim=limits)
         axes.tick_params(labelbottom=False, bottom=False)
     axes.tick_params(labelbottom=True, bottom=True)
@@ -71,7 +79,6 @@ def _stack(panels: list[Panel], span_s: tuple[float, float]) -> Figure:
     zero_formats = ["%Y", "%Y-%m", "%m-%d", "%m-%d", "%H:%M", "%H:%M:%S"]
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, None, formats, None, zero_formats, False))
     axes.set_xlabel("GPS time")
-    return figure
 
 
 def _name(axes: Axes, label: str) -> None:
@@ -91,7 +98,7 @@ def _draw_index(activity: Activity, index: str, span_s: tuple[float, float], axe
     ends_s, median, highest = activity.series(index)
     slots = Slots.covering(span_s[0] // 60 * 60 + 30, span_s[1] // 60 * 60 + 30, 60.0)
     inside = (ends_s > slots.start_s) & (ends_s <= slots.end_s)
-    edges = _days(slots.start_s + slots.width_s * np.arange(slots.number + 1))
+    edges = plot_days(slots.start_s + slots.width_s * np.arange(slots.number + 1))
     peak = 0.0
     for values, colour, label in ((highest, PALE_BLUE, "highest"), (median, BLUE, "median")):
         peaks = np.zeros(slots.number)
@@ -104,6 +111,11 @@ def _draw_index(activity: Activity, index: str, span_s: tuple[float, float], axe
 
 
 def _draw_strip(timeline: Timeline, label: str, axes: Axes) -> None:
+    draw_outcomes(timeline, axes)
+    _name(axes, label)
+
+
+def draw_outcomes(timeline: Timeline, axes: Axes) -> None:
     """Each slot is shared out among its outcomes; a single wrong fix stays visible."""
     order = [WRONG_FIX, GOOD_FIX, FLOATING, CODE_ONLY]
     counts = timeline.counts[:, order]
@@ -112,16 +124,20 @@ def _draw_strip(timeline: Timeline, label: str, axes: Axes) -> None:
     levels = (np.arange(_STRIP_LEVELS) + 0.5) / _STRIP_LEVELS
     colours = to_rgba_array([*(OUTCOME_COLOURS[outcome] for outcome in order), "none"])
     picture = colours[(levels[:, None, None] > tops).sum(axis=2)]
-    extent = (float(_days(timeline.slots.start_s)), float(_days(timeline.slots.end_s)), 0.0, 1.0)
+    extent = (float(plot_days(timeline.slots.start_s)), float(plot_days(timeline.slots.end_s)), 0.0, 1.0)
     axes.imshow(picture, extent=extent, origin="lower", aspect="auto", interpolation="nearest")
     axes.set(yticks=[], frame_on=False)
     axes.grid(False)
-    _name(axes, label)
 
 
-def _draw_offsets(timeline: Timeline, axis: int, limit_m: float | None, axes: Axes) -> None:
+def _draw_axis(timeline: Timeline, axis: int, limit_m: float | None, axes: Axes) -> None:
+    draw_offsets(timeline, axis, limit_m, axes)
+    _name(axes, AXES[axis].title())
+
+
+def draw_offsets(timeline: Timeline, axis: int, limit_m: float | None, axes: Axes) -> None:
     """With a limit these are errors, on a scale that shows millimetres and metres together."""
-    days = _days(timeline.slots.centres_s())
+    days = plot_days(timeline.slots.centres_s())
     if limit_m:
         axes.set_yscale("asinh", linear_width=_LINEAR_M)
         band_m = 1.96 * timeline.sigma_m[:, axis]
@@ -145,13 +161,12 @@ def _draw_offsets(timeline: Timeline, axis: int, limit_m: float | None, axes: Ax
         ticks_m = [0.0, *steps_m, *(-step_m for step_m in steps_m)]
         axes.set_ylim(-1.3 * limit_m, 1.3 * limit_m)
     label_axis(axes.yaxis, ticks_m)
-    _name(axes, AXES[axis].title())
 
 
 def _draw_figure(timeline: Timeline, name: str, label: str, axes: Axes) -> None:
     values = timeline.typical(name).clip(1e-3, 1e4)
     size = 2.5 if np.isfinite(values).sum() > 100 else 7
-    axes.plot(_days(timeline.slots.centres_s()), values, ".", markersize=size, color=BLUE, rasterized=True)
+    axes.plot(plot_days(timeline.slots.centres_s()), values, ".", markersize=size, color=BLUE, rasterized=True)
     axes.axhline(1.0, color=FAINT, linewidth=0.7)
     lowest = 0.8 if name == "ratio" else min(np.nanmin(values) / 1.3, 0.08)
     axes.set(yscale="log", ylim=(lowest, max(1.3 * np.nanmax(values), 12)))

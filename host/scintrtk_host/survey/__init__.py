@@ -1,0 +1,1 @@
+"""What the ionosphere did over one station: logs, index files and positions reduced to what `scintrtk plot` draws."""
