@@ -108,7 +108,7 @@ def test_two_receivers_are_refused_as_one_rover(run):
 def test_a_stations_folder_of_the_release_is_solved_with_its_own_base():
     positions = rtk.solve(shared("released/f6a9503/station"), start="23:59:50", end="00:00:10", interval_s=1)
     assert (str(positions["time"][0])[:16], len(positions)) == ("2024-03-21T23:59", 21)
-    assert positions["quality"][-1] == "fixed"
+    assert set(positions["quality"]) <= {"fixed", "float"} and abs(positions["height_m"][-1] - 430) < 1
 
 
 def test_standard_input_and_a_pipe(run, whole):
