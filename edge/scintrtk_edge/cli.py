@@ -18,7 +18,7 @@ class _LazyCommands(click.Group):
         return getattr(importlib.import_module(_MODULES[cmd_name]), cmd_name) if cmd_name in _MODULES else None
 
 
-@click.group(cls=_LazyCommands)
+@click.group(cls=_LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def scintrtk_edge() -> None:
     """An RTK rover, base and scintillation monitor for a u-blox receiver."""

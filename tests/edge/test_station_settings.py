@@ -18,11 +18,23 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_every_line_of_the_example_is_a_valid_setting(tmp_path):
-    settings = read(tmp_path, re.sub(r"(?m)^#(?=\S)", "", (DEPLOY / "station.toml").read_text()))
+    settings = read(tmp_path, re.sub(r"(?m)^#(?=[^ #])", "", (DEPLOY / "station.toml").read_text()))
     assert (settings.receiver.port, settings.receiver.baud, settings.solve_rate_hz) == ("/dev/gnss", 460800, 1)
     assert settings.bases[0].endswith("/MOUNT")
     assert settings.engine.base_position_m[2] == pytest.approx(-2445e3, abs=1e3)
     assert "PASSWORD" not in repr(settings)
+
+
+def test_every_line_of_the_example_that_is_for_a_base_is_valid(tmp_path):
+    text = re.sub(r"(?m)^##", "", (DEPLOY / "station.toml").read_text()).replace('role = "rover"', 'role = "base"')
+    settings = read(tmp_path, text.replace("#antenna", "antenna"))
+    assert (settings.own_base.rtcm.msm, settings.serve.rtcm_port) == (4, 2102)
+    assert settings.own_base.antenna == "TRM57971.00     NONE" and "PASSWORD" not in repr(settings)
+
+
+@pytest.mark.parametrize(("line", "height_m"), [("", 0.0), ("height_m = 1.5", 1.5), ('height_m = "rtcm"', None)])
+def test_a_given_base_position_is_the_antennas_unless_a_height_is_given(tmp_path, line, height_m):
+    assert read(tmp_path, f"[base]\nllh = [50, 8, 100]\n{line}").engine.base_height_m == height_m
 
 
 def test_an_empty_file_listens_nowhere_and_deletes_nothing(tmp_path):

@@ -3,15 +3,17 @@
 import json
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.outputs.disk import FORMAT_VERSION, Disk
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, event_record, index_csv_rows
 from scintrtk_edge.outputs.pos import pos_header, pos_line
 
-POSITIONS, INDICES, EVENTS = "positions.pos", "indices.csv", "events.jsonl"
-_HEADERS = {POSITIONS: pos_header().encode(), INDICES: INDEX_CSV_HEADER.encode(), EVENTS: b""}
+POSITIONS, INDICES, EVENTS, SITES = "positions.pos", "indices.csv", "events.jsonl", "sites.jsonl"
+_HEADERS = {POSITIONS: pos_header().encode(), INDICES: INDEX_CSV_HEADER.encode(), EVENTS: b"", SITES: b""}
 
 
 def _header_of(path: Path) -> str:
@@ -28,9 +30,17 @@ class DailyFiles:
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
         self._paths: dict[str, Path] = {}
+        self._sites: tuple[Path, dict[str, Any]] | None = None
 
     def add_solution(self, solution: Solution) -> None:
         self._append(POSITIONS, solution.time_s, pos_line(solution))
+
+    def add_sites(self, time_s: float, record: dict[str, Any]) -> None:
+        """Written when it differs from the last, and again each day."""
+        if (sites := (self._disk.day(time_s), record)) != self._sites:
+            line = json.dumps({"time": iso(time_s), **record, "format_version": FORMAT_VERSION})
+            self._append(SITES, time_s, line + "\n")
+            self._sites = None if self._disk.alarm else sites
 
     def add_records(self, records: list[IndexRecord]) -> None:
         for end_s in dict.fromkeys(record.time_s for record in records):

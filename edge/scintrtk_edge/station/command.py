@@ -18,8 +18,10 @@ from scintrtk_edge.station.settings import ROLES, read_settings
 @click.option("--role", type=click.Choice(ROLES), help="A base sends RTCM 3 to rovers.  [default: rover]")
 @click.option("--port", metavar="DEV", help="The receiver's serial port; by default it is searched for.")
 @click.option("--base", metavar="ADDRESS", multiple=True, help="ntrip://USER:PW@HOST/MOUNT, tcp://HOST:PORT or DEV.")
-@click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's antenna, in metres.")
+@click.option("--base-ecef", type=float, nargs=3, metavar="X Y Z", help="The (first) base's position, in metres.")
 @click.option("--base-llh", type=float, nargs=3, metavar="LAT LON H", help="The same in degrees and ellipsoidal m.")
+@click.option("--base-height", type=float, metavar="M", help="From that position up to the base's antenna.")
+@click.option("--rover-height", type=float, metavar="M", help="The pole: from the ground up to the rover's antenna.")
 @click.option("--out-dir", metavar="DIR", help="Store raw logs, positions, indices and events here.")
 @click.option("--status-port", type=int, metavar="PORT", help="Serve the status page.")
 @click.option("--no-configure", is_flag=True, help="Send nothing to the receiver.")
@@ -36,6 +38,8 @@ def run(
     base: tuple[str, ...],
     base_ecef: Vector | None,
     base_llh: Vector | None,
+    base_height: float | None,
+    rover_height: float | None,
     out_dir: str | None,
     status_port: int | None,
     no_configure: bool,
@@ -48,6 +52,8 @@ def run(
         "--base": ("base.address", list(base)),
         "--base-ecef": ("base.ecef", list(base_ecef or ())),
         "--base-llh": ("base.llh", list(base_llh or ())),
+        "--base-height": ("base.height_m", base_height),
+        "--rover-height": ("receiver.height_m", rover_height),
         "--out-dir": ("storage.dir", out_dir),
         "--status-port": ("serve.status_port", status_port),
         "--no-configure": ("receiver.configure", False if no_configure else None),
@@ -64,6 +70,8 @@ def run(
             scheme = {"status": "http", "ntrip": "ntrip"}.get(name, "tcp")
             path = f"/{settings.own_base.rtcm.mountpoint}" if settings.own_base and name == "ntrip" else ""
             logging.info("Serving %s on %s://%s:%d%s", name, scheme, host, number_served, path)
+        if service.outlets.geoid:
+            logging.info("NMEA heights are above the geoid %s", service.outlets.geoid.name)
         service.run()
     if writer:
         writer.close()

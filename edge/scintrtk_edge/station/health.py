@@ -2,6 +2,7 @@
 
 import time
 
+from scintrtk_edge.core.causes import FEW_SATELLITES, NO_EPHEMERIDES
 from scintrtk_edge.core.differencing.base_station import MAX_AGE_S
 from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.station.feed import Feed
@@ -43,14 +44,15 @@ def _why_no_epochs(feed: Feed) -> str:
     return "; ".join(problem for problem in feed.decoder.problems() if "damaged" not in problem) or "Nothing usable."
 
 
-def solution_problems(solution: Solution | None, rover: Feed, bases: list[Feed], has_orbits: bool) -> list[str]:
+def solution_problems(solution: Solution | None, shortfall: str, rover: Feed, bases: list[Feed]) -> list[str]:
+    """`shortfall` is the engine's reason for giving no more than `solution`."""
     if not is_fresh(rover):
         return []
     if solution is None:
-        cause = "too few usable satellites" if has_orbits else "waiting for ephemerides, which take 30 s of open sky"
-        return [f"No position: {cause}."]
-    if solution.quality == SINGLE and any(map(is_fresh, bases)):
-        return ["The base's data is not in use: its position is unknown or wrong, it is late, or it shares no signals."]
+        cause = "waiting for ephemerides, which take 30 s of open sky" if shortfall == NO_EPHEMERIDES else shortfall
+        return [f"No position: {cause or FEW_SATELLITES}."]
+    if shortfall and any(map(is_fresh, bases)):
+        return [f"The base's data is not in use: {shortfall}."]
     if solution.quality != SINGLE and not any(map(is_fresh, bases)):
         return [f"Positions rest on the base's last measurements, until those are {MAX_AGE_S:.0f} s old."]
     return []

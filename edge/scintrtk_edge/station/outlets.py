@@ -7,11 +7,12 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.files.geoid import Geoid, installed_geoid
 from scintrtk_edge.outputs.broadcast import Broadcaster, listen
 from scintrtk_edge.outputs.daily import DailyFiles
 from scintrtk_edge.outputs.disk import FORMAT_VERSION, Disk
@@ -48,6 +49,9 @@ class Outlets:
             for name in ("nmea", "json", "raw")
             if getattr(settings.serve, f"{name}_port") is not None
         }
+        self.geoid: Geoid | None = None
+        if settings.serve.geoid or "nmea" in self.servers:
+            self.geoid = Geoid(settings.serve.geoid) if settings.serve.geoid else installed_geoid()
         self.disk: Disk | None = None
         self.mqtt: MqttPublisher | None = None
         self._files: DailyFiles | None = None
@@ -68,7 +72,7 @@ class Outlets:
 
     def add_solution(self, solution: Solution, leap_s: int) -> None:
         if server := self.servers.get("nmea"):
-            server.send_made(lambda: nmea_sentences(solution, leap_s).encode())
+            server.send_made(lambda: nmea_sentences(solution, leap_s, self.geoid).encode())
         if server := self.servers.get("json"):
             server.send_made(lambda: json_line(solution).encode())
         if self._files:
@@ -76,6 +80,10 @@ class Outlets:
         if self.mqtt and abs(solution.time_s - self._published_s) > 0.99:
             self._published_s = solution.time_s
             self.mqtt.publish("position", solution_record(solution))
+
+    def add_sites(self, time_s: float, record: dict[str, Any]) -> None:
+        if self._files:
+            self._files.add_sites(time_s, record)
 
     def add_records(self, records: list[IndexRecord]) -> None:
         if self._files:

@@ -23,6 +23,7 @@ from scintrtk_edge.station.journal import Journal
 from scintrtk_edge.station.outlets import Outlets, listener
 from scintrtk_edge.station.pacing import Pacing
 from scintrtk_edge.station.settings import StationSettings
+from scintrtk_edge.station.sites import antenna_lookup, sites_record
 from scintrtk_edge.station.status import Status
 from scintrtk_edge.station.warm_start import WarmStart
 from scintrtk_edge.station.web import WebServer
@@ -56,7 +57,6 @@ class Service:
         warn: Callable[[str], None] = _log.warning,
         recording: Recording | None = None,
     ) -> None:
-        self.engine = recording.engine if recording else Engine(settings.engine, record_indices=True)
         self._on_solution, self._warn, self._is_live = on_solution, warn, recording is None
         self._changed = threading.Condition()
         self._is_stopping = False
@@ -64,6 +64,10 @@ class Service:
         self._freshness: list[bool] = []
         self._gga: str | None = None
         self._journal = Journal(self._report)
+        self.engine = recording.engine if recording else Engine(settings.engine, record_indices=True)
+        if settings.antex:
+            self.engine.antennas = antenna_lookup(settings.antex, self._report)
+        self._shortfall = ""
         self._pacing = Pacing(settings.solve_rate_hz, self._is_live)
         self._glonass_channels = recording.glonass_channels if recording else {}
         self.feeds = self._open_feeds(settings, recording)
@@ -164,18 +168,25 @@ class Service:
             self._take_recorded_bases(epoch.time_s)
         solution = self._solve(epoch, solve)
         if solution:
-            self.outlets.add_solution(solution, self._rover.decoder.leap_s)
-            self._warm_start.keep(solution, self.engine.navigation)
-            if self._on_solution:
-                self._on_solution(solution)
+            self._pass_on(solution)
         if self.own_base:
-            if solution:
-                self.own_base.add_fix(solution)
             self.own_base.add_epoch(epoch, self.engine.navigation, self._rover)
         self.status.epoch = epoch
         if solve:
             self.status.add_solution(solution)
+            self._shortfall = self.engine.shortfall(solution)
         self._pass_on_indices()
+
+    def _pass_on(self, solution: Solution) -> None:
+        self.outlets.add_solution(solution, self._rover.decoder.leap_s)
+        if self.own_base:
+            self.own_base.add_fix(solution)
+            self.outlets.add_sites(solution.time_s, sites_record(None, self.own_base.site))
+        else:
+            self.outlets.add_sites(solution.time_s, sites_record(self.engine.rover_site, self.engine.base_site))
+        self._warm_start.keep(solution, self.engine.navigation)
+        if self._on_solution:
+            self._on_solution(solution)
 
     def _take_live_bases(self, wait: bool) -> None:
         for station, base in enumerate(self._bases):
@@ -209,9 +220,9 @@ class Service:
             # Letting the process die would also stop the raw log, which is what can explain the fault later.
             if self._journal.say(f"The solver was restarted after an internal error ({type(error).__name__})."):
                 _log.exception("Please report this, with the raw logs:")
-            kept = self.engine.monitor.kept()
-            self.engine = Engine(self.engine.settings, self.engine.navigation, record_indices=True)
-            self.engine.monitor.resume(kept)
+            failed, self.engine = self.engine, Engine(self.engine.settings, self.engine.navigation, record_indices=True)
+            self.engine.antennas = failed.antennas
+            self.engine.monitor.resume(failed.monitor.kept())
             self.status.epoch = None
             for station, base in enumerate(self._bases):
                 if base.site:
@@ -226,7 +237,8 @@ class Service:
             for event in monitor.current_events:
                 if event.end_s == records[-1].time_s:
                     self.outlets.announce(event, has_ended=False)
-            self.engine.navigation.forget_before(min(self._rover.times_s) - 3600)
+            if solution := self.status.solution:  # an epoch's own tag might be misdated
+                self.engine.navigation.forget_before(solution.time_s - 3600)
         for event in (ended := self.engine.take_events()):
             self.outlets.add_event(event)
             self.status.add_event(event)
@@ -247,8 +259,10 @@ class Service:
             if feed.error:
                 raise feed.error
         links_say = [text for feed in self.feeds for text in feed.link.take_notes() + feed.link.take_warnings()]
+        lasting = self.engine.base_problems() if self._is_live else []  # these are logged as problems
         for text in self.engine.take_warnings() + links_say:
-            self._journal.say(text)
+            if text not in lasting:
+                self._journal.say(text)
         solution = self.status.solution or (None if self._gga else self._warm_start.near)
         if solution and self._bases:
             self._gga = nmea_sentences(solution, self._rover.decoder.leap_s).splitlines()[0]
@@ -265,10 +279,10 @@ class Service:
     def _problems(self) -> list[str]:
         disk, mqtt = self.outlets.disk, self.outlets.mqtt
         bases = self._bases if self.engine.settings.mode != "single" else []
-        has_orbits = len(self.engine.navigation.satellites()) >= 4
         problems = [
             *(problem for feed in self.feeds for problem in health.link_problems(feed)),
-            *health.solution_problems(self.status.solution, self._rover, bases, has_orbits),
+            *health.solution_problems(self.status.solution, self._shortfall, self._rover, bases),
+            *self.engine.base_problems(),
             self._pacing.is_overloaded and "The solver cannot keep up and skips epochs; lower solver.rate_hz.",
             disk and (disk.alarm or self.state.problem),
             mqtt and mqtt.problem,

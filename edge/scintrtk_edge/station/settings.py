@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from scintrtk_edge.config.file import read_toml
 from scintrtk_edge.core.gnss.frames import is_on_earth, to_ecef
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Vector
-from scintrtk_edge.core.settings import MODES, EngineSettings
+from scintrtk_edge.core.settings import MAX_HEIGHT_M, MODES, EngineSettings
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.address import DeviceAddress, parse_address
@@ -50,6 +51,7 @@ class ServeSettings:
     raw_port: int | None = None
     rtcm_port: int | None = None
     ntrip_port: int | None = None
+    geoid: Path | None = None  # None: the system's EGM96, if it has one
 
 
 @dataclass
@@ -71,6 +73,7 @@ class StationSettings:
     serve: ServeSettings = field(default_factory=ServeSettings)
     mqtt: MqttSettings | None = None
     own_base: OwnBaseSettings | None = None
+    antex: Path | None = None
 
 
 Options = dict[str, tuple[str, Any]]  # "--port": ("receiver.port", its value or None)
@@ -142,6 +145,17 @@ def _llh(value: Any) -> Vector:
     return to_ecef(math.radians(latitude_deg), math.radians(longitude_deg), height_m)
 
 
+def _path(value: Any) -> Path:
+    return Path(os.path.expanduser(text(value)))
+
+
+def _base_height(value: Any) -> float | None:
+    """None takes it from RTCM 1006."""
+    return None if value == "rtcm" else _HEIGHT(value)
+
+
+_HEIGHT = number(0, MAX_HEIGHT_M)
+_ANTENNA = matching("[ -~]{1,31}", "an IGS antenna name, such as TRM57971.00 NONE")
 _PORT = number(0, 65535, whole=True)
 _BAUD = number(1200, 4_000_000, whole=True)
 _SYSTEMS = matching(f"[{SYSTEMS}]+", f"letters out of {SYSTEMS}")
@@ -152,13 +166,20 @@ _TOP: dict[str, Check] = {
 }
 _BASE_KEYS = ("base.survey_s", "serve.rtcm_port", "serve.ntrip_port")
 _SECTIONS: dict[str, dict[str, Check]] = {
-    "receiver": {"port": _address, "baud": _BAUD, "rate_hz": number(0.1, 25), "configure": flag},
+    "receiver": {
+        "port": _address,
+        "baud": _BAUD,
+        "rate_hz": number(0.1, 25),
+        "configure": flag,
+        "height_m": _HEIGHT,
+        "antenna": _ANTENNA,
+    },
     "base": {
         "address": _one_or_more(_base_address, MAX_BASES, "bases"),
         "ecef": _ecef,
         "llh": _llh,
-        "height_m": number(0, 100),
-        "antenna": matching("[ -~]{1,31}", "an IGS antenna name, such as TRM57971.00 NONE"),
+        "height_m": _base_height,
+        "antenna": _ANTENNA,
         "survey_s": number(10, 86400),
     },
     "rtcm": {
@@ -178,14 +199,19 @@ _SECTIONS: dict[str, dict[str, Check]] = {
         "elevation_mask_deg": number(0, 60),
         "systems": _SYSTEMS,
         "rate_hz": number(0.01, 25),
+        "antex": _path,
     },
     "storage": {
-        "dir": lambda value: Path(os.path.expanduser(text(value))),
+        "dir": _path,
         "raw": flag,
         "keep_days": number(1, 36500, whole=True),
         "reserve_mb": number(0, 1e9),
     },
-    "serve": {"host": text, **{f"{name}_port": _PORT for name in ("status", "nmea", "json", "raw", "rtcm", "ntrip")}},
+    "serve": {
+        "host": text,
+        "geoid": _path,
+        **{f"{name}_port": _PORT for name in ("status", "nmea", "json", "raw", "rtcm", "ntrip")},
+    },
     "mqtt": {
         "address": matching(r"mqtts?://.+", "mqtt://[USER:PASSWORD@]HOST[:PORT], or mqtts:// for TLS"),
         "topic": matching(r"[^#+]{1,200}", "a topic without # or +"),
@@ -202,18 +228,27 @@ def read_settings(path: Path | None, options: Options | None = None) -> StationS
         _refuse_conflicts(tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if path and "dir" in tables["storage"]:
-        tables["storage"]["dir"] = path.parent / tables["storage"]["dir"]
+    for table in tables.values():
+        table.update({key: path.parent / value for key, value in table.items() if path and isinstance(value, Path)})
     _apply(options or {}, tables)
     _refuse_other_role(tables)
     top, base, solver = tables[""], tables["base"], tables["solver"]
     own_base = _own_base(tables) if top.get("role") == "base" else None
+    receiver, base_m = tables["receiver"], base.get("ecef") or base.get("llh")
+    siting = {
+        "base_position_m": base_m,
+        "base_height_m": base.get("height_m", 0.0 if base_m else None),  # a position alone is the antenna's
+        "base_antenna": base.get("antenna", ""),
+        "rover_height_m": receiver.pop("height_m", None),
+        "rover_antenna": receiver.pop("antenna", ""),
+    }
     return StationSettings(
         name=top.get("name", StationSettings.name),
-        receiver=ReceiverSettings(**tables["receiver"]),
+        receiver=ReceiverSettings(**receiver),
         bases=base.get("address", []),
         solve_rate_hz=solver.pop("rate_hz", None),
-        engine=EngineSettings(base_position_m=base.get("ecef") or base.get("llh"), **solver),
+        antex=solver.pop("antex", None),
+        engine=EngineSettings(**({} if own_base else siting), **solver),
         storage=StorageSettings(**tables["storage"]),
         serve=ServeSettings(**tables["serve"]),
         mqtt=MqttSettings(**tables["mqtt"]) if tables["mqtt"] else None,
@@ -230,6 +265,8 @@ def _own_base(tables: dict[str, dict[str, Any]]) -> OwnBaseSettings:
     if isinstance(radio, DeviceAddress) and (problem := overload(rtcm, radio.baud or 0, USUAL_SKY)):
         raise InputError(f"rtcm.radio: {problem}")
     base.pop("address", None)
+    if named := re.fullmatch(r"(\S{1,15}) +(\S{4})", base.get("antenna", "")):
+        base["antenna"] = f"{named[1]:<16}{named[2]}"  # other makers' rovers match IGS's columns exactly
     return OwnBaseSettings(base.pop("ecef", None) or base.pop("llh", None), **base, rtcm=rtcm)
 
 
@@ -276,6 +313,10 @@ def _refuse_other_role(tables: dict[str, dict[str, Any]]) -> None:
     if tables[""].get("role") == "base":
         if "base.address" in given:
             raise InputError('base.address is for a rover; with role = "base" this station is the base itself')
+        if "receiver.height_m" in given or "receiver.antenna" in given:
+            raise InputError('with role = "base", height_m and antenna belong under [base]')
+        if tables["base"].get("height_m", 0) is None:
+            raise InputError('with role = "base", base.height_m must be a number')
     elif stray := [key for key in given if key.startswith("rtcm.") or key in _BASE_KEYS]:
         raise InputError(f'{stray[0]} is for a station that is a base; add role = "base" at the top of the settings')
 
@@ -287,5 +328,5 @@ def _refuse_conflicts(tables: dict[str, dict[str, Any]]) -> None:
         raise InputError("mqtt.address is missing")
     users: dict[int, str] = {}
     for key, port in tables["serve"].items():
-        if key != "host" and port and users.setdefault(port, key) != key:
+        if key.endswith("_port") and port and users.setdefault(port, key) != key:
             raise InputError(f"serve.{key} and serve.{users[port]} are both {port}")

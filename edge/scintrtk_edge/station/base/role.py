@@ -9,7 +9,7 @@ from typing import Any
 
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Navigation
-from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.gnss.site import AVERAGED, GIVEN, Site
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.address import DeviceAddress, parse_address
 from scintrtk_edge.outputs.broadcast import Broadcaster, Clients
@@ -29,7 +29,10 @@ _OVERLOAD_LASTS_S = 600.0  # the sky changes with every satellite, and the advic
 
 
 class BaseRole:
-    """All that it opens is closed by `stack`. `ports` has the keys rtcm and ntrip, where they are served."""
+    """All that it opens is closed by `stack`. `ports` has the keys rtcm and ntrip, where they are served.
+
+    site: what rovers are told; None while no corrections are sent.
+    """
 
     def __init__(
         self, settings: StationSettings, state: KeptState, say: Callable[[str], object], stack: ExitStack
@@ -38,6 +41,7 @@ class BaseRole:
         self._name, self._own, self._rtcm = settings.name, settings.own_base, settings.own_base.rtcm
         self.position = BasePosition(self._own, state, say)
         self.stream = RtcmStream(self._rtcm, self._own.antenna)
+        self.site: Site | None = None
         self.ports: dict[str, int] = {}
         self._sky = USUAL_SKY
         self._overload: tuple[float, str | None] = (-math.inf, None)
@@ -60,8 +64,11 @@ class BaseRole:
         was_confirmed = self.position.is_confirmed
         self.position.add(fix)
         if self.position.is_confirmed != was_confirmed:
-            marker_m = None if was_confirmed else self.position.marker_m
-            self.stream.stand_at(None if marker_m is None else Site(tuple(marker_m), (0.0, 0.0, self._own.height_m)))
+            self.site = None
+            if self.position.is_confirmed and (marker_m := self.position.marker_m) is not None:
+                origin = GIVEN if self.position.is_given else AVERAGED
+                self.site = Site(tuple(marker_m), (0.0, 0.0, self._own.height_m), "", self._own.antenna, origin)
+            self.stream.stand_at(self.site)
 
     def add_epoch(self, epoch: Epoch, navigation: Navigation, receiver: Feed) -> None:
         if identity := getattr(receiver.link, "identity", None):
