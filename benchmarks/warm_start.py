@@ -61,7 +61,7 @@ def measure(case: Case, folder: Path) -> dict[str, list[tuple[float, float, bool
     for _, item in items(log):
         if not (solution := engine.add_rover(item)):
             continue
-        running.keep(solution, engine.navigation)
+        running.keep(solution, engine.view.table.ephemerides, engine.navigation.klobuchar)
         if off_s < solution.time_s < epochs[-1][1] - OFF_S - PATIENCE_S:
             off_s += RESTART_EVERY_S
             state.write()

@@ -14,7 +14,6 @@ from pyrtcm import RTCMReader
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
-from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.solution import SINGLE, Solution
@@ -89,13 +88,13 @@ def test_outside_clients_get_the_same_stream_as_the_station_goes_on_logging(tmp_
 
 def stream_of(log, settings, antenna_m=HERE_M):
     """Each epoch of a receiver's log with what a base sends for it."""
-    stream, navigation, decoder = RtcmStream(settings, ""), Navigation(), StreamDecoder()
+    stream, ephemerides, decoder = RtcmStream(settings, ""), {}, StreamDecoder()
     stream.stand_at(Site(tuple(antenna_m)))
     for item in decoder.feed(log):
         if isinstance(item, Epoch):
-            yield item, stream.burst(item, navigation, decoder.leap_s)
-        elif not isinstance(item, Site):
-            navigation.add(item)
+            yield item, stream.burst(item, ephemerides, decoder.leap_s)
+        elif isinstance(item, Ephemeris):
+            ephemerides[item.sat] = item
 
 
 @pytest.mark.parametrize("msm", [4, 7])

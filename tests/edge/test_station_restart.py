@@ -10,8 +10,11 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from scintrtk_edge.core.gnss.ephemeris import Ephemeris
+from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.solution import SINGLE, Solution
+from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.outputs.indices import event_record
 from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station.journal import Journal
@@ -20,7 +23,7 @@ from scintrtk_edge.station.warm_start import WarmStart
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
 from scintrtk_sim.hardware.player import MAX_SPEED, Player
-from support.needs import shared
+from support.needs import data, shared
 from support.station import Rig, calm, stored
 from support.waiting import PATIENCE_S, until
 
@@ -35,7 +38,7 @@ def play(rig, frames):
 def test_a_restarted_station_solves_its_first_epoch_with_no_broadcast(tmp_path):
     run, counts = calm(duration_s=6, systems="GRE"), []
     bare = [encode_rawx(epoch) for epoch in run.rover]
-    for frames in (bare, [data for _, data in run.rover_stream()], bare):
+    for frames in (bare, [frames for _, frames in run.rover_stream()], bare):
         with Rig(bases=[], storage=StorageSettings(tmp_path)) as rig:
             play(rig, frames)
         counts.append((len(rig.solutions), max((solution.satellites for solution in rig.solutions), default=0)))
@@ -44,11 +47,9 @@ def test_a_restarted_station_solves_its_first_epoch_with_no_broadcast(tmp_path):
 
 def restarted(folder, run, ephemerides, moved_m=0.0):
     """The store and the start of a station that had these ephemerides, once it has seen the run's first epoch."""
-    state, before, after = KeptState(folder, pytest.fail), Navigation(), Navigation()
-    for ephemeris in ephemerides:
-        before.add(ephemeris)
+    state, before, after = KeptState(folder, pytest.fail), {e.sat: e for e in ephemerides}, Navigation()
     position_m = run.rover_position_m(run.scenario.start_s) + moved_m
-    WarmStart(state).keep(Solution(ephemerides[0].toe_s, SINGLE, position_m, np.eye(3), 9), before)
+    WarmStart(state).keep(Solution(ephemerides[0].toe_s, SINGLE, position_m, np.eye(3), 9), before, None)
     state.write()
     (start := WarmStart(state)).restore(next(run.rover_epochs()), after)
     return after, start
@@ -69,6 +70,21 @@ def test_expired_ephemerides_only_vouch_for_the_last_position(tmp_path, moved_m,
     run = calm(duration_s=86400, rate_hz=1 / 30, base_rate_hz=1 / 30)
     navigation, start = restarted(tmp_path, run, run.ephemerides(run.scenario.start_s + 86000), moved_m)
     assert (navigation.satellites(), start.near is not None) == ([], is_near)
+
+
+@pytest.mark.parametrize("log", ["gnss_1730.ubx", "pygpsdata_testobsnavdata.log"])
+def test_real_ephemerides_of_every_kind_come_back_whole(tmp_path, log):
+    items = StreamDecoder().feed(data(f"ubx/{log}").read_bytes()[:900_000])
+    epoch = next(item for item in reversed(items) if isinstance(item, Epoch))
+    tracked = {name[:3] for name, code_m in zip(epoch.signals, epoch.code_m, strict=True) if code_m > 0}
+    before = {item.sat: item for item in items if isinstance(item, Ephemeris) and item.healthy}
+    state, after = KeptState(tmp_path, pytest.fail), Navigation()
+    WarmStart(state).keep(Solution(epoch.time_s, SINGLE, np.array([6.4e6, 0, 0]), np.eye(3), 9), before, None)
+    state.write()
+    WarmStart(state).restore(epoch, after)
+    assert set(after.satellites()) == tracked & set(before)
+    for sat in after.satellites():
+        assert after.select(sat, epoch.time_s).state(epoch.time_s) == before[sat].state(epoch.time_s)
 
 
 def test_an_event_under_way_survives_a_kill(tmp_path):
@@ -95,7 +111,7 @@ def test_a_day_that_an_earlier_release_began_keeps_its_columns(tmp_path):
     shutil.copytree(shared("released/f6a9503/station/2024-03-22"), tmp_path / "2024-03-22")
     before = stored(tmp_path, "indices.csv")
     with Rig(bases=[], storage=StorageSettings(tmp_path)) as rig:
-        play(rig, [data for _, data in calm(duration_s=6, start=datetime(2024, 3, 22, 12)).rover_stream()])
+        play(rig, [frames for _, frames in calm(duration_s=6, start=datetime(2024, 3, 22, 12)).rover_stream()])
     after = stored(tmp_path, "indices.csv")
     assert after.startswith(before) and after != before
     assert len({len(row) for row in csv.reader(after.decode().splitlines())}) == 1

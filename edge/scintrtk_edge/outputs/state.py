@@ -40,7 +40,7 @@ class KeptState:
             return None if kept["state"] is None else read(kept["state"])
         except FileNotFoundError:
             return None
-        except (OSError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
             self._warn(f"{path} is damaged or from another version, so the station starts without it.")
             return None
 

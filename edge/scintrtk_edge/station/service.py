@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from scintrtk_edge.core.engine import PAIRING_SLACK_S, Engine
+from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
@@ -122,7 +123,9 @@ class Service:
         self.engine.finish()
         self._pass_on_indices()
         if self.status.solution:
-            self._warm_start.keep(self.status.solution, self.engine.navigation, at_once=True)
+            self._warm_start.keep(
+                self.status.solution, self._ephemerides(), self.engine.navigation.klobuchar, at_once=True
+            )
         self._tick()
 
     def _open_feeds(self, settings: StationSettings, recording: Recording | None) -> list[Feed]:
@@ -170,7 +173,7 @@ class Service:
         if solution:
             self._pass_on(solution)
         if self.own_base:
-            self.own_base.add_epoch(epoch, self.engine.navigation, self._rover)
+            self.own_base.add_epoch(epoch, self._ephemerides(), self._rover)
         self.status.epoch = epoch
         if solve:
             self.status.add_solution(solution)
@@ -184,9 +187,13 @@ class Service:
             self.outlets.add_sites(solution.time_s, sites_record(None, self.own_base.site))
         else:
             self.outlets.add_sites(solution.time_s, sites_record(self.engine.rover_site, self.engine.base_site))
-        self._warm_start.keep(solution, self.engine.navigation)
+        self._warm_start.keep(solution, self._ephemerides(), self.engine.navigation.klobuchar)
         if self._on_solution:
             self._on_solution(solution)
+
+    def _ephemerides(self) -> dict[str, Ephemeris]:
+        """Those in use, so without any that the measurements have shown to be false."""
+        return self.engine.view.table.ephemerides if self.engine.view else {}
 
     def _take_live_bases(self, wait: bool) -> None:
         for station, base in enumerate(self._bases):

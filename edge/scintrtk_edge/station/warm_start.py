@@ -65,15 +65,16 @@ class WarmStart:
         if abs(epoch.time_s - self._first_s) > _WORTH_TRYING_S:
             self._kept = None
 
-    def keep(self, solution: Solution, navigation: Navigation, at_once: bool = False) -> None:
+    def keep(
+        self, solution: Solution, ephemerides: dict[str, Ephemeris], klobuchar: Klobuchar | None, at_once: bool = False
+    ) -> None:
         if not self._state.folder or (abs(solution.time_s - self._kept_s) < _KEEP_EVERY_S and not at_once):
             return
         self._kept_s = solution.time_s
-        chosen = (navigation.select(sat, solution.time_s) for sat in navigation.satellites())
         record = {
             "position_ecef_m": solution.position_m.tolist(),
-            "klobuchar": navigation.klobuchar and [navigation.klobuchar.alpha, navigation.klobuchar.beta],
-            "ephemerides": [[type(e).__name__, _arguments(e)] for e in chosen if type(e) in _KINDS.values()],
+            "klobuchar": klobuchar and [klobuchar.alpha, klobuchar.beta],
+            "ephemerides": [[type(e).__name__, _arguments(e)] for e in ephemerides.values()],
         }
         self._state.keep(STATE_NAME, record)
 

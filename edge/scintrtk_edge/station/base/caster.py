@@ -19,7 +19,7 @@ MAX_REQUEST_BYTES = 4096
 _REQUEST_TIMEOUT_S = 10.0
 _TICK_S = 0.25
 _HEAD_END = re.compile(rb"\r?\n\r?\n")
-_REQUEST_LINE = re.compile(r"GET +(?:https?://[^/ ]+)?/?(?P<mountpoint>[^ ?]*)\S*(?: +HTTP/1\.[01])? *")
+_REQUEST_LINE = re.compile(r"GET ++(?:https?://[^/ ]++)?/?(?P<mountpoint>[^ ?]*+)\S*+(?: +HTTP/1\.[01])? *")
 
 
 class Caster:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
+from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.site import AVERAGED, GIVEN, Site
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.address import DeviceAddress, parse_address
@@ -70,10 +70,10 @@ class BaseRole:
                 self.site = Site(tuple(marker_m), (0.0, 0.0, self._own.height_m), "", self._own.antenna, origin)
             self.stream.stand_at(self.site)
 
-    def add_epoch(self, epoch: Epoch, navigation: Navigation, receiver: Feed) -> None:
+    def add_epoch(self, epoch: Epoch, ephemerides: dict[str, Ephemeris], receiver: Feed) -> None:
         if identity := getattr(receiver.link, "identity", None):
             self.stream.receiver, self.stream.firmware = f"u-blox {identity.model}", identity.firmware
-        if not (burst := self.stream.burst(epoch, navigation, receiver.decoder.leap_s)):
+        if not (burst := self.stream.burst(epoch, ephemerides, receiver.decoder.leap_s)):
             return
         for clients in self._audiences:
             clients.greeting = self.stream.greeting

@@ -6,7 +6,6 @@ import zlib
 from scintrtk_edge.core.engine import PAIRING_SLACK_S
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.outputs.rtcm import messages
@@ -44,7 +43,7 @@ class RtcmStream:
                 self.station_id = 1 + zlib.crc32(messages.encode_site(site)) % 4095
             self._msm = MsmEncoder(self.station_id, self._settings.msm, self._settings.systems)
 
-    def burst(self, epoch: Epoch, navigation: Navigation, leap_s: int) -> bytes:
+    def burst(self, epoch: Epoch, ephemerides: dict[str, Ephemeris], leap_s: int) -> bytes:
         """All that goes out with this epoch; nothing between the intervals."""
         interval_s = self._settings.interval_s
         period, self._period = self._period, math.floor((epoch.time_s + PAIRING_SLACK_S) / interval_s)
@@ -54,14 +53,14 @@ class RtcmStream:
             return b""
         described = b""
         if abs(due_s - self._described_s) >= SITE_EVERY_S:
-            self._described_s, described = due_s, self._describe(epoch, navigation, leap_s)
+            self._described_s, described = due_s, self._describe(epoch, ephemerides, leap_s)
         if self._site is None:
             return described
         # A u-blox tags its epochs by its own clock, up to 11 ms off; other makers' rovers expect the whole second.
         observations = self._msm.encode(epoch, due_s if is_on_time else None, leap_s)
         return described + observations + self._next_ephemerides(due_s)
 
-    def _describe(self, epoch: Epoch, navigation: Navigation, leap_s: int) -> bytes:
+    def _describe(self, epoch: Epoch, ephemerides: dict[str, Ephemeris], leap_s: int) -> bytes:
         settings = self._settings
         descriptors = messages.encode_descriptors(self.station_id, self._antenna, self.receiver, self.firmware)
         if self._site is None:
@@ -70,7 +69,7 @@ class RtcmStream:
         systems = "".join({sat[0] for sat in sats})
         frames = [messages.encode_site(self._site, self.station_id, systems), descriptors]
         frames += [messages.encode_glonass_biases(self.station_id)] * ("R" in systems)
-        self._renew_ephemerides(sats if settings.ephemerides else [], navigation, epoch.time_s, leap_s)
+        self._renew_ephemerides(sats if settings.ephemerides else [], ephemerides, epoch.time_s, leap_s)
         orbits = [frame for _, frame in self._ephemeris_frames.values()]
         self.greeting = b"".join(frames + orbits)
         self.rates = {
@@ -80,10 +79,12 @@ class RtcmStream:
         }
         return b"".join(frames)
 
-    def _renew_ephemerides(self, sats: list[str], navigation: Navigation, time_s: float, leap_s: int) -> None:
+    def _renew_ephemerides(
+        self, sats: list[str], ephemerides: dict[str, Ephemeris], time_s: float, leap_s: int
+    ) -> None:
         frames = {}
         for sat in sats:
-            ephemeris = navigation.select(sat, time_s)
+            ephemeris = ephemerides.get(sat)
             if ephemeris and has_broadcast_fields(ephemeris):
                 known = self._ephemeris_frames.get(sat)
                 if not known or known[0] is not ephemeris:
