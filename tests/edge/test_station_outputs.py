@@ -1,7 +1,6 @@
 """What other programs make of the service's output: gpsd, Prometheus, mosquitto and Chromium."""
 
 import json
-import os
 import socket
 import subprocess
 import time
@@ -13,6 +12,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from prometheus_client.parser import text_string_to_metric_families
 
 from scintrtk_edge.station.settings import MqttSettings, ServeSettings, StorageSettings
+from support.browser import phone_browser
 from support.needs import tool
 from support.simulated import simulated
 from support.station import Rig, calm, get, stored
@@ -127,16 +127,7 @@ def test_indices_and_events_outlast_a_broker_outage(tmp_path):
 
 @pytest.fixture
 def phone(tmp_path):
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = tool("chromium")
-    quiet = ("disable-gpu", "disable-quic", "disable-background-networking", "disable-component-update", "disable-sync")
-    for flag in ("headless", f"user-data-dir={tmp_path}", *quiet, *["no-sandbox"] * (os.geteuid() == 0)):
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option("mobileEmulation", {"deviceMetrics": {"width": 360, "height": 740}})
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(tool("chromedriver"))) as browser:
+    with phone_browser(tmp_path) as browser:
         yield browser
 
 

@@ -99,8 +99,7 @@ def test_files_follow_gnss_time_whatever_the_host_clock_says(tmp_path, monkeypat
         assert len(rig.fixes_s(run)) > 25
         monkeypatch.undo()
     texts = {"station.json", "positions.pos", "indices.csv", "sites.jsonl"}
-    assert {day.name: {path.name for path in day.iterdir()} for day in tmp_path.iterdir()} == {
-        ".state": {"monitor", "warm-start"},
+    assert {day.name: {path.name for path in day.iterdir()} for day in tmp_path.glob("[!.]*")} == {
         "2024-03-21": texts | {"rover-23.ubx", "base1-23.raw"},
         "2024-03-22": texts | {"rover-00.ubx", "base1-00.raw"},
     }

@@ -78,6 +78,7 @@ class Service:
         with ExitStack() as stack:
             self.outlets = Outlets(settings, self.feeds, self.state, stack)
             self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
+            self.status.resume(self.state)
             self.ports = {name: server.port for name, server in self.outlets.servers.items()}
             self.own_base = BaseRole(settings, self.state, self._journal.say, stack) if settings.own_base else None
             if self.own_base:
@@ -240,7 +241,7 @@ class Service:
         monitor = self.engine.monitor
         if records := self.engine.take_records():
             self.outlets.add_records(records)
-            self.status.add_minute(records, monitor.current_event)
+            self.status.add_minute(records)
             for event in monitor.current_events:
                 if event.end_s == records[-1].time_s:
                     self.outlets.announce(event, has_ended=False)
