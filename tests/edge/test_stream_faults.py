@@ -99,6 +99,12 @@ def test_beidou_tagged_in_gps_time_spoils_nothing():
     assert decoder.problems() == ["BeiDou time tags were in GPS time, 14 s off, and were corrected"]
 
 
+def test_beidou_tags_below_zero_at_the_start_of_the_week_are_no_damage():
+    frames = [frame for frame in frames_of("stromlo/base.rtcm3") if rtcm_type(frame) == 1127]
+    items, decoder = decode(b"".join(frames), from_calendar(2018, 7, 15))
+    assert (len(items), decoder.problems()) == (len(frames), [])
+
+
 def test_a_ten_bit_week_that_nothing_settles_is_reported():
     _, decoder = decode(b"".join(f for f in frames_of("rtcm/GMSD7_20121014.rtcm3") if rtcm_type(f) != 1020), None)
     assert decoder.is_date_assumed

@@ -27,7 +27,8 @@ def from_mon_ver(frame: bytes) -> Identity:
 @lru_cache(maxsize=8)  # some stations repeat them every second
 def from_descriptors(frame: bytes, known: Identity) -> Identity:
     """Each text follows its length: the antenna, a set-up byte, the antenna's serial, and in 1033 the receiver's."""
-    rest, texts = frame[6:-3], []
+    rest = frame[6:-3]
+    texts: list[str] = []
     while rest and len(texts) < 5:
         texts.append(_text(rest[1 : 1 + rest[0]]))
         rest = rest[1 + rest[0] + (len(texts) == 1) :]

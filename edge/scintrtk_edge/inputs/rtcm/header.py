@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.gnss.time import BEIDOU_BEHIND_GPS_S, WEEK_S
+
 MSM_SYSTEMS = {107: "G", 108: "R", 109: "E", 111: "J", 112: "C"}
 _LEGACY_TYPES = (1001, 1002, 1003, 1004, 1009, 1010, 1011, 1012)
 _UNKNOWN_DAY = 7
@@ -47,4 +49,6 @@ def read_header(number: int, frame: bytes) -> Header:
         day, tag_ms = divmod(tag_ms, 1 << 27)
         has_day = day != _UNKNOWN_DAY
         tag_ms += day * 86_400_000 * has_day
+    elif system == "C" and tag_ms >= (1 << 30) - 1000 * BEIDOU_BEHIND_GPS_S:
+        tag_ms += 1000 * WEEK_S - (1 << 30)  # some senders go below zero when the GPS week has begun and BeiDou's not
     return Header(number, station, system, number % 10 if number % 10 >= 4 else 0, tag_ms, has_day, more_follow)
