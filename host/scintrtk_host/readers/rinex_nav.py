@@ -15,8 +15,7 @@ from scintrtk_edge.core.gnss.ephemeris import (
 from scintrtk_edge.core.gnss.navigation import Klobuchar
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S, nearest
-
-from .fields import END_LABEL, VERSION_LABEL, calendar_s, label, number, numbers, to_gps_time
+from scintrtk_edge.files.fields import END_LABEL, VERSION_LABEL, calendar_s, label, number, numbers, to_gps_time
 
 _WIDTH = 19
 _MAX_RECORD_LINES = 12
