@@ -78,6 +78,19 @@ def test_real_gaps_and_a_corrected_date_cost_nothing(encode):
     assert not decoder.problems()
 
 
+@pytest.mark.parametrize("encode", [as_rawx, as_msm])
+@pytest.mark.parametrize("wrong", [1, 3])
+def test_first_epochs_dated_ahead_cost_no_later_ones(encode, wrong):
+    items, _ = decode(b"".join(encode(t, 20 * (t < wrong)) for t in range(9)))
+    assert [epoch.time_s - START_S for epoch in items[wrong:]] == list(range(wrong, 9))
+
+
+def test_ephemerides_heard_under_a_wrong_date_come_again():
+    strings = b"".join(f for f in frames_of("ubx/sanchenso-test.ubx") if f.startswith(SFRBX) and f[6] == 6)
+    ephemerides = only(Ephemeris, decode(as_rawx(0, WEEK_S) + strings + as_rawx(1) + strings)[0])
+    assert {e.sat for e in ephemerides if abs(e.toe_s - START_S) < DAY_S} == {e.sat for e in ephemerides} != set()
+
+
 def test_a_date_that_stays_changed_is_believed():
     items, _ = decode(b"".join(as_rawx(t, WEEK_S * (t >= 3)) for t in range(9)))
     assert [epoch.time_s - START_S - WEEK_S for epoch in items[3:]] == [6, 7, 8]

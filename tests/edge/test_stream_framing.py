@@ -68,6 +68,16 @@ def test_nonsense_with_a_right_crc_does_not_stop_the_stream(number, rest):
     assert items[-1].time_s == START_S
 
 
+@given(
+    st.sampled_from([b"\x02\x10", b"\x02\x11", b"\x02\x13", b"\x02\x15", b"\x0d\x03", b"\x0a\x04"]),
+    st.sampled_from([8, 28, 32, 42, 44, 48, 56, 84, 100]).flatmap(lambda size: st.binary(min_size=size, max_size=size)),
+)
+def test_nonsense_with_a_right_checksum_does_not_stop_the_stream(kind, payload):
+    items, decoder = decode(ubx(kind, payload) + GOOD[1])
+    assert items[-1].time_s == START_S + 1
+    assert all(problem.isascii() for problem in decoder.problems())
+
+
 @pytest.mark.filterwarnings("error")
 def test_signalling_nan_in_rawx_is_missing_data_and_no_warning():
     nans = bytes.fromhex("010000000000f07f" * 2 + "0100807f")

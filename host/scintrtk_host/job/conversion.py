@@ -1,7 +1,6 @@
 """One receiver's logs into RINEX 3 observation and navigation files."""
 
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import numpy as np
 
@@ -72,10 +71,12 @@ def convert_observations(
 def convert_ephemerides(items: Iterable[Item], span: Span, writer: NavigationWriter) -> None:
     """Gives the writer those that are of use within the span."""
     for item in items:
-        if isinstance(item, Klobuchar) or (
-            isinstance(item, Ephemeris) and span.start_s - item.reach_s <= item.toe_s <= span.end_s + item.reach_s
-        ):
+        if isinstance(item, Klobuchar):
             writer.add(item)
+        elif isinstance(item, Ephemeris):
+            span = span.dated(item.toe_s)
+            if span.start_s - item.reach_s <= item.toe_s <= span.end_s + item.reach_s:
+                writer.add(item)
 
 
 def _occupation(site: Site, inputs: Inputs, marker: str, is_first: bool, warn: Warn) -> Occupation:
@@ -93,13 +94,9 @@ def _occupation(site: Site, inputs: Inputs, marker: str, is_first: bool, warn: W
     offset_m = (*offset_m[:2], offset_m[2] + site.rtcm_height_m if height_m is None else height_m)
     if position_m is not None and origin in (RTCM, AVERAGED):
         position_m = tuple(np.subtract(position_m, np.dot(offset_m, enu_axes_at(position_m))).tolist())
-    name = marker or site.name or _name_of_log(inputs.rover.files.parts[0].source.path)
+    name = marker or site.name or inputs.rover.files.parts[0].source.path.name.partition(".")[0]
     source = _NO_POSITION if position_m is None else _SOURCES[origin].format(fixes=len(fixes_m))
     return Occupation(Site(position_m, offset_m, name, antenna or site.antenna), source)
-
-
-def _name_of_log(path: Path) -> str:
-    return "unknown" if path.name == "-" else path.name.partition(".")[0]
 
 
 def _identity(log: Log) -> Identity:

@@ -2,6 +2,7 @@
 
 from ..gnss.epoch import Epoch
 from ..gnss.navigation import Item
+from ..gnss.time import DAY_S
 from .framing import RAW, RAWX, SFRB, SFRBX, TIM_TM2, UbxFramer
 from .marks import MarkDecoder
 from .older import RawRewriter, as_sfrbx
@@ -71,6 +72,8 @@ class UbxDecoder:
         if self._tags.is_wrong(time_s, frame):
             self.clock.refuse(time_s)
             return None
+        if time_s < self._last_time_s - DAY_S / 2:  # what was dated by the wrong day must be delivered again
+            self.sfrbx = SfrbxDecoder(self.clock)
         self._last_time_s = time_s
         self.clock.observe(time_s)
         self.clock.is_assumed = False

@@ -1,5 +1,7 @@
 """Decides which observation messages belong to one instant, and when that instant is complete."""
 
+import math
+
 from ...core.gnss.epoch import Epoch
 from ...core.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, nearest
 from ...core.ubx.stream_time import StreamTime
@@ -8,6 +10,7 @@ from .header import Header
 
 SAME_INSTANT_S = 0.0005
 _MAX_LATENESS_S = 60.0  # a longer step back is a new recording, not a late message
+_MAX_REORDERING_S = 2.0
 _MAX_LEAP_ERROR_S = 20
 _PAIRS_BEYOND_CHANCE = 12
 _DISTRUSTED_EPOCHS = 3
@@ -71,6 +74,7 @@ class EpochAssembler:
         self.beidou_error_s: int | None = None  # known once a BeiDou message has followed another system's
         self._previous: Header | None = None
         self._previous_s = self._closed_s = 0.0
+        self._earliest_s = math.inf
         self._false_ends: dict[int, int] = {}
 
     def add(self, header: Header, tag_s: float, frame: bytes) -> list[Epoch]:
@@ -125,6 +129,8 @@ class EpochAssembler:
     def _place(self, header: Header, frame: bytes, time_s: float) -> list[Epoch]:
         previous, epochs = self._previous, []
         ended = previous.number if previous and not previous.more_follow else None
+        if time_s < self._earliest_s - _MAX_REORDERING_S:  # no repeat, so the first epochs were dated ahead
+            epochs, self._earliest_s, self._closed_s = self.close(), time_s, 0.0
         if -SAME_INSTANT_S < self._closed_s - time_s < _MAX_LATENESS_S:
             if ended and ended != header.number and abs(self._closed_s - time_s) < SAME_INSTANT_S:
                 self._false_ends[ended] = _DISTRUSTED_EPOCHS  # some senders mark the end of each system or family
