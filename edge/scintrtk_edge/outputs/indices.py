@@ -30,7 +30,7 @@ _NUMBERS = (
 )
 _COUNTS = ("lock_losses", "slips", "samples", "skipped_epochs")
 _TEC = ("stec_tecu", "vtec_tecu", "stec_sigma_tecu", "vtec_sigma_tecu")
-INDEX_FIELDS = ("time", "sat", "signal", *(n for n, _, _ in _NUMBERS), *_COUNTS, "flags", *_TEC)
+INDEX_FIELDS = ("time", "sat", "signal", *(n for n, _, _ in _NUMBERS), *_COUNTS, "flags", *_TEC, "tec_calibration")
 INDEX_CSV_HEADER = ",".join(INDEX_FIELDS) + "\n"
 
 
@@ -41,7 +41,7 @@ def index_record(record: IndexRecord) -> dict[str, Any]:
     result |= {name: getattr(record, name) for name in _COUNTS}
     result["flags"] = list(record.flags)
     result |= {name: _rounded(getattr(record, name), ".2f") for name in _TEC}
-    return result
+    return result | {"tec_calibration": record.tec_calibration}
 
 
 def index_csv_rows(records: Iterable[IndexRecord], header: str = INDEX_CSV_HEADER) -> str:
@@ -74,7 +74,7 @@ def _cells(record: IndexRecord) -> list[str]:
     numbers = [_text(getattr(record, attribute), form) for _, attribute, form in _NUMBERS]
     counts = [str(getattr(record, name)) for name in _COUNTS]
     cells = [_whole_second(record.time_s), record.sat, record.signal[4:], *numbers, *counts, " ".join(record.flags)]
-    return [*cells, *(_text(getattr(record, name), ".2f") for name in _TEC)]
+    return [*cells, *(_text(getattr(record, name), ".2f") for name in _TEC), record.tec_calibration]
 
 
 def _whole_second(time_s: float) -> str:

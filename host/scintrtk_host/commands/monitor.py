@@ -18,26 +18,37 @@ from scintrtk_edge.outputs.ismr import ismr_lines
 from scintrtk_host.job import Job
 from scintrtk_host.monitoring.biscef import BiscefWriter
 from scintrtk_host.monitoring.run import MonitorRun
-from scintrtk_host.monitoring.sky_file import read_sky_map, sky_map_text
+from scintrtk_host.readers.finding import log_name
+from scintrtk_host.readers.sky_file import read_sky_map, sky_map_text
+from scintrtk_host.readers.span import Span
 
-from ._options import FILE, date_option, nav_option, output_option
+from ._options import FILE, date_option, nav_option, output_option, span_options
 from ._output import open_output, progress_bar, warn
+
+_FORMAT_OF_ENDING = {".ismr": "ismr", ".nc": "biscef"}
 
 
 @click.command()
-@click.argument("log", type=FILE)
+@click.argument("log", type=FILE, nargs=-1, required=True)
 @nav_option
 @date_option
-@click.option("--format", "format_name", type=click.Choice(["csv", "ismr", "biscef"]), default="csv", show_default=True)
+@span_options
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(["csv", "ismr", "biscef"]),
+    help="By default csv, or what the ending of -o says: .ismr or .nc.",
+)
 @click.option("--biases", type=FILE, metavar="FILE", help="Bias-SINEX file with the code biases, for TEC.")
 @click.option("--sky-map", type=FILE, metavar="FILE", help="Use this antenna's multipath map, and add the log to it.")
 @output_option
 @click.option("--events", type=FILE, metavar="FILE", help="Also write the events here, as JSON lines.")
 def monitor(
-    log: Path,
+    log: tuple[Path, ...],
     nav: tuple[Path, ...],
     date: datetime.date | None,
-    format_name: str,
+    span: Span,
+    format_name: str | None,
     biases: Path | None,
     sky_map: Path | None,
     output: Path | None,
@@ -45,14 +56,16 @@ def monitor(
 ) -> None:
     """Compute scintillation indices and TEC for each signal and minute of a log.
 
-    The log may be UBX, RTCM 3 or RINEX, packed or not. Events are listed on standard error.
+    The log may be UBX, RTCM 3 or RINEX, packed or not: files, patterns, folders, archives, or - for standard input.
+    Events are listed on standard error.
     """
+    format_name = format_name or _FORMAT_OF_ENDING.get(output.suffix.lower() if output else "", "csv")
     if format_name == "biscef" and output is None and sys.stdout.isatty():
         raise InputError("--format biscef is binary: name a file with -o")
     written = [path for path in (output or Path("-"), events, sky_map) if path]
     if len({path.resolve() for path in written}) < len(written):
         raise InputError(f"{written[-1]}: {'--sky-map, ' * bool(sky_map)}--events and -o need a file each")
-    job = Job(log, nav=nav, date=date)
+    job = Job(log_name(log), nav=nav, date=date, span=span)
     inputs = job.files() + ([biases] if biases else [])
     with ExitStack() as stack:
         stream = stack.enter_context(open_output(output, inputs))
@@ -63,7 +76,7 @@ def monitor(
         if sky_map and sky_map.exists():
             read_sky_map(sky_map, run.monitor.sky_map)
         if format_name == "biscef":
-            _write_biscef(run, stream, log.name.partition(".")[0])
+            _write_biscef(run, stream, log[0].name.partition(".")[0])
         else:
             _write_text(run, stream, format_name)
         if event_stream:
@@ -71,9 +84,7 @@ def monitor(
         if map_stream:
             map_stream.write(sky_map_text(run.monitor.sky_map))
             if run.monitor.sky_map.has_moved:
-                warn(
-                    f"{sky_map}: was learnt at another place, so it was not used; a map begins anew after an hour there"
-                )
+                warn(f"{sky_map}: was learnt at another place; after an hour at the new one, the map begins anew")
     for line in (*map(_describe, run.events), *run.tec_summary(), run.summary()):
         click.echo(line, err=True)
 

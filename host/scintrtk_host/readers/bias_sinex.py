@@ -5,8 +5,7 @@ import re
 from pathlib import Path
 
 from scintrtk_edge.core.gnss.time import DAY_S, from_calendar, iso
-
-from .source import Source
+from scintrtk_edge.files.source import Source
 
 MAX_BIASES = 500_000  # a month of daily files
 

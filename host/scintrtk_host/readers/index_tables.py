@@ -12,10 +12,9 @@ import numpy as np
 
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.time import WEEK_S, leap_seconds
+from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.ismr import COLUMNS
 from scintrtk_host.monitoring.biscef import GPS_START_UNIX_S
-
-from .source import Source
 
 Table = dict[str, Array]
 

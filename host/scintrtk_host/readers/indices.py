@@ -11,10 +11,10 @@ from scintrtk_edge.core.gnss.time import WEEK_S, iso
 from scintrtk_edge.core.scintillation.cadence import period_number
 from scintrtk_edge.core.scintillation.filters import DETREND_CUTOFF_HZ
 from scintrtk_edge.core.scintillation.quality import LinkQuality
+from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.ismr import SIGNAL_BANDS, SVIDS
 
 from .index_tables import Table, read_table
-from .source import Source
 
 # Powers of frequency for S4, sigma-phi, T and p: weak scatter, refraction, its square, and none.
 _EXPONENTS = np.array([-1.5, -1.0, -2.0, 0.0])

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.files.fields import VERSION_LABEL
+from scintrtk_edge.files.source import Source
+from scintrtk_host.job.job import input_files
+from scintrtk_host.readers.finding import files_behind, log_name
 from scintrtk_host.readers.index_rows import is_index_table
 from scintrtk_host.readers.parts import find_parts
-from scintrtk_host.readers.finding import files_behind, log_name
-from scintrtk_host.job.job import input_files
-from scintrtk_edge.files.fields import VERSION_LABEL
 from scintrtk_host.readers.solutions import holds_indices
-from scintrtk_edge.files.source import Source
 from scintrtk_host.readers.stations import Subject, find_stations, holds_days
 from scintrtk_host.readers.tables import columns
 

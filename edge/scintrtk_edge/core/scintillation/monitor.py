@@ -20,20 +20,25 @@ _STRAGGLER_S = 60.0  # further back than this, time has started anew, as in two 
 
 
 class Monitor:
-    """Give it every epoch of one receiver, in order. `quality` is the same whether or not it records."""
+    """Give it every epoch of one receiver, in order. `quality` is the same whether or not it records.
+
+    weighting_map: set it to a `SkyMap` of this antenna, and `quality` offers its multipath to the weights.
+    """
 
     def __init__(self, record: bool = False) -> None:
         self._slots, self._cadence, self._fading = Slots(), Cadence(), Fading()
         self._phase: Phase | None = None
         self._trace: Trace | None = None
         self._recorder = Recorder() if record else None
+        self.weighting_map: SkyMap | None = None
         self._epoch: Epoch | None = None
+        self._view: View | None = None
         self._time_s = NAN
         self._is_sampled = self._is_detrended = False
 
     def update(self, epoch: Epoch, view: View | None) -> None:
         """`view` is of this same epoch, from a place that may be metres off; None while there is none."""
-        self._epoch, self._is_sampled, self._is_detrended = epoch, False, False
+        self._epoch, self._view, self._is_sampled, self._is_detrended = epoch, view, False, False
         if not epoch.signals:
             return
         step_s = epoch.time_s - self._time_s
@@ -85,11 +90,13 @@ class Monitor:
             return unknown_quality(0)
         to_rows = self._slots.to_rows
         s4 = to_rows(self._fading.s4(self._epoch.cn0_step_db, self._cadence.interval_s))
+        sky_map, view = self.weighting_map, self._view
+        multipath_m = sky_map.multipath_m(view) if sky_map and view and not self.moving else None
         if self._phase and self._phase.spectrum:
             sigma_phi_rad, t_rad2_hz, p = self._phase.short_window()
-            return LinkQuality(s4, to_rows(sigma_phi_rad), to_rows(t_rad2_hz), to_rows(p))
+            return LinkQuality(s4, to_rows(sigma_phi_rad), to_rows(t_rad2_hz), to_rows(p), multipath_m)
         unknown = np.full(len(s4), NAN)
-        return LinkQuality(s4, unknown, unknown, unknown)
+        return LinkQuality(s4, unknown, unknown, unknown, multipath_m)
 
     def series(self) -> tuple[list[str], Array, Array, Array]:
         """Signal names, and the last epoch's C/N0, detrended intensity and detrended phase in radians; else NaN."""

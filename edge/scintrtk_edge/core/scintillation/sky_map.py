@@ -2,17 +2,20 @@
 
 import math
 
-from ..arrays import NAN
+from ..arrays import NAN, Array, floats, np
+from ..gnss.view import View
 from .records import INTERFERENCE, IndexRecord
 from .slots import is_upper_band
 
-CELL_DEG = 10
+_CELL_DEG = 5
 
 _KEPT_PASSES = 5
 _FEWEST_PASSES = 2  # what was seen only once may have been the ionosphere
 _LONGEST_PASS_S = 3600  # a geostationary satellite never leaves its cell
 _SAME_PLACE_M = 50.0  # single-point positions of one antenna differ by less
 _LONGEST_AWAY_MINUTES = 60  # a spoofer must not cost the map
+# A ROTI of 1 TECU/min is a step of 0.5 TECU, or 52 mm between L1 and L2, made of four independent errors.
+_M_PER_ROTI = 0.026
 _INDICES = 2  # fading, as an S4 near L1, and ROTI
 
 
@@ -25,13 +28,13 @@ class _Pass:
 
 
 class SkyMap:
-    """Each cell holds the RMS of the two indices in its last passes. A pass counts only once it is over, so that a
+    """Each cell holds the RMS of the two indices in its last passes, in thousandths. A pass counts only once it is over, so that a
     disturbance never explains itself.
     """
 
     def __init__(self) -> None:
         self._position_m: list[float] = []
-        self._cells: dict[int, list[list[float]]] = {}
+        self._cells: dict[int, list[list[int]]] = {}
         self._minutes_away = 0
         self.has_moved = False  # whether a map of another place was given up, or is not being used
         self._passes: dict[str, _Pass] = {}
@@ -40,6 +43,13 @@ class SkyMap:
         """The median fading and ROTI in this direction; NaN until it has been crossed twice."""
         passes = self._cells.get(_cell(azimuth_deg, elevation_deg))
         return (_lower_median(passes[0]), _lower_median(passes[1])) if passes else (NAN, NAN)
+
+    def multipath_m(self, view: View) -> Array:
+        """The usual error of each signal's phase; NaN where it is not known, or if the map is of another place."""
+        if self._is_elsewhere(view.place.position_m.tolist()):
+            return view.sin_elevation + NAN
+        angles_deg = (np.degrees(angle_rad).tolist() for angle_rad in (view.azimuth_rad(), view.elevation_rad()))
+        return floats([self.usual(*direction)[1] for direction in zip(*angles_deg)]) * _M_PER_ROTI
 
     def _is_elsewhere(self, position_m: list[float]) -> bool:
         return sum((ours - other) ** 2 for ours, other in zip(self._position_m, position_m)) > _SAME_PLACE_M**2
@@ -77,14 +87,16 @@ class SkyMap:
         for number, squares in enumerate(way.squares):
             if len(squares) > 1:
                 passes = self._cells.setdefault(way.cell, [[] for _ in range(_INDICES)])
-                passes[number] = (passes[number] + [round(math.sqrt(sum(squares) / len(squares)), 3)])[-_KEPT_PASSES:]
+                passes[number] = (passes[number] + [round(1000 * math.sqrt(sum(squares) / len(squares)))])[
+                    -_KEPT_PASSES:
+                ]
 
     def kept(self) -> dict:
         return {"position_m": self._position_m, "cells": [[cell] + self._cells[cell] for cell in sorted(self._cells)]}
 
     def resume(self, kept: dict) -> None:
         cells = {
-            int(cell): [[float(value) for value in passes[-_KEPT_PASSES:]] for passes in (fading, roti)]
+            int(cell): [[abs(int(value)) for value in passes[-_KEPT_PASSES:]] for passes in (fading, roti)]
             for cell, fading, roti in kept["cells"]
         }
         self._position_m, self._cells = [float(value) for value in kept["position_m"]], cells
@@ -94,10 +106,10 @@ def _cell(azimuth_deg: float, elevation_deg: float) -> int:
     """1000 times the ring of elevation, plus the place in the ring; cells are about equally large. -1 for none."""
     if not elevation_deg >= 0:
         return -1
-    ring = int(min(elevation_deg, 89.0) // CELL_DEG)
-    count = round(360 / CELL_DEG * math.cos(math.radians((ring + 0.5) * CELL_DEG)))
+    ring = int(min(elevation_deg, 89.0) // _CELL_DEG)
+    count = round(360 / _CELL_DEG * math.cos(math.radians((ring + 0.5) * _CELL_DEG)))
     return 1000 * ring + int(azimuth_deg / 360 * count) % count
 
 
-def _lower_median(values: list[float]) -> float:
-    return sorted(values)[(len(values) - 1) // 2] if len(values) >= _FEWEST_PASSES else NAN
+def _lower_median(values: list[int]) -> float:
+    return sorted(values)[(len(values) - 1) // 2] / 1000 if len(values) >= _FEWEST_PASSES else NAN

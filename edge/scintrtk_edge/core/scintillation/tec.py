@@ -33,7 +33,7 @@ def _without_slips(rates_tecu_min: list[float], step_s: float) -> list[float]:
     """A few rates far outside the rest are slips that the receiver did not flag; many are a storm."""
     middle = sorted(rates_tecu_min)[len(rates_tecu_min) // 2]
     distances = sorted(abs(rate - middle) for rate in rates_tecu_min)
-    usual = distances[len(distances) - 2 - len(distances) // 10]
+    usual = distances[len(distances) - 2 - len(distances) // 8]
     limit = max(_SLIP_SIGMAS / 1.5 * usual, _LEAST_SLIP_TECU * 60 / step_s)
     return [rate for rate in rates_tecu_min if abs(rate - middle) <= limit]
 
