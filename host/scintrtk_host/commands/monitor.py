@@ -69,9 +69,7 @@ def monitor(
     inputs = job.files() + ([biases] if biases else [])
     with ExitStack() as stack:
         stream = stack.enter_context(open_output(output, inputs))
-        event_stream, map_stream = (
-            stack.enter_context(open_output(p, inputs)) if p else None for p in (events, sky_map)
-        )
+        event_stream = stack.enter_context(open_output(events, inputs)) if events else None
         run = MonitorRun(job, warn, stack.enter_context(progress_bar("Monitoring", output)), biases)
         if sky_map and sky_map.exists():
             read_sky_map(sky_map, run.monitor.sky_map)
@@ -81,10 +79,11 @@ def monitor(
             _write_text(run, stream, format_name)
         if event_stream:
             event_stream.writelines(map(event_line, run.events))
-        if map_stream:
-            map_stream.write(sky_map_text(run.monitor.sky_map))
-            if run.monitor.sky_map.has_moved:
-                warn(f"{sky_map}: was learnt at another place; after an hour at the new one, the map begins anew")
+    if sky_map and run.monitor.sky_map.has_moved:
+        warn(f"{sky_map}: the antenna was not, or did not stay, at the map's place, so the file is left as it was")
+    elif sky_map:
+        with open_output(sky_map, inputs) as stream:
+            stream.write(sky_map_text(run.monitor.sky_map))
     for line in (*map(_describe, run.events), *run.tec_summary(), run.summary()):
         click.echo(line, err=True)
 

@@ -95,7 +95,7 @@ class MonitorRun:
         if empty := self._calibrated.get("none", set()).difference(*map(self._systems_of, _CALIBRATIONS)):
             lines.append(
                 f"TEC of {' '.join(sorted(empty))}: left empty, since the code biases are not known. The receiver's"
-                " takes hours of data, best with a night in them; those of GLONASS satellites need --biases"
+                " takes hours of clean data, best with a night in them" + "; GLONASS needs --biases" * ("R" in empty)
             )
         return lines
 

@@ -16,6 +16,7 @@ _SAME_PLACE_M = 50.0  # single-point positions of one antenna differ by less
 _LONGEST_AWAY_MINUTES = 60  # a spoofer must not cost the map
 # A ROTI of 1 TECU/min is a step of 0.5 TECU, or 52 mm between L1 and L2, made of four independent errors.
 _M_PER_ROTI = 0.026
+_PLACE_GAIN = 0.02  # a minute; the place becomes the mean of the last hour's
 _INDICES = 2  # fading, as an S4 near L1, and ROTI
 
 
@@ -28,16 +29,21 @@ class _Pass:
 
 
 class SkyMap:
-    """Each cell holds the RMS of the two indices in its last passes, in thousandths. A pass counts only once it is over, so that a
-    disturbance never explains itself.
+    """Each cell holds the RMS of the two indices in its last passes, in thousandths. A pass counts only once it is
+    over, so that a disturbance never explains itself.
     """
 
     def __init__(self) -> None:
         self._position_m: list[float] = []
         self._cells: dict[int, list[list[int]]] = {}
         self._minutes_away = 0
-        self.has_moved = False  # whether a map of another place was given up, or is not being used
+        self._was_here = self._was_given_up = False
         self._passes: dict[str, _Pass] = {}
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the map proved to be of another place."""
+        return self._was_given_up or (self._minutes_away > 0 and not self._was_here)
 
     def usual(self, azimuth_deg: float, elevation_deg: float) -> tuple[float, float]:
         """The median fading and ROTI in this direction; NaN until it has been crossed twice."""
@@ -57,9 +63,12 @@ class SkyMap:
     def stand_at(self, position_m: list[float]) -> bool:
         """Call it each minute. Whether the map is of this place; after an hour elsewhere it begins anew."""
         self._minutes_away = self._minutes_away + 1 if self._is_elsewhere(position_m) else 0
-        self.has_moved = self.has_moved or bool(self._minutes_away and self._cells)
         if not self._position_m or self._minutes_away > (_LONGEST_AWAY_MINUTES if self._cells else 0):
+            self._was_given_up = self._was_given_up or bool(self._cells)
             self._position_m, self._cells, self._minutes_away = position_m, {}, 0
+        if not self._minutes_away:
+            self._was_here = True
+            self._position_m = [ours + (new - ours) * _PLACE_GAIN for ours, new in zip(self._position_m, position_m)]
         return not self._minutes_away
 
     def learn(self, end_s: int, records: list[IndexRecord], is_quiet: bool) -> None:

@@ -16,7 +16,7 @@ _LOW_DEG = 20.0
 _LEAST_EVENNESS = 0.7
 # Between a rover under trees and two stations in storms: 99 % of the first lies below it, and 95 % of the others above.
 _ROTI_PER_WIDE_LANE_CYCLE = 1.2
-_WITHIN_USUAL = 2.0  # one pass differs so much from the next
+WITHIN_USUAL = 2.0  # one pass differs so much from the next
 _FAR_BEYOND_USUAL = 3.0
 
 
@@ -25,7 +25,7 @@ def judge_roti(record: IndexRecord, wide_lane_cycles: float) -> None:
     roti_tecu_min = record.roti_tecu_min
     if roti_tecu_min >= NOTABLE_ROTI_TECU_MIN and (
         roti_tecu_min < wide_lane_cycles * _ROTI_PER_WIDE_LANE_CYCLE
-        or roti_tecu_min < record.usual_roti_tecu_min * _WITHIN_USUAL
+        or roti_tecu_min < record.usual_roti_tecu_min * WITHIN_USUAL
     ):
         record.flags.append(flag.LOCAL_ROTI)
 
@@ -44,7 +44,7 @@ def fill_s4(record: IndexRecord, whole2: float, fast2: float, missed2: float, no
     is_unusual = fading > max(record.usual_s4 * _FAR_BEYOND_USUAL, NOTABLE_S4)  # not while the map has no value
     is_slow = may_be_local and not is_unusual and fast2 < least_fast * whole2
     if may_be_local and fading > NOTABLE_S4:
-        if is_slow or fading < record.usual_s4 * _WITHIN_USUAL:
+        if is_slow or fading < record.usual_s4 * WITHIN_USUAL:
             record.flags.append(flag.MULTIPATH)
         elif evenness < _LEAST_EVENNESS:
             record.flags.append(flag.BRIEF)
