@@ -73,7 +73,6 @@ def test_low_signals_and_spoiled_values_are_left_out():
 def test_a_restarted_station_draws_its_day_on_a_phone_and_follows_new_minutes(tmp_path):
     filled(tmp_path, night())
     with Rig(storage=StorageSettings(tmp_path)) as rig, phone_browser(tmp_path / "profile") as phone:
-        rig.service.status.resume(rig.service.state)  # TEMP
         phone.get(f"http://127.0.0.1:{rig.service.ports['status']}/")
         until(lambda: each(phone, "#day-events td"), "the kept event")
         cells = each(phone, "#day-events td")

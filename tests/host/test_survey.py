@@ -56,6 +56,18 @@ def test_each_index_format_gives_the_same_event_and_spectrum(form):
     assert survey.site is None if form == "ismr" else survey.site == pytest.approx(SITE_DEG, abs=0.02)
 
 
+def test_roti_is_worked_out_from_the_steps_of_tec_in_ismr():
+    """G01's rate alternates between 2 and -2 TECU/min; G02's TEC rises steadily."""
+    steps = {"G01:1C": (0.5, 0.5, -0.5, -0.5), "G02:1C": (0.3,) * 4}
+    minutes = [record(n, name, tec_steps_tecu=steps[name]) for n in (1, 2, 3, 4, 5, 6, 20) for name in steps]
+    Path("given").write_text(ismr_lines(minutes))
+    (rows,) = index_rows.read_index_rows(Path("given"), print)
+    known = rows[np.isfinite(rows["roti_tecu_min"])]
+    assert (known["time_s"] - START_S).tolist() == [240, 240, 300, 300, 360, 360]
+    assert known["roti_tecu_min"] == pytest.approx([2, 0] * 3, abs=1e-6)
+    assert known["rot_tecu_min"] == pytest.approx([0, 1.2] * 3)
+
+
 def test_a_disturbance_lands_in_its_satellite_direction_and_local_time():
     survey = surveyed(index_file(Path("two.csv"), night() + night(1440)))
     s4 = survey.grids[0]
@@ -168,6 +180,7 @@ def test_the_releases_station_folder_is_read_whole():
     ("arguments", "message"),
     [
         (["blind.csv"], "no elevation is known.*--nav"),
+        (["jammed.csv"], "gives no S4, sigma-phi, ROTI or TEC"),
         (["a.csv", "--elevation-mask", "75"], "above the mask of 75 degrees"),
         (["a.csv", "--start", "2025-01-01"], "within --start 2025-01-01"),
         (["a.csv", "--start", "21/03/2024"], "is not a time"),
@@ -182,6 +195,7 @@ def test_what_cannot_be_drawn_is_refused_with_the_cause(arguments, message):
     index_file(Path("a.csv"), night(minutes=2))
     index_file(Path("late.csv"), night(1440 * 500, 2))
     index_file(Path("blind.csv"), [record(1, "G01:1C", elevation_deg=math.nan)])
+    index_file(Path("jammed.csv"), [record(1, "G01:1C", flags=["interference"])])
     for name in {"roof", "field"} & set(arguments):
         station_days(Path(name), "station", days=1)
     with pytest.raises(InputError, match=message):

@@ -70,7 +70,7 @@ class Status:
         if solution and not (self._track and abs(solution.time_s - self._track[-1][0]) < 0.99):
             self._track.append((solution.time_s, solution.quality, solution.position_m.tolist()))
 
-    def add_minute(self, records: list[IndexRecord], _current_event: Event | None = None) -> None:
+    def add_minute(self, records: list[IndexRecord]) -> None:
         self._roti_tecu_min = {record.signal: record.roti_tecu_min for record in records}
         self._history.add_minutes(records, self._track)
 

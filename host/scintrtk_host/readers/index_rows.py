@@ -1,7 +1,6 @@
 """Indices from our CSV, ISMR or BiScEF as arrays, with a row for each satellite and minute."""
 
 import functools
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -15,7 +14,7 @@ from scintrtk_edge.core.scintillation.records import SPOILED_BY, IndexRecord
 from scintrtk_edge.core.scintillation.slots import is_upper_band
 from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.indices import index_record
-from scintrtk_edge.outputs.ismr import SVIDS
+from scintrtk_edge.outputs.ismr import SVIDS, TEC_COLUMNS
 
 from .index_tables import read_table
 from .indices import signal_indices
@@ -53,6 +52,8 @@ _FROM_TABLES = {
     "stec_tecu": "TECtow",
     "vtec_tecu": "VTECtow",
 }
+_TEC_STEPS = TEC_COLUMNS[1::2]  # the change in each quarter of the minute
+_FEWEST_ROTI_STEPS = 8  # as for an event
 _SPOILED_TOGETHER = {
     "s4": (),
     "sigma_phi_rad": ("t", "p"),
@@ -151,7 +152,7 @@ def _chosen(written: Array) -> Array:
 
 
 def _table_rows(source: Source) -> Iterator[Array]:
-    table = read_table(source, more=(*_FROM_TABLES.values(), "TECtow_uncal"))
+    table = read_table(source, more=(*_FROM_TABLES.values(), "TECtow_uncal", *_TEC_STEPS))
     rows = np.empty(len(table["SVID"]), ROW)
     # A stamp in mid-minute, as some archives have, names the minute around it.
     rows["time_s"] = np.ceil((table["GPSWeek"] * WEEK_S + table["TOW"]) / 60) * 60
@@ -160,13 +161,31 @@ def _table_rows(source: Source) -> Iterator[Array]:
     rows["sat"] = sats[table["SVID"].astype(int)]
     if not np.isfinite(table["TECtow"]).any():
         table["TECtow"] = table["TECtow_uncal"]
-    rows["rot_tecu_min"] = math.nan
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         rows["s4"], rows["sigma_phi_rad"], rows["t"], rows["p"] = signal_indices(table, 1).T
         for name, column in _FROM_TABLES.items():
             rows[name] = table[column]
+        steps_tecu = np.column_stack([table[name] for name in _TEC_STEPS])
+        steps_tecu[~steps_tecu.any(axis=1)] = np.nan  # some receivers write zeros for no TEC
+        rows["rot_tecu_min"] = steps_tecu.sum(axis=1)
+        if np.isnan(rows["roti_tecu_min"]).all():
+            rows["roti_tecu_min"] = _roti_tecu_min(rows, 2 * steps_tecu.reshape(-1, 2, 2).sum(axis=2))
     rows = _tidied(rows)
     return (rows[first : first + _BLOCK_ROWS] for first in range(0, len(rows), _BLOCK_ROWS))
+
+
+def _roti_tecu_min(rows: Array, rates_tecu_min: Array) -> Array:
+    """ISMR has no ROTI, but each row has the rate of TEC in its two half minutes. This is their deviation in five."""
+    order = np.lexsort((rows["time_s"], rows["sat"]))
+    sats, times_s, rates = rows["sat"][order], rows["time_s"][order], rates_tecu_min[order]
+    sums = np.zeros((3, len(rows)))
+    for back in range(5):
+        age_s = times_s - np.roll(times_s, back)
+        counts = (sats == np.roll(sats, back)) & (age_s >= 60 * back) & (age_s < 300)
+        earlier = np.where(counts[:, None], np.roll(rates, back, axis=0), np.nan)
+        sums += [np.isfinite(earlier).sum(axis=1), np.nansum(earlier, axis=1), np.nansum(earlier**2, axis=1)]
+    count = np.where(sums[0] >= _FEWEST_ROTI_STEPS, sums[0], np.nan)
+    return np.sqrt(abs(sums[2] / count - (sums[1] / count) ** 2))[np.argsort(order)]
 
 
 def _tidied(rows: Array) -> Array:

@@ -44,10 +44,10 @@ _SPECTRA = {
     f" over at least {TEC_SPAN_S // 60} minutes around the event.",
 }
 _LACKING = {
-    S4: "There is no S4, which needs C/N0 at 1 Hz or more.",
-    SIGMA_PHI: "There is no \u03c3\u03c6, which needs phase at 1 Hz or more from a still antenna.",
-    ROTI: "There is no ROTI, which needs two bands.",
-    VERTICAL_TEC: "There is no calibrated TEC.",
+    S4: (S4.name, "C/N0 at 1 Hz or more"),
+    SIGMA_PHI: (SIGMA_PHI.name, "phase at 1 Hz or more from a still antenna"),
+    ROTI: (ROTI.name, "two bands"),
+    VERTICAL_TEC: ("calibrated vertical TEC", ""),
 }
 
 
@@ -83,7 +83,7 @@ def _figures(survey: Survey) -> Iterator[Drawn]:
     marks = "one minute" if slot_min == 1 else f"the highest index, or mean TEC, in {slot_min:g} minutes"
     marks = f"A mark is {marks} of one satellite. Dashed lines are where a minute counts as disturbed."
     occurrence = "Occurrence is the share of satellite-minutes at or above the limit; white has no data."
-    aimed = f"Where tracks cross, the higher value is on top. {methods}"
+    aimed = f"Where tracks cross, the higher value is on top. {methods.replace(_METHODS[SLANT_TEC], '')}"
     aimed = aimed if shows_tracks(survey) else f"{occurrence} {index_methods}"
     kinds = {event.spectrum.kind for event in survey.events if event.spectrum}
     spectra = "Two-sided spectra of each event's most disturbed satellite, with the power law T f^-p (T at 1 Hz). "
@@ -113,7 +113,7 @@ def _scope(survey: Survey) -> str:
     text = f"{short(survey.inputs.label, 48)} ({_site_text(survey)}), {markup.span_text(*survey.span_s, 16)} GPS time."
     if survey.grids:
         text += f" Signals near L1, elevation mask {survey.selection.mask_deg:g}\u00b0."
-    return text + " Indices are read from ISMR or BiScEF, and taken to be of the usual kind:" * survey.inputs.has_tables
+    return text + " Indices are from ISMR or BiScEF, and taken to be defined as below." * survey.inputs.has_tables
 
 
 def _position_method(survey: Survey) -> str:
@@ -141,7 +141,11 @@ def _header(survey: Survey) -> str:
         tiles.append(("Fixed", f"{survey.positions.scores['fixed_percent']:.1f} %"))
     given = {grids.quantity for grids in survey.grids}
     given |= {ROTI} if FAST_ROTI in given else set()
-    lacking = [text for quantity, text in _LACKING.items() if quantity not in given]
+    lacking = [
+        f"There is no {name}{f', which needs {need}' * bool(need and not survey.inputs.has_tables)}."
+        for quantity, (name, need) in _LACKING.items()
+        if quantity not in given
+    ]
     if survey.site is None:
         lacking.append("The inputs do not say where the station is: give --site for the map and for local time.")
     lacking += [f"{line}." for line in survey.tec_notes if line.startswith("TEC")]

@@ -133,13 +133,12 @@ def _draw_tracks(survey: Survey, grids: Grids, project: Projection, axes: Axes) 
 
 
 def _name_tracks(survey: Survey, grids: Grids, project: Projection, axes: Axes) -> None:
-    """The disturbed satellites, worst first, where their names do not collide."""
-    peaks = np.nan_to_num(grids.by_satellite).max(axis=0)
+    """The disturbed satellites at their peaks, worst first, where their names do not collide."""
     named: list[complex] = []
-    for number in np.argsort(-peaks)[: int((peaks >= grids.quantity.disturbed).sum())]:
-        azimuth_deg, elevation_deg = grids.last_direction_deg[number]
+    for number in np.argsort(-grids.peaks[:, 0])[: int((grids.peaks[:, 0] >= grids.quantity.disturbed).sum())]:
+        _, azimuth_deg, elevation_deg = grids.peaks[number]
         in_sky_deg = (90 - elevation_deg) * np.exp(1j * np.radians(azimuth_deg))
-        if np.isfinite(in_sky_deg) and all(abs(in_sky_deg - other) > _NAMES_APART_DEG for other in named):
+        if all(abs(in_sky_deg - other) > _NAMES_APART_DEG for other in named):
             named.append(in_sky_deg)
             name_point(axes, survey.sats[number], project(azimuth_deg, elevation_deg))
 

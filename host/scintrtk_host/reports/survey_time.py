@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from scintrtk_edge.core.gnss.time import DAY_S, iso
-from scintrtk_edge.core.scintillation.records import SEVERITIES
+from scintrtk_edge.core.scintillation.records import FALSE_ORBIT, JAMMING, SCINTILLATION, SEVERITIES
 from scintrtk_host.comparison.reference import NONE, TRUTH
 from scintrtk_host.comparison.result import Result
 from scintrtk_host.comparison.scores import AXES
@@ -24,7 +24,7 @@ from .paper import HEAT, OTHER_SYSTEM, OUTLINED, SYSTEMS, WIDTH_IN, Sheet, colou
 from .time_plots import draw_offsets, draw_outcomes, plot_days, share_time_axis
 
 SEVERITY_COLOURS = dict(zip(SEVERITIES, ("#fdc383", "#e85362", "#5b167e"), strict=True))
-_OTHER_EVENT_COLOUR = "#7d8796"
+_KIND_COLOURS = {JAMMING: "#7d8796", FALSE_ORBIT: "#56b4e9"}
 _LEFT_IN, _RIGHT_IN, _GAP_IN, _KEY_IN = 0.72, 0.2, 0.1, 0.17
 _FEW_SLOTS = 90  # up to here a satellite's minutes are joined by a line
 _NAMED_PEAKS = 5
@@ -34,7 +34,7 @@ Panel = tuple[float, float, Callable[[Axes], None]]  # room above for a key, hei
 
 
 def time_figure(survey: Survey, method: str) -> Figure:
-    panels: list[Panel] = [(_KEY_IN, 0.15, partial(_draw_events, survey))] if survey.grids else []
+    panels: list[Panel] = [(_KEY_IN, 0.17, partial(_draw_events, survey))] if survey.grids else []
     panels += [
         (
             _KEY_IN * (not number),
@@ -70,16 +70,16 @@ def _key(axes: Axes, handles: list, name: str = "") -> None:
 def _draw_events(survey: Survey, axes: Axes) -> None:
     least_days = (survey.span_s[1] - survey.span_s[0]) / DAY_S / 700  # so that the shortest stays visible
     handles = [Patch(color=colour, label=name) for name, colour in SEVERITY_COLOURS.items()]
-    has_others = not all(event.is_scintillation for event in survey.events)
+    others = [kind for kind in _KIND_COLOURS if any(event.record["kind"] == kind for event in survey.events)]
     for event in survey.events:
         bar = (float(plot_days(event.start_s)), max((event.end_s - event.start_s) / DAY_S, least_days))
-        colour = SEVERITY_COLOURS[event.record["severity"]] if event.is_scintillation else _OTHER_EVENT_COLOUR
-        band = (0.5 * event.is_scintillation, 0.5) if has_others else (0, 1)
-        axes.broken_barh([bar], band, facecolor=colour)
-    axes.set(yticks=[], ylim=(0, 1), facecolor="#f1f3f6")
+        kind = event.record["kind"]
+        colour = _KIND_COLOURS.get(kind) or SEVERITY_COLOURS[event.record["severity"]]
+        axes.broken_barh([bar], ([SCINTILLATION, *others].index(kind), 1), facecolor=colour)
+    axes.set(yticks=[], ylim=(len(others) + 1, 0), facecolor="#f1f3f6")
     axes.spines[:].set_visible(False)
     axes.grid(False)
-    _key(axes, handles + [Patch(color=_OTHER_EVENT_COLOUR, label="jamming or false orbit")] * has_others, "Events")
+    _key(axes, handles + [Patch(color=_KIND_COLOURS[kind], label=kind.replace("_", " ")) for kind in others], "Events")
 
 
 def _draw_quantity(survey: Survey, grids: Grids, has_key: bool, axes: Axes) -> None:
@@ -113,7 +113,7 @@ def _name_peaks(survey: Survey, grids: Grids, axes: Axes) -> None:
         time_s, peak = survey.slots.centres_s()[slot], values[slot, number]
         x, y = (time_s - survey.span_s[0]) / (survey.span_s[1] - survey.span_s[0]), peak / axes.get_ylim()[1]
         is_free = all(abs(x - other_x) > 0.035 or abs(y - other_y) > 0.1 for other_x, other_y in named)
-        if peak >= grids.quantity.disturbed and is_free and len(named) < _NAMED_PEAKS and (x > 0.05 or y < 0.65):
+        if peak >= grids.quantity.disturbed and is_free and len(named) < _NAMED_PEAKS and (x > 0.04 or y < 0.65):
             named.append((x, y))
             name_point(axes, survey.sats[number], (plot_days(time_s), peak))
 
@@ -157,7 +157,7 @@ def satellites_figure(survey: Survey, method: str) -> Figure | None:
         values = np.fmax.reduceat(grids.by_satellite, np.arange(0, slots.number, each)).T
         left, right = plot_days(slots.start_s + np.array([0, values.shape[1] * each * slots.width_s]))
         extent = (left, right, count - 0.5, -0.5)
-        picture = axes.imshow(values, cmap, norm, aspect="auto", interpolation="none", extent=extent)
+        picture = axes.imshow(values, cmap, norm, aspect="auto", interpolation="none", extent=extent, zorder=1)
         axes.set_title(lettered(number, grids.quantity.name), pad=4)
         axes.set_yticks(range(count), survey.sats if not number else [], size=min(6.5, 68 * height_in / count))
         axes.tick_params(axis="y", length=0, pad=2)

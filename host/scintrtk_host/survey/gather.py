@@ -164,9 +164,9 @@ class _Gathering:
 
     def reduced(self) -> Survey:
         rows, recording, selection = self._rows, self._recording, self._selection
-        if not rows.count and not recording.count:
-            raise InputError(f"{self._inputs.label}: {self._why_no_rows()}")
-        if not rows.count:
+        if not any(self._counts[quantity.column] for choice in CHOICES for quantity in choice):
+            if not recording.count:
+                raise InputError(f"{self._inputs.label}: {self._why_no_rows()}")
             self.warn(f"{self._inputs.label}: {self._why_no_rows()}")
         span_s = (min(rows.first_s - 60, recording.first_s), max(rows.last_s, recording.last_s))
         if span_s[1] - span_s[0] > MAX_DAYS * DAY_S:
@@ -189,6 +189,8 @@ class _Gathering:
         )  # fmt: skip
 
     def _why_no_rows(self) -> str:
+        if self._rows.count:
+            return "gives no S4, sigma-phi, ROTI or TEC above the mask; the flags of `scintrtk monitor` say why"
         if self._counts["placed"]:
             return f"no signal near L1 is above the mask of {self._selection.mask_deg:g} degrees"
         if self._counts["selected"]:

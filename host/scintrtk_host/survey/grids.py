@@ -70,7 +70,7 @@ class Grids:
 
     by_satellite: slots x satellites; an index's highest value, and the mean of TEC.
     tracks: azimuth x elevation in steps of TRACK_STEP_DEG; the highest value.
-    last_direction_deg: each satellite's azimuth and elevation.
+    peaks: each satellite's highest value, with its azimuth and elevation.
     sky: in coarser cells. nights: dates x local time, each date running from its noon to the next.
     """
 
@@ -79,7 +79,7 @@ class Grids:
         self.quantity, self._slots, self._sats, self._ahead_s = quantity, slots, np.array(sats, "S3"), ahead_s
         self._values, self._counts = np.zeros((2, slots.number, len(sats)))
         self.tracks = np.full((round(360 / TRACK_STEP_DEG), round(90 / TRACK_STEP_DEG)), np.nan)
-        self.last_direction_deg = np.full((len(sats), 2), np.nan)
+        self.peaks = np.full((len(sats), 3), -np.inf)
         self.sky = Share(360 // CELL_AZIMUTH_DEG, 90 // CELL_ELEVATION_DEG)
         self.first_night, last_night = (
             int((time_s + ahead_s - _NOON_S) // DAY_S) for time_s in (slots.start_s + 30, slots.end_s - 30)
@@ -98,7 +98,10 @@ class Grids:
         self.nights.add((night, since_noon_s // LOCAL_STEP_S), is_disturbed)
         aimed = np.isfinite(rows["azimuth_deg"])
         direction_deg = np.column_stack([rows["azimuth_deg"], rows["elevation_deg"]])[aimed]
-        self.last_direction_deg[cells[1][aimed]] = direction_deg
+        sat = cells[1][aimed]
+        np.fmax.at(self.peaks[:, 0], sat, values[aimed])
+        is_peak = values[aimed] == self.peaks[sat, 0]
+        self.peaks[sat[is_peak], 1:] = direction_deg[is_peak]
         _update(np.fmax, self.tracks, _cells(direction_deg, TRACK_STEP_DEG, TRACK_STEP_DEG), values[aimed])
         self.sky.add(_cells(direction_deg, CELL_AZIMUTH_DEG, CELL_ELEVATION_DEG), is_disturbed[aimed])
 

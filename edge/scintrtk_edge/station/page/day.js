@@ -38,8 +38,15 @@ export function drawSeries(canvas, day, key) {
   if (!rows.length) return chart.text("no values", canvas.clientWidth / 2, 20);
   chart.yAxis(roundTicks(0, top, 4));
   const colours = Object.fromEntries([..."GERCJ"].map((system) => [system, chart.colour(system)]));
-  const size = day.minutes.length > 200 ? 1.6 : 3.5;
-  for (const row of rows) chart.dot(row.end_s - 30, row[key], size, colours[row.sat[0]] ?? "grey");
+  const before = new Map();
+  // In order of azimuth, so that no one system hides the others.
+  for (const row of rows.sort((a, b) => a.end_s - b.end_s || a.azimuth_deg - b.azimuth_deg)) {
+    const [point, colour] = [[row.end_s - 30, row[key]], colours[row.sat[0]] ?? "grey"];
+    const isShort = day.span[1] - day.span[0] < 3 * 3600;
+    if (isShort && before.get(row.sat)?.[0] === point[0] - 60) chart.line([before.get(row.sat), point], colour);
+    chart.dot(...point, isShort ? 3 : 1.6, colour);
+    before.set(row.sat, point);
+  }
   if (limit) chart.line(day.span.map((time) => [time, limit]), chart.colour("faint"), [4, 3]);
 }
 

@@ -17,7 +17,7 @@ function outlines({ outlines, step_deg }) {
   });
 }
 
-// The whole day is about a megabyte, so it is fetched only when the newest minutes do not join what is here.
+// The whole day is a megabyte or two, so it is fetched only when the newest minutes do not join what is here.
 async function refresh() {
   const latest = history && (await fetched("history-latest.json"));
   const first = latest?.minutes[0]?.end_s;
@@ -33,7 +33,7 @@ async function refresh() {
 
 function eventRow(day, event) {
   const peak = draw.peakOf(day, event);
-  const minutes = (draw.gpsSeconds(event.end) - draw.gpsSeconds(event.start)) / 60;
+  const minutes = Math.round((draw.gpsSeconds(event.end) - draw.gpsSeconds(event.start)) / 60);
   const cells = [
     clock(event.start).slice(5, 16),
     `${minutes}${event.ended ? "" : " so far"}`,
@@ -64,7 +64,7 @@ function show() {
   const key = document.querySelector("[name=quantity]:checked").value;
   const colours = draw.coloured(day, key);
   byId("day-quantity").textContent = draw.QUANTITIES[key].name;
-  byId("day-limit").textContent = key in day.limits ? `% of satellite-minutes ≥ ${day.limits[key]}, by local solar hour` : "";
+  byId("day-limit").textContent = key in day.limits ? `% at ${day.limits[key]} or more, by solar hour` : "";
   draw.drawScale(byId("day-scale"), colours);
   draw.drawTracks(byId("day-sky"), day, colours);
   draw.drawMap(byId("day-map"), day, colours, land);
