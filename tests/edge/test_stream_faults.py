@@ -124,6 +124,11 @@ def test_a_ten_bit_week_that_nothing_settles_is_reported():
     assert "10-bit GPS week" in decoder.problems()[0]
 
 
+def test_a_stream_without_glonass_does_not_wait_for_it():
+    frames = [frame for frame in frames_of("rtcm/GMSD7_20121014.rtcm3") if rtcm_type(frame) in (1019, 1077)]
+    assert len(only(Epoch, StreamDecoder().feed(b"".join(frames[:12])))) == 10
+
+
 def test_a_stream_with_todays_leap_seconds_does_not_wait_for_glonass_ephemerides():
     frames = [frame for frame in frames_of("rtcm/20221213-010900.rtcm") if rtcm_type(frame) in (1019, 1077, 1087)]
     decoder = StreamDecoder()
@@ -225,6 +230,7 @@ OTHER_FORMATS = {
     "novatel": (b"".join(b"\xaa\x44\x12" + NOISE[k : k + 99] for k in range(0, 900, 99)), "NovAtel"),
     "source table": (b"SOURCETABLE 200 OK\r\n\r\nSTR;A;B;RTCM 3.2;\r\n", "source table"),
     "prose": (b"Some notes about the survey.\n" * 9, "text that is not RINEX"),
+    "spoilt nmea": (b"$GPGSV,3,1,11,10,63,37,17,07,61,98,15,05,59,29,20,08,54,57,30*00\r\n" * 9, "no UBX"),
     "noise": (NOISE, "no UBX, RTCM 3 or NMEA frames"),
 }
 

@@ -150,9 +150,12 @@ class StreamDecoder:
 
     def _other_format(self) -> str | None:
         """Judged by the latest bytes, so that a caster's change of format is named too."""
-        framed = sum(len(frame) for frame in MixedFramer().feed(self._tail))
-        is_unread = self._framer.skipped_bytes and framed < (1 - _FOREIGN_SHARE) * len(self._tail)
-        return name_other_format(self._head * (not self._counts["epochs"]), self._tail) if is_unread else None
+        unread_bytes = _FOREIGN_SHARE * len(self._tail)
+        if self._framer.skipped_bytes <= unread_bytes:
+            return None
+        if len(self._tail) - sum(map(len, MixedFramer().feed(self._tail))) <= unread_bytes:
+            return None
+        return name_other_format(b"" if self._counts["epochs"] else self._head, self._tail)
 
     def _why_no_epochs(self, counts: Counter[str]) -> str:
         if self._rtcm.has_undated_observations:

@@ -35,7 +35,7 @@ _MESSAGES = (
     ),
     (rb"<(UBX|RTCM)\(|UBX-[A-Z]{3}-\w+:|\\xb5b|\\xd3\\x0", f"a printout of messages; {_RECORD}"),
     (
-        rb"(?i)((0x)?[0-9a-f]{2}[ ,]{0,2}){16}",
+        rb"(?i)[a-f]([ ,]{0,2}(0x)?[0-9a-f]{2}){10}",
         f"hexadecimal text; {_RECORD} (from gpsd, with gpspipe -R), or turn a dump back with xxd -r",
     ),
     (rb"[A-Za-z0-9+/]{60}", "Base64 text; decode it first, with base64 -d"),

@@ -5,7 +5,8 @@ from ...core.ubx.stream_time import StreamTime
 from .assembly import SAME_INSTANT_S, tag_time_s
 from .header import Header
 
-_FRAMES_TO_SEE_GLONASS = 8
+_FRAMES_TO_SEE_OBSERVATIONS = 64  # a caster may begin with all of its ephemerides
+_OBSERVATIONS_TO_SEE_GLONASS = 8
 _FRAMES_TO_SEE_ITS_DAY = 2048
 
 
@@ -17,7 +18,8 @@ class RolloverWait:
 
     def __init__(self, clock: StreamTime) -> None:
         self._clock = clock
-        self._patience = _FRAMES_TO_SEE_GLONASS
+        self._patience = _FRAMES_TO_SEE_OBSERVATIONS
+        self._observations = 0
         self._previous: Header | None = None
 
     @property
@@ -29,6 +31,9 @@ class RolloverWait:
         previous, self._previous = self._previous, header if header.more_follow and header.system else None
         if header.system == "R" and self._patience:
             self._patience = _FRAMES_TO_SEE_ITS_DAY
+        self._observations += self.is_on
+        if self._observations > _OBSERVATIONS_TO_SEE_GLONASS and self._patience < _FRAMES_TO_SEE_ITS_DAY:
+            self._patience = 0
         if self.is_on and previous and header.system and (previous.system == "R") != (header.system == "R"):
             apart_s = tag_time_s(header, self._clock) - tag_time_s(previous, self._clock)
             if (apart_s + SAME_INSTANT_S) % DAY_S < 2 * SAME_INSTANT_S:
