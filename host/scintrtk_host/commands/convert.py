@@ -55,7 +55,7 @@ def convert(
     job = Job(log_name(logs), nav=nav, date=date, settings=settings, span=span)
     output = output or (None if nav_out else Path("-"))
     _check_names(output, nav_out)
-    with ExitStack() as stack:  # neither file appears unless both are whole
+    with ExitStack() as stack:  # both names are checked before the work, and neither file appears until its end
         streams = {path: stack.enter_context(open_packed(path, job.files())) for path in (output, nav_out) if path}
         summaries, inputs = [], None
         if output:
