@@ -2,7 +2,7 @@
 
 python benchmarks/papers.py DATA                 all of them; DATA is the folder with cachoeira, netherlands, ...
 python benchmarks/papers.py DATA jin leandro     some
-python benchmarks/papers.py DATA cost honesty    the batch adjustment itself: time, memory, wrong fixes, covariance
+python benchmarks/papers.py DATA cost honesty    the static adjustment itself: time, memory, wrong fixes, covariance
 """
 
 import argparse
@@ -112,7 +112,7 @@ def wang(data: Path) -> Rows:
 
 
 def honesty(data: Path) -> Rows:
-    """Batch windows under the default model, against the whole log's solution; wrong is 5 cm level or 10 cm up"""
+    """Adjusted windows under the default model, against the whole log's solution; wrong is 5 cm level or 10 cm up"""
     yield ["Baseline", "Window, min", "Windows", "Fixed", "Wrong", "RMS of fixes E / N / U, mm", "In 95 % ellipsoid"]
     for pair, minutes in ((CACHOEIRA, 10), (STORM, 10), (dutch("zegv"), 30), (dutch("eijs"), 120)):
         whole = adjust_window(windows_of(data, pair, None)[0]).solution

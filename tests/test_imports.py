@@ -1,17 +1,14 @@
-"""Imports run one way: host -> sim -> edge -> core."""
+"""What the edge package and its core may import from outside. `.importlinter` has the order within the project."""
 
 import ast
 import importlib.util
 import subprocess
 import sys
 
-import pytest
-
 from support.needs import ROOT
 
 FOLDERS = {"scintrtk_edge": "edge", "scintrtk_sim": "firmware_sim", "scintrtk_host": "host"}
 ON_EVERY_MICROPYTHON = {"array", "binascii", "collections", "math", "struct", "sys", "ulab"}
-STAGES = ["gnss", "differencing", "weighting", "estimation", "ambiguities", "network"]
 HOST_ONLY = {
     "dask",
     "distributed",
@@ -42,9 +39,8 @@ def imports(package, skip=()):
             waiting += node.orelse if is_skipped else ast.iter_child_nodes(node)
 
 
-@pytest.mark.parametrize(("package", "forbidden"), [("scintrtk_edge", HOST_ONLY), ("scintrtk_sim", {"scintrtk_host"})])
-def test_nothing_imports_from_a_later_package(package, forbidden):
-    assert [pair for pair in imports(package) if pair[1].partition(".")[0] in forbidden] == []
+def test_the_edge_package_imports_no_library_of_the_host():
+    assert [pair for pair in imports("scintrtk_edge") if pair[1].partition(".")[0] in HOST_ONLY] == []
 
 
 def test_the_core_imports_only_itself_and_what_micropython_has():
@@ -52,21 +48,6 @@ def test_the_core_imports_only_itself_and_what_micropython_has():
     outside = [pair for pair in found if not pair[1].startswith("scintrtk_edge.core")]
     assert ("arrays.py", "ulab") in outside
     assert [pair for pair in outside if pair[1] not in ON_EVERY_MICROPYTHON] == []
-
-
-@pytest.mark.parametrize("number", range(len(STAGES) - 1), ids=STAGES.__getitem__)
-def test_no_stage_of_the_solver_imports_a_later_one(number):
-    later = tuple(f"scintrtk_edge.core.{stage}" for stage in STAGES[number + 1 :])
-    assert [pair for pair in imports(f"scintrtk_edge.core.{STAGES[number]}") if pair[1].startswith(later)] == []
-
-
-@pytest.mark.parametrize(
-    ("folder", "above"),
-    [("reports", ["commands"]), ("campaign", ["commands"]), ("comparison", ["commands", "reports"])],
-)
-def test_the_hosts_folders_import_nothing_from_above(folder, above):
-    later = tuple(f"scintrtk_host.{name}" for name in above)
-    assert [pair for pair in imports(f"scintrtk_host.{folder}") if pair[1].startswith(later)] == []
 
 
 def test_an_earlier_main_py_of_a_board_still_finds_the_solution():

@@ -15,8 +15,8 @@ from scintrtk_edge.outputs.rtcm.msm import MsmEncoder
 from scintrtk_sim.encoders.rawx import encode_rawx
 from scintrtk_sim.encoders.sfrbx import encode_sfrbx
 from scintrtk_sim.scenario import Scenario
+from scintrtk_sim.station import Station
 from scintrtk_sim.tracking.observer import Observer
-from scintrtk_sim.tracking.station import Station
 from scintrtk_sim.truth import FIT_BAND_HZ, POS_HEADER, CleanIndices, clean_indices, pos_row
 from scintrtk_sim.world import World
 

@@ -8,7 +8,7 @@ import numpy as np
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_sim.scenario import STEP_S
-from scintrtk_sim.tracking.station import Station
+from scintrtk_sim.station import Station
 from scintrtk_sim.world import World
 
 FIT_BAND_HZ = (0.1, 5.0)

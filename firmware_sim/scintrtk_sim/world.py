@@ -8,7 +8,7 @@ from scintrtk_sim.randomness import stream
 from scintrtk_sim.scenario import Scenario
 from scintrtk_sim.sky.geometry import Sky
 from scintrtk_sim.sky.signal_plan import signals_of
-from scintrtk_sim.tracking.station import base_of, rover_of
+from scintrtk_sim.station import base_of, rover_of
 
 
 class World:

@@ -293,3 +293,10 @@ def test_info_goes_on_after_a_bad_file(run):
 @pytest.mark.parametrize("arguments", [["-h"], ["solve", "-h"]])
 def test_the_short_help_option(arguments):
     assert invoke(*arguments).stdout.startswith("Usage:")
+
+
+def test_a_rover_that_starts_with_a_wrong_date_still_meets_its_rtcm_base(run):
+    epochs = [retimed(epoch, 14 * DAY_S * (number < 3)) for number, epoch in enumerate(run.rover)]
+    saved("rover", b"".join(encode_rawx(epoch, False) for epoch in epochs))
+    with pytest.warns(rtk.InputWarning):
+        assert len(rtk.solve("rover", run.base_path)) == len(epochs) - 3

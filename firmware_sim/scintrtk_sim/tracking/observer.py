@@ -13,9 +13,9 @@ from scintrtk_sim.propagation.multipath import Multipath
 from scintrtk_sim.randomness import stream
 from scintrtk_sim.scenario import STEP_S
 from scintrtk_sim.sky.geometry import MAX_SPAN_S, Sight
+from scintrtk_sim.station import Station
 from scintrtk_sim.tracking.carrier_loop import CarrierLoops
 from scintrtk_sim.tracking.channels import Channels
-from scintrtk_sim.tracking.station import Station
 from scintrtk_sim.world import World
 
 _BLOCK_STEPS = 3000

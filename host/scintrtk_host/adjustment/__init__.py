@@ -1,4 +1,4 @@
-"""Static batch least squares, with a priori or estimated covariances. Gives one Solution for each window.
+"""Static least squares, with a priori or estimated covariances. Gives one Solution for each window.
 
 solutions = adjust_items(inputs, items, "minque", window_s=600)
 
@@ -7,7 +7,7 @@ To try several models on the same data, keep the `windows` and give each to `adj
 
 from scintrtk_host.job import ESTIMATED
 
-from .batch import Adjustment, adjust_window
+from .adjust import Adjustment, adjust_window
 from .run import AdjustmentRun, adjust_items, windows
 from .window import Window
 

@@ -11,13 +11,13 @@ from .least_squares import Constraints, Estimate
 from .problem import Problem
 from .search import search
 
-_BATCH_ARCS = 70
+_GROUP_ARCS = 70
 _MOST_SUSPECTS = 8
 
 
 @dataclass
 class Integers:
-    """ratio, w_ratio: of the accepted batch that stood out least; if there is none, of all ambiguities of a batch."""
+    """ratio, w_ratio: of the accepted group that stood out least; if there is none, of all ambiguities of a group."""
 
     constraints: Constraints | None = None
     satellites: int = 0
@@ -28,14 +28,14 @@ class Integers:
 
 
 def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integers:
-    """Fixes one batch of satellite passes after another, each given those before."""
+    """Fixes one group of satellite passes after another, each given those before."""
     estimate, adop = Estimate(mean, covariance, 0.0, 0), adop_cycles(problem, covariance)
     accepted: list[tuple[Constraints, Fix]] = []
-    anchors: dict[int, int] = {}  # for each family, the arc that ties the next batch to the last
+    anchors: dict[int, int] = {}  # for each family, the arc that ties the next group to the last
     refused = Integers()
-    for batch in _batches(problem):
-        linked = [anchors[family] for family in np.unique(problem.families[batch]) if family in anchors]
-        fix, arcs = _fix_batch(problem, estimate, linked + batch)
+    for group in _groups(problem):
+        linked = [anchors[family] for family in np.unique(problem.families[group]) if family in anchors]
+        fix, arcs = _fix_group(problem, estimate, linked + group)
         longest_last = sorted(set(arcs) - set(linked), key=lambda arc: (problem.arc_lengths[arc], arc))
         anchors.update({problem.families[arc]: arc for arc in longest_last})
         if fix.accepted:
@@ -76,7 +76,7 @@ def adop_cycles(problem: Problem, covariance: np.ndarray) -> float:
     return float(np.exp(np.linalg.slogdet(covariance[np.ix_(free, free)])[1] / (2 * len(free))))
 
 
-def _fix_batch(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[Fix, list[int]]:
+def _fix_group(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[Fix, list[int]]:
     """Also gives the arcs that remain when those that sit off their integers are left out."""
     lattice, arcs, fewest = Lattice(), arcs[:], len(arcs) - _MOST_SUSPECTS
     while True:
@@ -93,7 +93,7 @@ def _lattice_of(problem: Problem, arcs: list[int], lattice: Lattice) -> Lattice:
     return lattice
 
 
-def _batches(problem: Problem) -> list[list[int]]:
+def _groups(problem: Problem) -> list[list[int]]:
     """Arcs in order of time. A satellite's pass is kept whole, since its bands are fixed together."""
     passes, sats = [], problem.table.pairing.sat_of_row
     for sat in np.unique(sats):
@@ -103,10 +103,10 @@ def _batches(problem: Problem) -> list[list[int]]:
         for run in np.split(epochs, edges) if len(epochs) else []:
             passes.append((run.mean(), sat, np.setdiff1d(arcs[run], [-1]).tolist()))
     total = len(problem.families)
-    size = total / -(-total // _BATCH_ARCS) if total else 0
-    batches: list[list[int]] = []
+    size = total / -(-total // _GROUP_ARCS) if total else 0
+    groups: list[list[int]] = []
     for _, _, arcs_of_pass in sorted(passes):
-        if not batches or len(batches[-1]) >= size:
-            batches.append([])
-        batches[-1] += arcs_of_pass
-    return batches
+        if not groups or len(groups[-1]) >= size:
+            groups.append([])
+        groups[-1] += arcs_of_pass
+    return groups

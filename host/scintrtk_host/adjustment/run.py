@@ -12,7 +12,7 @@ from scintrtk_edge.errors import InputError
 from scintrtk_host.job import Inputs, Job, Run, drive, prepare
 from scintrtk_host.job.inputs import Warn
 
-from .batch import adjust_window
+from .adjust import adjust_window
 from .window import LONGEST_WINDOW_S, Window, cut
 
 Items = Iterable[tuple[int | None, Item]]
@@ -63,12 +63,12 @@ class AdjustmentRun:
     ) -> None:
         _check_window(window_s)
         if not job.bases or job.settings.mode == "single":
-            raise InputError("a batch adjustment needs a base log: give it with --base, and not --mode single")
+            raise InputError("a static adjustment needs a base log: give it with --base, and not --mode single")
         if weights == "adaptive":
-            raise InputError("--weights adaptive belongs to the filter; in a batch adjustment use outer or minque")
+            raise InputError("--weights adaptive belongs to the filter; in a static adjustment use outer or minque")
         inputs = prepare(replace(job, settings=_differencing(job.settings)), warn)
         if len(inputs.bases) > 1:
-            warn(f"a batch adjustment is of one baseline; only {inputs.bases[0]} is used")
+            warn(f"a static adjustment is of one baseline; only {inputs.bases[0]} is used")
             del inputs.bases[1:]
         self._run = Run(inputs, warn)
         self.inputs = replace(inputs, job=replace(job, settings=job.settings.changed(weights=weights)))

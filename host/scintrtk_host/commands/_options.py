@@ -48,7 +48,7 @@ output_option = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write here instead of to standard output."
 )
 window_option = click.option(
-    "--window", "window_s", type=float, metavar="SECONDS", help="One batch adjustment for each stretch this long."
+    "--window", "window_s", type=float, metavar="SECONDS", help="One static adjustment for each stretch this long."
 )
 _SPAN_OPTIONS = (
     click.option("--start", metavar="TIME", help="Begin here: 2024-03-21T12:00:00 or 12:00, in GPS time."),

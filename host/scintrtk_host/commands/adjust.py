@@ -24,7 +24,7 @@ from ._solutions import Destination, destination_options, solution_files
 @click.option("--code-only", is_flag=True, help="Leave the carrier phase out.")
 @destination_options
 def adjust(job: Job, weights: str, window_s: float | None, code_only: bool, destination: Destination) -> None:
-    """Compute a still rover's position by batch least squares.
+    """Compute a still rover's position by least squares.
 
     It gives one position for the whole log, or one for each --window.
     """
@@ -35,7 +35,7 @@ def write_adjustments(job: Job, weights: object, window_s: float | None, code_on
     with solution_files(job, to) as files, progress_bar("Adjusting", to.output) as show_progress:
         run = AdjustmentRun(job, weights, window_s, code_only, warn, show_progress)
         window = f" --window {window_s:g}" if window_s else ""
-        files.begin(run.inputs, f"(batch adjustment){window}{' --code-only' * code_only}")
+        files.begin(run.inputs, f"(static adjustment){window}{' --code-only' * code_only}")
         for solution in run:
             files.write(solution)
     click.echo(run.summary() + files.summary(), err=True)

@@ -25,7 +25,7 @@ from ._truth import announce, report_options
     help="Models, repeated or parted by commas.  [default: all that apply]",
 )
 @click.option(
-    "--window", type=float, metavar="SECONDS", default=WINDOW_S, show_default=True, help="For the static batch models."
+    "--window", type=float, metavar="SECONDS", default=WINDOW_S, show_default=True, help="For the adjustment models."
 )
 @click.option("--smooth", is_flag=True, help="Run each filter forward and backward, and combine the two.")
 @report_options

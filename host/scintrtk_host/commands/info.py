@@ -34,7 +34,8 @@ def info(logs: tuple[Path, ...], date: datetime.date | None, span: Span, as_json
     A pattern, folder or archive of one receiver's files is described as one log.
     """
     near_time_s = from_calendar(date.year, date.month, date.day, 12) if date else None
-    records, failures = [], []
+    records: list[Record] = []
+    failures = []
     with progress_bar("Reading", Path()) as progress:
         for name in (each for log in logs for each in (log, *station_bases(log))):
             try:

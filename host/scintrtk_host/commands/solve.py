@@ -26,13 +26,13 @@ def solve(job: Job, smooth: bool, window_s: float | None, marks: Path | None, de
 
     Logs may be UBX, RTCM 3 or RINEX, packed or not: files, patterns, folders, archives, or - for standard input.
     Without --base the positions are single-point.
-    With --window, or the weights outer, minque or esto, it is a batch adjustment of a still rover, as in `adjust`.
+    With --window, or the weights outer, minque or esto, it is a static adjustment of a still rover, as in `adjust`.
     """
     if window_s is not None or job.settings.weights in ESTIMATED:
         if smooth:
-            raise InputError("--smooth belongs to the filter; a batch adjustment uses all of a window's epochs anyway")
+            raise InputError("--smooth belongs to the filter; a static adjustment uses all of a window's epochs anyway")
         if marks:
-            raise InputError("--marks belongs to the filter; a batch adjustment has no position for each epoch")
+            raise InputError("--marks belongs to the filter; a static adjustment has no position for each epoch")
         from .adjust import write_adjustments
 
         write_adjustments(job, job.settings.weights, window_s, False, destination)

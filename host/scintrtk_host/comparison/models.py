@@ -41,7 +41,7 @@ def chosen_models(names: Sequence[str], mode: str, option: str) -> list[str]:
     usable = [*MODELS, *ESTIMATED] if mode == "static" else list(MODELS)
     for name in names:
         if name in ESTIMATED and name not in usable:
-            raise InputError(f"{option}: {name} is a batch model for a still rover, and needs the mode static")
+            raise InputError(f"{option}: {name} is an adjustment model for a still rover, and needs the mode static")
         if name not in usable:
             raise InputError(f"{option}: there is no model {name!r:.40}; choose from {', '.join(usable)}")
     return list(dict.fromkeys(names or usable))
@@ -74,7 +74,7 @@ def compare_models(
         rover = race.items.rover
         for label, recording in recordings.items():
             recording.epochs = rover.epochs
-            if label in race.batch_models:
+            if label in race.adjustment_models:
                 recording.epochs, recording.window_s = race.windows, contest.window_s
             if not recording.count:
                 warnings(f"{job.rover}: {label} gave no solution")
@@ -88,14 +88,14 @@ def compare_models(
     facts["Mode"] = job.settings.mode + ", smoothed" * job.smooth
     facts |= {name.capitalize(): value for name, value in provenance(race.inputs) if name not in ("rover", "base")}
     facts["Options"] = facts["Options"].replace(f" --weights {job.settings.weights}", "")
-    remark = _batch_remark(list(race.batch_models), contest.window_s)
-    if job.settings.mode == "static" and references[0].kind != TRUTH and len(race.batch_models) < len(results):
+    remark = _adjustment_remark(list(race.adjustment_models), contest.window_s)
+    if job.settings.mode == "static" and references[0].kind != TRUTH and len(race.adjustment_models) < len(results):
         remark = f"A static filter is steady by design, so its scatter says little. {remark}"
     return Comparison(facts["Rover"], "Weights", facts, span_s, contest.tolerance, results, warnings.kept, remark)
 
 
-def _batch_remark(labels: list[str], window_s: float) -> str:
+def _adjustment_remark(labels: list[str], window_s: float) -> str:
     if not labels:
         return ""
     code_only = "; esto uses code only" * ("esto" in labels)
-    return f"The batch models ({', '.join(labels)}) are scored on one position for each {window_s:g} s{code_only}."
+    return f"The adjustment models ({', '.join(labels)}) are scored on one position for each {window_s:g} s{code_only}."

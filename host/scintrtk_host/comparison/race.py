@@ -25,7 +25,7 @@ def with_weights(job: Job, weights: object) -> Job:
 
 
 class Race:
-    """`run` gives each solution to `keep`, with its model's label. The batch models give one for each window.
+    """`run` gives each solution to `keep`, with its model's label. The adjustment models give one for each window.
 
     A job that is to be smoothed is read again for each filter, since each backward pass needs its own scratch file.
     """
@@ -35,9 +35,9 @@ class Race:
         self.inputs = inputs = prepare(job, warn)
         self.items = MergedItems(inputs, warn)
         self.activity = Activity()
-        self.batch_models = {label: weights for label, weights in models.items() if weights in ESTIMATED}
+        self.adjustment_models = {label: weights for label, weights in models.items() if weights in ESTIMATED}
         self.windows = 0
-        filters = {label: weights for label, weights in models.items() if label not in self.batch_models}
+        filters = {label: weights for label, weights in models.items() if label not in self.adjustment_models}
         self._smoothed = filters if job.smooth else {}
         self._passes_done = 0
         self._engines = {
@@ -49,7 +49,7 @@ class Race:
         self._is_differential = False
 
     def run(self, window_s: float) -> None:
-        if self.batch_models:
+        if self.adjustment_models:
             self._adjust(window_s)
         else:
             for _ in self._fed_items():
@@ -88,9 +88,9 @@ class Race:
                 continue  # a scrap would be scored as if it were a whole window
             self.windows += 1
             if not window.is_still():
-                self._warn(f"{self._job.rover}: the batch models leave out the windows in which the rover moves")
+                self._warn(f"{self._job.rover}: the adjustment models leave out the windows in which the rover moves")
                 continue
-            for label, weights in self.batch_models.items():
+            for label, weights in self.adjustment_models.items():
                 if adjustment := adjust_window(window, weights):
                     self._take(label, adjustment.solution)
 

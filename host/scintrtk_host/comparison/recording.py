@@ -24,7 +24,7 @@ class Recording:
     """Add all solutions, then read them any number of times. Close it afterwards.
 
     epochs: how many solutions there could have been, if that is known to be more than there are.
-    window_s: the time before each solution that it stands for, if they are of a batch adjustment.
+    window_s: the time before each solution that it stands for, if they are of a static adjustment.
     """
 
     def __init__(self, label: str) -> None:

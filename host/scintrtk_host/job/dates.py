@@ -6,7 +6,7 @@ from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar, iso
 from scintrtk_edge.errors import InputError
-from scintrtk_host.readers.log import Log, read_log
+from scintrtk_host.readers.log import Log, first_epoch, in_time_order, read_log
 from scintrtk_host.readers.parts import Part, Parts
 
 from .inputs import Inputs
@@ -27,8 +27,8 @@ def find_date(inputs: Inputs, needed: list[Parts], others: list[Parts], warn: Wa
         inputs.near_time_s = next(filter(None, chain(stated, of_nav_files)), None) or _inferred_s(starts, warn)
         if inputs.near_time_s:
             starts = [
-                (epoch, log) if log.states_its_date else _start(_undated(log.files), inputs.near_time_s)
-                for epoch, log in starts
+                (epoch, log) if log.states_its_date else _start(_undated(files), inputs.near_time_s)
+                for (epoch, log), files in zip(starts, logs, strict=True)
             ]
     for epoch, log in starts[: len(needed)]:
         if not epoch:
@@ -52,8 +52,14 @@ def check_date(inputs: Inputs, files: Parts, warn: Warn) -> None:
 
 def _start(files: Parts, near_time_s: float | None) -> tuple[Epoch | None, Log]:
     """The first epoch, and the log as far as it was read."""
-    log = read_log(files, near_time_s)
-    return next((item for item in log if isinstance(item, Epoch)), None), log
+    log = read_log(files.only(_first_parts(files, near_time_s)), near_time_s)
+    return first_epoch(log), log
+
+
+def _first_parts(files: Parts, near_time_s: float | None) -> list[Part]:
+    """The earliest file that has an epoch, since the next may be another receiver's; else all."""
+    dated = (part for _, part in in_time_order(files, near_time_s) if part.first)
+    return list(islice(dated, 1)) or files.parts
 
 
 def _undated(files: Parts) -> Parts:

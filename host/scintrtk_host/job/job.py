@@ -15,7 +15,7 @@ from scintrtk_host.readers.span import Span
 Warn = Callable[[str], None]
 
 _RESULT_ENDINGS = (".pos", ".csv", ".jsonl", ".json", ".nmea", ".gpx", ".kml", ".geojson", ".html", ".ismr", ".nc")
-ESTIMATED = ("outer", "minque", "esto")  # the weights that only a batch adjustment can give
+ESTIMATED = ("outer", "minque", "esto")  # the weights that only a static adjustment can give
 
 
 @dataclass(frozen=True)

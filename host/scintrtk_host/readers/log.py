@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,12 +23,14 @@ from .parts import Part, Parts, find_parts
 from .rinex_nav import NavigationReader
 from .rinex_obs import ObservationReader
 from .sp3 import Sp3Reader
+from .span import Forward
 
 if TYPE_CHECKING:
     from scintrtk_edge.inputs.decoder import StreamDecoder
 
 __all__ = ["RINEX_NAVIGATION", "RINEX_OBSERVATIONS", "SP3", "STREAM", "Log", "TwoReceiversError", "read_log"]
 
+_DATING_EPOCHS = 12
 _FIRST_PIECE_BYTES = 4096  # often only a file's first epoch is wanted
 
 
@@ -109,6 +111,12 @@ def read_log(
     return Log(files, near_time_s, channels, observations, ephemerides, systems)
 
 
+def first_epoch(log: Log) -> Epoch | None:
+    """Of a receiver that starts with a wrong date, the first of the right ones."""
+    epochs = islice((item for item in log if isinstance(item, Epoch)), _DATING_EPOCHS)
+    return next((item for item in Forward(epochs) if isinstance(item, Epoch)), None)
+
+
 def in_time_order(files: Parts, near_time_s: float | None, always: bool = False) -> list[tuple[float, Part]]:
     """Each part with the time at which it starts, or -inf. One whose time is unknown follows the name before it.
 
@@ -120,7 +128,7 @@ def in_time_order(files: Parts, near_time_s: float | None, always: bool = False)
     for part in files.parts:
         if part.has_observations and part.first is None:
             log = read_log(Parts(files.name, [part]), near_time_s, ephemerides=near_time_s is None)
-            part.first = next((item for item in log if isinstance(item, Epoch)), None)
+            part.first = first_epoch(log)
             part.states_its_date = log.states_its_date
         if part.first:
             near_time_s = start_s = part.first.time_s
@@ -171,12 +179,12 @@ class _Reading:
             assert part
             self._part = part
             for item in self._items_of(part, following, last_s if part in repeating else -math.inf):
-                yield item
                 if isinstance(item, Epoch):
                     last_s = item.time_s
                     while coming and coming[0].first and coming[0].first.time_s < last_s + PAIRING_SLACK_S:
                         if _begins_with(later := coming.popleft(), item, part):
                             repeating.add(later)
+                yield item
             self._part, self._bytes_done = None, self._bytes_done + self._sizes[part]
 
     def _items_of(self, part: Part, following: Part | None, after_s: float) -> Iterator[Item]:

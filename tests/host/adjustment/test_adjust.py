@@ -1,4 +1,4 @@
-"""Batch adjustment from logs to output."""
+"""Static adjustment from logs to output."""
 
 import json
 import tomllib
@@ -220,7 +220,7 @@ def test_ten_minute_windows_in_the_storm_fix_rightly_and_lie_in_their_ellipsoids
     assert np.mean(inside) > 0.75
 
 
-def test_a_day_over_164_km_is_fixed_in_several_batches_to_the_published_position():
+def test_a_day_over_164_km_is_fixed_in_several_groups_to_the_published_position():
     inputs, items, reference_m = real("nl-164km")
     (solution,) = adjust_items(inputs, items)
     assert (solution.quality, solution.fixed_ambiguities > 70) == (FIXED, True)

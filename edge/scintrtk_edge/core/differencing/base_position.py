@@ -11,7 +11,7 @@ from .single_point import SinglePoint
 from .siting import antenna_position_m, base_site, distance_m, in_words
 from .stillness import Stillness
 
-_FIRST_CHECKS_EVERY_S, _CHECK_EVERY_S = 10.0, 60.0
+_FIRST_CHECKS_EVERY_S, _CHECK_EVERY_S = 10.0, 300.0
 _FIRST_CHECKS = 3
 _REMEMBERED_CHECKS = 10
 _AVERAGED_CHECKS = 7  # a minute, by when a base that sends its position has sent it
