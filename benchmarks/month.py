@@ -1,6 +1,7 @@
 """`scintrtk solve` on a folder of hourly files, for three days and for thirty, on simulated logs.
 
 Each hour has three epochs and its ephemerides, so this shows the cost of the files; scaling.py has that of the epochs.
+The hours are scenarios of their own, whose orbits do not join up, so the positions are not judged.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""`Antex` under its name in the host package."""
+"""`Antex` under the name that earlier programs import."""
 
 from scintrtk_edge.files.antex import Antex
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from .fields import calendar_s
-from .source import Source
+from scintrtk_edge.files.fields import calendar_s
+from scintrtk_edge.files.source import Source
 
 Row = dict[str, Any]
 Parsed = TypeVar("Parsed")
