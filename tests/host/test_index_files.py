@@ -13,11 +13,13 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.core.scintillation.records import IndexRecord
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, index_csv_rows, index_record
 from scintrtk_edge.outputs.ismr import ismr_lines
-from scintrtk_host.monitoring.biscef import BiscefWriter
-from scintrtk_host.readers.indices import load_indices
-from support.needs import data
+from scintrtk_host.readers.index_tables import read_table
+from scintrtk_host.readers.indices import load_indices, signal_indices
+from scintrtk_host.writers.biscef import BiscefWriter
+from support.needs import data, shared
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 END_S = 2300 * WEEK_S + 3600.0
@@ -150,3 +152,55 @@ def test_real_biscef_has_mid_minute_stamps_negative_slopes_and_corrected_s4():
     found = look_up(load_indices(path), week * WEEK_S + second - 29, f"G{svid:02.0f}:1C")
     assert expected[3] < 0
     assert found[0] == pytest.approx(np.abs(expected))
+
+
+@pytest.mark.parametrize(
+    ("flag", "empty"),
+    [
+        ("interference", {"S4s1", "Phi60s1", "Phi01s1", "Ts1", "ps1", "ROTI30s"}),
+        ("clock", {"Phi60s1", "Phi01s1", "Ts1", "ps1"}),
+        ("brief", {"S4s1"}),
+        ("local_roti", {"ROTI30s"}),
+        ("slip", set()),
+    ],
+)
+def test_a_value_that_a_flag_spoils_is_empty_where_there_are_no_flags(tmp_path, flag, empty):
+    made = record("G05:1C", flags=[flag])
+    made.roti_tecu_min, made.sigma_phi_parts_rad = 1.0, (0.1,) * 4
+    names = ("S4s1", "Phi60s1", "Phi01s1", "Ts1", "ps1", "ROTI30s")
+    for path, absent in ((tmp_path / "day.nc", set()), (tmp_path / "day.ismr", {"ROTI30s"})):
+        table = read_table(Source(write(path, [made])), names)
+        assert {name for name in names if np.isnan(table[name][0])} == empty | absent
+
+
+@pytest.mark.parametrize("name", ["day.ismr", "day.nc"])
+def test_tec_fields_are_calibrated_or_empty(tmp_path, name):
+    calibrated, raw = record("G05:1C"), record("G06:1C")
+    calibrated.tec_tecu = raw.tec_tecu = (50.0, 51.0, 52.0, 53.0)
+    calibrated.tec_bias_tecu = 20.0
+    table = read_table(Source(write(tmp_path / name, [calibrated, raw])), ("TEC45", "TECtow"))
+    np.testing.assert_array_equal([table["TEC45"], table["TECtow"]], [[30, np.nan], [33, np.nan]])
+
+
+@pytest.mark.parametrize("kind", ["ours", "corrected alone", "our first release"])
+def test_biscef_s4_is_corrected_once(tmp_path, kind):
+    path = write(tmp_path / "day.nc", [record("G05:1C", s4=0.15)])
+    with h5py.File(path, "r+") as file:
+        assert [file[name][0] for name in ("S4s1", "S4uncors1", "S4cors1")] == pytest.approx([0.15, 0.1803, 0.1], 1e-3)
+        if kind == "our first release":
+            file["S4s1"][0], file["S4s1"].attrs["Description"] = file["S4uncors1"][0], "Total S4, signal 1"
+        if kind != "ours":
+            del file["S4uncors1"]
+    assert look_up(load_indices(path), END_S - 1, "G05:1C")[0, 0] == pytest.approx(0.15)
+
+
+def test_the_first_releases_biscef_and_ismr_still_agree():
+    biscef, ismr = (read_table(Source(shared(f"released/f6a9503/indices.{end}"))) for end in ("nc", "ismr"))
+    assert np.nanmax(signal_indices(ismr, 1)[:, 0]) > 0.2
+    assert signal_indices(biscef, 1)[:, 0] == pytest.approx(signal_indices(ismr, 1)[:, 0], abs=0.01, nan_ok=True)
+
+
+def test_rows_under_an_earlier_releases_header_have_its_columns():
+    header = INDEX_CSV_HEADER[: INDEX_CSV_HEADER.index(",stec_tecu")] + "\r\n"
+    assert index_csv_rows([record("G05:1C", flags=["slip"])], header).endswith(",slip\n")
+    assert index_csv_rows([record("G05:1C")], header).count(",") == header.count(",")

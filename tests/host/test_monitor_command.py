@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.gnss.time import DAY_S, WEEK_S
+from scintrtk_edge.errors import InputError
 from scintrtk_host.job import Job
 from scintrtk_host.monitoring.run import MonitorRun
+from scintrtk_host.readers.sky_file import read_sky_map
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 from support.needs import command, data
@@ -134,6 +136,7 @@ def test_roti_at_belem_is_high_after_sunset_and_low_by_day():
         hour = int((minute[0].time_s - 1) % DAY_S // 3600)
         if hour > 10:
             break
+        assert not any(record.roti_tecu_min > 20 for record in minute)
         by_hour.setdefault(hour, []).extend(r.roti_tecu_min for r in high([minute]) if r.signal[4:] == "1C")
     assert [np.nanmedian(by_hour[hour]) for hour in (0, 1)] == pytest.approx([1.28, 0.90], rel=0.05)
     assert [np.nanmedian(by_hour[hour]) for hour in (9, 10)] == pytest.approx([0.035, 0.035], abs=0.006)
@@ -146,3 +149,17 @@ def test_roti_at_prudente_is_high_where_the_stations_own_s4_is():
     s4, roti = np.array([(own_s4.get((r.time_s, r.signal), np.nan), r.roti_tecu_min) for r in high(run)]).T
     assert np.nanpercentile(roti[s4 > 0.3], 10) > 2 * np.nanpercentile(roti[s4 < 0.1], 90)
     assert [event.severity for event in run.events] == ["moderate", "strong"]  # a slip must not raise the first
+
+
+def test_the_ending_chooses_the_format_and_a_sky_map_is_kept_for_its_own_place(storm, tmp_path):
+    sky_map, output = tmp_path / "map.json", tmp_path / "part.ismr"
+    result = monitor(storm, "--sky-map", sky_map, "--end", "21:00:59", "-o", output)
+    assert "TEC of E G: left empty" in result.stderr.decode()
+    assert set(np.loadtxt(output, delimiter=",")[:, 1] % DAY_S) == {21 * 3600 + 60}
+    content = json.loads(sky_map.read_text())
+    content["sky_map"] |= {"position_m": [6378137.0, 0, 0], "cells": [[6001, [300, 310], []]]}
+    sky_map.write_text(text := json.dumps(content))
+    assert "map's place" in monitor(storm, "--sky-map", sky_map, "--end", "21:00:59").stderr.decode()
+    assert sky_map.read_text() == text
+    with pytest.raises(InputError, match=r"part\.ismr: is not a sky map"):
+        read_sky_map(output)

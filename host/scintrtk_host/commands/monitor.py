@@ -16,11 +16,11 @@ from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.indices import INDEX_CSV_HEADER, event_line, event_record, index_csv_rows
 from scintrtk_edge.outputs.ismr import ismr_lines
 from scintrtk_host.job import Job
-from scintrtk_host.monitoring.biscef import BiscefWriter
 from scintrtk_host.monitoring.run import MonitorRun
 from scintrtk_host.readers.finding import log_name
 from scintrtk_host.readers.sky_file import read_sky_map, sky_map_text
 from scintrtk_host.readers.span import Span
+from scintrtk_host.writers.biscef import BiscefWriter
 
 from ._options import FILE, date_option, nav_option, output_option, span_options
 from ._output import open_output, progress_bar, warn

@@ -1,1 +1,1 @@
-"""Scintillation indices from files: `run` drives the monitor, and `biscef` writes its records as netCDF."""
+"""The monitor on files: `run` drives it; the rest works on its records and its detrended series."""

@@ -14,10 +14,10 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.time import WEEK_S, leap_seconds
 from scintrtk_edge.files.source import Source
 from scintrtk_edge.outputs.ismr import COLUMNS
-from scintrtk_host.monitoring.biscef import GPS_START_UNIX_S
 
 Table = dict[str, Array]
 
+GPS_START_UNIX_S = 315_964_800
 MAX_ROWS = 3_000_000  # a month of sixty satellites
 MAX_BISCEF_BYTES = 1 << 29
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"

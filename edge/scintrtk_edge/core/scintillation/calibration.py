@@ -87,7 +87,7 @@ class Calibration:
         reading = record.tec_reading
         if reading is None:
             return
-        record.tec_tecu = tuple(tecu + reading.level.offset_tecu for tecu in reading.phase_tecu)
+        record.tec_tecu = tuple([tecu + reading.level.offset_tecu for tecu in reading.phase_tecu])
         receiver_tecu, receiver_sigma_tecu = (
             self.receiver.estimates.get(reading.key, (NAN, NAN)) if reading.key else (0.0, 0.0)
         )

@@ -58,23 +58,25 @@ class IndexRecord:
     clock_error_rad: how far the receiver's clock may be off in the detrended phase.
     """
 
+    # Most stay unset in most rows, and a day has 200,000 rows.
+    elevation_deg = azimuth_deg = pierce_latitude_deg = pierce_longitude_deg = NAN
+    cn0_dbhz = s4 = s4_total = s4_noise = NAN
+    sigma_phi_rad = t_rad2_hz = p = NAN
+    sigma_phi_parts_rad: tuple[float, ...] = (NAN,) * 4
+    rot_tecu_min = roti_tecu_min = roti_1s_tecu_min = NAN
+    tec_tecu: tuple[float, ...] = (NAN,) * 4
+    tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
+    tec_reading: "Any" = None  # a `TecReading`, from which the TEC can be worked out again with hindsight
+    tec_signal = ""
+    tec_calibration = "none"
+    stec_tecu = vtec_tecu = stec_sigma_tecu = vtec_sigma_tecu = tec_bias_tecu = NAN
+    pll_sigma_mm = dll_sigma_m = lock_s = rate_hz = NAN
+    roti_steps = samples = skipped_epochs = lock_losses = slips = 0
+    fading = usual_s4 = usual_roti_tecu_min = NAN
+    shared_swing_db = clock_error_rad = 0.0
+
     def __init__(self, time_s: float, signal: str) -> None:
-        self.time_s = time_s
-        self.signal = signal
-        self.elevation_deg = self.azimuth_deg = self.pierce_latitude_deg = self.pierce_longitude_deg = NAN
-        self.cn0_dbhz = self.s4 = self.s4_total = self.s4_noise = NAN
-        self.sigma_phi_rad = self.t_rad2_hz = self.p = NAN
-        self.sigma_phi_parts_rad: tuple[float, ...] = (NAN,) * 4
-        self.rot_tecu_min = self.roti_tecu_min = self.roti_1s_tecu_min = NAN
-        self.tec_tecu: tuple[float, ...] = (NAN,) * 4
-        self.tec_steps_tecu: tuple[float, ...] = (NAN,) * 4
-        self.tec_reading: Any = None  # a `TecReading`, from which the TEC can be worked out again with hindsight
-        self.tec_signal, self.tec_calibration = "", "none"
-        self.stec_tecu = self.vtec_tecu = self.stec_sigma_tecu = self.vtec_sigma_tecu = self.tec_bias_tecu = NAN
-        self.pll_sigma_mm = self.dll_sigma_m = self.lock_s = self.rate_hz = NAN
-        self.roti_steps = self.samples = self.skipped_epochs = self.lock_losses = self.slips = 0
-        self.fading = self.usual_s4 = self.usual_roti_tecu_min = NAN
-        self.shared_swing_db = self.clock_error_rad = 0.0
+        self.time_s, self.signal = time_s, signal
         self.flags: list[str] = []
 
     @property
