@@ -1,11 +1,13 @@
-"""Whole `scintrtk solve` commands beside RTKLIB's (convbin where needed, then rnx2rtkp), as a Markdown table.
+"""Whole `scintrtk solve` commands beside Debian's RTKLIB and RTKLIB-EX, as a Markdown table.
 
-    python benchmarks/speed.py DATA [mosaic umea stromlo cachoeira]
+    python benchmarks/speed.py DATA [mosaic umea stromlo cachoeira umea-starts]
 
-Both run forward and kinematic with continuous fixing and a 10 degree mask, on the same constellations. RTKLIB gets as
+Both peers are charged for unpacking and for Debian's convbin, where a log needs them. RTKLIB-EX runs through its
+binding pyrtklib5, and is not charged for starting Python. umea-starts is ten windows of 40 s, as RINEX, each a command.
+All run forward and kinematic with continuous fixing and a 10 degree mask, on the same constellations. RTKLIB gets as
 many bands as the logs have, up to its five. On stromlo its convbin misdates the base after the week ends, so it solves
 only half of the epochs; the table shows how much each program did.
-The two take turns, and the least CPU time of each counts, start-up and unpacking included. Python keeps its
+They take turns, and the least CPU time of each counts, start-up and unpacking included. Python keeps its
 compiled modules between runs, as it does once the package is installed.
 """
 
@@ -13,15 +15,17 @@ import argparse
 import os
 import resource
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import hatanaka
+import numpy as np
 
+from scintrtk_edge.core.gnss.time import from_calendar, iso
 from scintrtk_edge.core.solution import FIXED
 from scintrtk_host.readers.pos import read_pos
 
@@ -53,6 +57,8 @@ CASES = {
         (4164613.9065, -4162456.9768, -2445028.6437),
     ),
 }
+NAMES = [*CASES, "umea-starts"]
+_STARTS, _FIRST_START_S = 10, from_calendar(2021, 12, 15, 13, 51)
 RTKLIB_SYSTEM_BITS = {"G": 1, "R": 4, "E": 8, "J": 16, "C": 32}
 RTKLIB_OPTIONS = {
     "pos1-posmode": "kinematic",
@@ -80,8 +86,8 @@ def our_commands(case: Case, data: Path, output: Path) -> list[Command]:
     return [command]
 
 
-def rtklib_commands(case: Case, data: Path, output: Path) -> list[Command]:
-    scratch = output.parent
+def unpacking(case: Case, data: Path, scratch: Path) -> tuple[list[Command], list[Path]]:
+    """The commands that make RINEX of a case's logs, and those files."""
     commands: list[Command] = []
     observations, navigation = [], [data / case.nav] if case.nav else []
     for name in (case.rover, case.base):
@@ -98,12 +104,37 @@ def rtklib_commands(case: Case, data: Path, output: Path) -> list[Command]:
             navigation.append(scratch / f"{log.stem}.nav")
             date = ["-tr", *case.start.split()] if case.start else []
             commands.append(["convbin", "-r", log.suffix[1:], *date, "-o", observations[-1], "-n", navigation[-1], log])
-    options = RTKLIB_OPTIONS | {"pos1-navsys": sum(RTKLIB_SYSTEM_BITS[system] for system in case.systems)}
-    options["pos1-frequency"] = case.bands
+    return commands, observations + navigation
+
+
+def system_bits(case: Case) -> int:
+    return sum(RTKLIB_SYSTEM_BITS[system] for system in case.systems)
+
+
+def rtklib_command(case: Case, files: list[Path], output: Path) -> Command:
+    scratch = output.parent
+    options = RTKLIB_OPTIONS | {"pos1-navsys": system_bits(case), "pos1-frequency": case.bands}
     if case.base_ecef:
         options |= {"ant2-postype": "xyz"} | {f"ant2-pos{k}": value for k, value in enumerate(case.base_ecef, 1)}
     (scratch / "rtklib.conf").write_text("".join(f"{key}={value}\n" for key, value in options.items()))
-    return [*commands, ["rnx2rtkp", "-k", scratch / "rtklib.conf", "-o", output, *observations, *navigation]]
+    return ["rnx2rtkp", "-k", scratch / "rtklib.conf", "-o", output, *files]
+
+
+def rtklib_ex_s(case: Case, files: list[Path], output: Path) -> float:
+    arguments = [system_bits(case), case.bands, ",".join(map(str, case.base_ecef)), output, *files]
+    command = [sys.executable, Path(__file__).with_name("rtklib_ex.py"), *arguments]
+    return float(subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout.split()[-1])
+
+
+def cold_starts(data: Path, scratch: Path) -> Iterator[Case]:
+    """Windows of umea as RINEX files in `scratch`."""
+    for number in range(_STARTS):
+        start_s = _FIRST_START_S + 80 * number
+        span = ["--start", iso(start_s), "--end", iso(start_s + 39)]
+        for end in ("rover", "base"):
+            nav = ["--nav-out", scratch / "base.nav"] if end == "base" else ["--nav", data / "base.ubx"]
+            cpu_s([[SCINTRTK, "convert", data / f"{end}.ubx", *span, "-o", scratch / f"{end}.obs", *nav]])
+        yield CASES["umea"]._replace(rover="rover.obs", base="base.obs", nav="base.nav")
 
 
 def cpu_s(commands: list[Command]) -> float:
@@ -116,37 +147,51 @@ def cpu_s(commands: list[Command]) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def work_done(output: Path) -> tuple[int, int, float]:
-    """Epochs solved and fixed, and the median number of satellites."""
-    rows = list(read_pos(output))
-    return len(rows), sum(row.quality == FIXED for row in rows), statistics.median(row.satellites for row in rows)
+def work_done(output: Path) -> tuple[int, int]:
+    """Epochs solved and fixed."""
+    rows = list(read_pos(output)) if any(line[0] != "%" for line in output.read_text().splitlines()) else []
+    return len(rows), sum(row.quality == FIXED for row in rows)
+
+
+def measured(case: Case, data: Path, scratch: Path, repeats: int) -> np.ndarray:
+    """A row for each of ours, RTKLIB and RTKLIB-EX: CPU seconds, epochs solved, and epochs fixed."""
+    ours, theirs, ex = outputs = [scratch / f"{name}.pos" for name in ("ours", "rtklib", "ex")]
+    unpack, files = unpacking(case, data, scratch)
+    times_s = []
+    for _ in range(repeats):
+        ours_s, unpack_s = cpu_s(our_commands(case, data, ours)), cpu_s(unpack)
+        peers_s = cpu_s([rtklib_command(case, files, theirs)]), rtklib_ex_s(case, files, ex)
+        times_s.append([ours_s, *(unpack_s + peer_s for peer_s in peers_s)])
+    return np.column_stack([np.min(times_s, axis=0), [work_done(output) for output in outputs]])
 
 
 def table_row(name: str, data: Path, repeats: int) -> str:
-    case = CASES[name]
-    with tempfile.TemporaryDirectory() as scratch:
-        outputs = Path(scratch, "ours.pos"), Path(scratch, "rtklib.pos")
-        both = our_commands(case, data / name, outputs[0]), rtklib_commands(case, data / name, outputs[1])
-        ours_s, theirs_s = map(min, zip(*(map(cpu_s, both) for _ in range(repeats)), strict=True))
-        ours, theirs = map(work_done, outputs)
-    ratio = ours_s / theirs_s
-    cells = [name, f"{ours_s:.2f}", f"{theirs_s:.2f}", f"{ratio:.2f}", f"{ratio * theirs[0] / ours[0]:.2f}"]
-    cells += [f"{a:.0f} / {b:.0f}" for a, b in zip(ours, theirs, strict=True)]
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        if name in CASES:
+            table = measured(CASES[name], data / name, scratch, repeats)
+        else:
+            table = np.sum(
+                [measured(case, scratch, scratch, repeats) for case in cold_starts(data / "umea", scratch)], 0
+            )
+    times_s, solved, fixed = table.T
+    cells = [name, *(f"{value:.2f}" for value in (*times_s, *(times_s[0] / times_s[1:])))]
+    cells += [" / ".join(f"{count:.0f}" for count in counts) for counts in (solved, fixed)]
     return f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds a folder for each case")
-    parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("cases", nargs="*", default=NAMES)
     parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
-    if unknown := set(args.cases) - set(CASES):
-        parser.error(f"no case {', '.join(sorted(unknown))}; there are {', '.join(CASES)}")
+    if unknown := set(args.cases) - set(NAMES):
+        parser.error(f"no case {', '.join(sorted(unknown))}; there are {', '.join(NAMES)}")
     if not (shutil.which("convbin") and shutil.which("rnx2rtkp")):
         sys.exit("RTKLIB's convbin and rnx2rtkp are not installed")
-    print("| Case | scintrtk, s | RTKLIB, s | Ratio | Ratio per solved epoch | Solved, ours / RTKLIB | Fixed |", end="")
-    print(" Satellites |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| Case | scintrtk, s | RTKLIB, s | RTKLIB-EX, s | Ratio to RTKLIB | To RTKLIB-EX | Epochs solved | Fixed |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as compiled:
         os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=compiled)
         cpu_s([[SCINTRTK, "solve", "--help"]])
