@@ -156,7 +156,7 @@ class BasePosition:
             stillness.settle()
         if stillness.is_moving:
             self._set("moving", f"the base is moving, and a moving base is not supported. {_NO_FIX}")
-        else:
+        elif not stillness.is_displaced:  # a pause elsewhere is no news
             self.problems.pop("moving", None)
         if not stillness.is_displaced:
             self.problems.pop("moved", None)
@@ -189,7 +189,7 @@ class BasePosition:
             was_elsewhere = offset.chi2(self._antenna_m + self._stillness.shift_m) > chi2 + _CONTRADICTION_CHI2
             if was_elsewhere and chi2 < _CONTRADICTION_CHI2 and not self._stillness.is_moving:
                 self._stillness.settle()  # it has come to the place that it states
-                self.problems.pop("moved")
+                self._report_movement()
             return
         where = f"{in_words(off_m)} from where the base's own measurements put it"
         if off_m > _FARTHEST_OFF_M + 5 * float(np.trace(offset.covariance_m2)) ** 0.5:
