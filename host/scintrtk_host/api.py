@@ -127,6 +127,7 @@ def _job(
     start: Time = None,
     end: Time = None,
     interval_s: float | None = None,
+    sky_map: File | None = None,
 ) -> Job:
     bases = _paths(base) or own_bases(_log(rover))
     antennas = (base_height_m, rover_height_m, base_antenna, rover_antenna)
@@ -137,7 +138,7 @@ def _job(
         settings = EngineSettings(mode, "scint", position_m, elevation_mask_deg, systems, *antennas)
     except ValueError as error:
         raise InputError(str(error)) from None
-    extras = {"antex": antex, "indices": indices, "base_indices": base_indices}
+    extras = {"antex": antex, "indices": indices, "base_indices": base_indices, "sky_map": sky_map}
     files: dict[str, Any] = {name: _path(file) for name, file in extras.items() if file}
     files["span"] = checked_span(start, end, interval_s)
     return Job(

@@ -10,6 +10,7 @@ from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.signals import SYSTEMS
 from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.scintillation.sky_map import SkyMap
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.files.antex import Antex
 from scintrtk_host.readers.finding import LogName
@@ -59,6 +60,7 @@ class Inputs:
     rover_indices: "Indices | None" = None
     base_indices: "Indices | None" = None
     glonass_channels: dict[str, int] = field(default_factory=dict)
+    sky_map: SkyMap | None = None
 
     @cached_property
     def ephemerides(self) -> Ephemerides:
@@ -88,6 +90,7 @@ class Inputs:
         engine = Engine(settings, self.navigation, record_indices)
         engine.antennas = self.antennas
         engine.rover_indices, engine.base_indices = self.rover_indices, self.base_indices
+        engine.monitor.weighting_map = self.sky_map
         return engine
 
     def index_problems(self) -> list[str]:

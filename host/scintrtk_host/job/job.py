@@ -36,6 +36,7 @@ class Job:
     with_single: bool = False
     smooth: bool = False
     span: Span = field(default_factory=Span)
+    sky_map: Path | None = None
 
     def wants(self, solution: Solution) -> bool:
         """Metre-level rows among centimetre-level ones mislead, so a differential job leaves them out unless asked."""
@@ -43,7 +44,7 @@ class Job:
 
     def files(self) -> list[Path]:
         """All that must not be overwritten."""
-        others = [Path(path) for path in (self.antex, self.indices, self.base_indices) if path]
+        others = [Path(path) for path in (self.antex, self.indices, self.base_indices, self.sky_map) if path]
         return input_files([*each_name(self.rover), *self.bases, *self.nav]) + others
 
 

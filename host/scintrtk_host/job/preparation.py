@@ -13,6 +13,7 @@ from scintrtk_edge.files.antex import Antex
 from scintrtk_host.readers.finding import log_name
 from scintrtk_host.readers.log import RINEX_NAVIGATION, RINEX_OBSERVATIONS, SP3, STREAM, parts_between
 from scintrtk_host.readers.parts import Parts, find_parts
+from scintrtk_host.readers.sky_file import read_sky_map
 
 from .dates import check_date, find_date
 from .inputs import Inputs, Receiver
@@ -72,6 +73,7 @@ def _orbit_files(files: Parts) -> Parts:
 def _load_aids(inputs: Inputs, has_base: bool, warn: Warn) -> None:
     job = inputs.job
     inputs.antennas = Antex(job.antex, warn) if job.antex else None
+    inputs.sky_map = read_sky_map(job.sky_map) if job.sky_map else None
     if job.indices or job.base_indices:
         from scintrtk_host.readers.indices import load_indices
 

@@ -73,7 +73,11 @@ class SingleDifferences:
 
     def _links(self, values: Array) -> Links:
         quality = LinkQuality(
-            values[prefit.S4], values[prefit.SIGMA_PHI_RAD], values[prefit.T_RAD2_HZ], values[prefit.P]
+            values[prefit.S4],
+            values[prefit.SIGMA_PHI_RAD],
+            values[prefit.T_RAD2_HZ],
+            values[prefit.P],
+            values[prefit.MULTIPATH_M],
         )
         sine, cn0_dbhz = values[prefit.SIN_ELEVATION], values[prefit.CN0_DBHZ]
         return Links(sine, cn0_dbhz, quality, self.pairing.wavelength_m, self.baseline_m)

@@ -6,7 +6,7 @@ from ..scintillation.quality import LinkQuality
 
 # The rows of `Prefit.values`; one matrix, so that one operation picks out the paired signals.
 CODE_M, PHASE_M, TIME_S, ARC_START_S, HALF_CYCLE_OPEN, FREQUENCY_HZ, WET_MAPPING = range(7)
-SIN_ELEVATION, CN0_DBHZ, S4, SIGMA_PHI_RAD, T_RAD2_HZ, P = range(7, 13)
+SIN_ELEVATION, CN0_DBHZ, S4, SIGMA_PHI_RAD, T_RAD2_HZ, P, MULTIPATH_M = range(7, 14)
 
 _OLDEST_FILL_S = 15.0
 
@@ -53,4 +53,5 @@ def prefit_of(view: View, quality: LinkQuality, correction_m: Array) -> Prefit:
     rows = [epoch.code_m - predicted_m, epoch.phase_m - predicted_m, np.full(len(epoch.signals), epoch.time_s)]
     rows += [epoch.arc_start_s, epoch.half_cycle_open, epoch.frequency_hz, view.wet_mapping, view.sin_elevation]
     rows += [epoch.cn0_dbhz, quality.s4, quality.sigma_phi_rad, quality.t_rad2_hz, quality.p]
+    rows.append(np.full(len(epoch.signals), NAN) if quality.multipath_m is None else quality.multipath_m)
     return Prefit(view, epoch.signals, floats(rows))

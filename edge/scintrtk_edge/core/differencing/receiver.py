@@ -61,6 +61,7 @@ class Receiver:
             _preferring(given.sigma_phi_rad, own.sigma_phi_rad),
             _preferring(given.t_rad2_hz, own.t_rad2_hz),
             _preferring(given.p, own.p),
+            own.multipath_m,
         )
 
     def prefit(self, view: View, antennas: "AntennaLookup | None", indices: "Indices | None", time_s: float) -> Prefit:
