@@ -1,5 +1,6 @@
 """Logs as people have them: in pieces, folders, archives and pipes, and with their writers' mistakes."""
 
+import copy
 import gzip
 import json
 import math
@@ -300,3 +301,12 @@ def test_a_rover_that_starts_with_a_wrong_date_still_meets_its_rtcm_base(run):
     saved("rover", b"".join(encode_rawx(epoch, False) for epoch in epochs))
     with pytest.warns(rtk.InputWarning):
         assert len(rtk.solve("rover", run.base_path)) == len(epochs) - 3
+
+
+def test_a_phase_in_the_wrong_unit_is_left_out(run):
+    epochs = [copy.copy(epoch) for epoch in run.rover[:4]]
+    for epoch in epochs:
+        epoch.phase_m = epoch.phase_m * [0.19 if name[0] == "E" else 1 for name in epoch.signals]
+    repair = find_repair(epochs, None)
+    assert [name[0] == "E" for name in epochs[0].signals] == np.isnan(repair.applied_to(epochs[0]).phase_m).tolist()
+    assert repair.remarks() == ["the phase of Galileo band 1, Galileo band 7 does not follow its code; it was left out"]

@@ -22,7 +22,7 @@ from .repairs import find_repair
 from .stations import base_files, placed, stations_of
 
 _EPHEMERIS_MARGIN_S = 4 * 3600
-_VETTED_EPOCHS = 5
+_VETTED_EPOCHS = 15
 
 
 def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
@@ -139,14 +139,13 @@ def _check_systems(inputs: Inputs, first: Epoch, receivers: list[Receiver], warn
 
 
 def _vet(inputs: Inputs, receiver: Receiver, warn: Warn) -> None:
-    """Finds the first site, and what must be mended in every epoch of a RINEX log."""
-    receiver.site = next(iter(receiver.stations.values()), Site(None))
-    if (texts := receiver.files.of_kind(RINEX_OBSERVATIONS)).parts:
-        items = list(islice(inputs.read(texts), _VETTED_EPOCHS + 1))
-        receiver.site = next((item for item in items if isinstance(item, Site)), receiver.site)
-        epochs = [item for item in items if isinstance(item, Epoch)]
-        if epochs and len(texts.parts) == len(receiver.files.parts):
-            inputs.ephemerides.cover(epochs[0].time_s)
-            receiver.repair = find_repair(epochs, inputs.navigation)
-            for remark in receiver.repair.remarks():
-                warn(f"{receiver}: {remark}")
+    """Finds the first site, and what must be mended in every epoch."""
+    log = inputs.read(receiver.files, ephemerides=False)
+    items = list(islice((item for item in log if isinstance(item, Epoch | Site)), _VETTED_EPOCHS))
+    sites = receiver.stations.values() if log.kind == STREAM else (item for item in items if isinstance(item, Site))
+    receiver.site = next(iter(sites), Site(None))
+    if epochs := [item for item in items if isinstance(item, Epoch)]:
+        inputs.ephemerides.cover(epochs[0].time_s)
+        receiver.repair = find_repair(epochs, None if log.kind == STREAM else inputs.navigation)
+        for remark in receiver.repair.remarks():
+            warn(f"{receiver}: {remark}")

@@ -1,13 +1,15 @@
-"""Mistakes that a RINEX writer makes in every epoch, and that can be undone."""
+"""Mistakes that a writer makes in every epoch, and that can be undone."""
 
 import copy
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-
-import numpy as np
+from statistics import quantiles
 
 from scintrtk_edge.core.differencing.single_point import SinglePoint
+from scintrtk_edge.core.gnss.constants import SYSTEM_NAMES
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.orbits import Orbits
@@ -15,38 +17,55 @@ from scintrtk_edge.core.gnss.time import BEIDOU_BEHIND_GPS_S, leap_seconds
 from scintrtk_edge.core.settings import EngineSettings
 
 _CLEAR_CHANGE_M = 20.0  # far above the code's noise
+_FEWEST_SLOPES = 8
+_SLOPE_TOLERANCE = 0.5
+_STEADY = 0.1  # a writer's mistake is the same for every satellite, and poor tracking is not
 _GOOD_VARIANCE_FACTOR = 10.0
 
 
 @dataclass(frozen=True)
 class Repair:
-    """late_s: is added to the time tags. reversed_bands: such as "G1", whose phase shrinks as the range grows."""
+    """late_s: is added to the time tags.
+
+    reversed_bands: such as "G1", whose phase shrinks as the range grows.
+    useless_bands: those whose phase does not follow the range at all, as when it is written in metres.
+    """
 
     late_s: int = 0
     reversed_bands: frozenset[str] = frozenset()
+    useless_bands: frozenset[str] = frozenset()
 
     def __bool__(self) -> bool:
-        return bool(self.late_s or self.reversed_bands)
+        return bool(self.late_s or self.reversed_bands or self.useless_bands)
 
     def applied_to(self, epoch: Epoch) -> Epoch:
         mended = copy.copy(epoch)
         mended.time_s, mended.arc_start_s = epoch.time_s + self.late_s, epoch.arc_start_s + self.late_s
-        signs = [-1.0 if name[0] + name[4] in self.reversed_bands else 1.0 for name in epoch.signals]
-        mended.phase_m = epoch.phase_m * signs
+        factors = dict.fromkeys(self.reversed_bands, -1.0) | dict.fromkeys(self.useless_bands, math.nan)
+        mended.phase_m = epoch.phase_m * [factors.get(name[0] + name[4], 1.0) for name in epoch.signals]
         return mended
 
     def remarks(self) -> list[str]:
         scale = "BeiDou time" if self.late_s == BEIDOU_BEHIND_GPS_S else "UTC"
         how = f"in {scale}, though labelled GPS time" if self.late_s > 0 else "in GPS time, though labelled UTC"
-        bands = " ".join(sorted(self.reversed_bands))
-        return [f"its epochs are {how}; they were moved by {self.late_s:+d} s"] * bool(self.late_s) + [
-            f"the carrier phase has the reversed sign (system and band: {bands}); it was turned round"
-        ] * bool(bands)
+        remarks = {
+            f"its epochs are {how}; they were moved by {self.late_s:+d} s": self.late_s,
+            f"the phase of {_listed(self.reversed_bands)} has the wrong sign; it was reversed": self.reversed_bands,
+            f"the phase of {_listed(self.useless_bands)} does not follow its code; it was left out": self.useless_bands,
+        }
+        return [remark for remark, applies in remarks.items() if applies]
 
 
-def find_repair(epochs: Sequence[Epoch], navigation: Navigation) -> Repair:
-    """From a log's first epochs."""
-    return Repair(_lateness_s(epochs, navigation), _reversed_bands(epochs))
+def _listed(bands: frozenset[str]) -> str:
+    return ", ".join(f"{SYSTEM_NAMES[band[0]]} band {band[1]}" for band in sorted(bands))
+
+
+def find_repair(epochs: Sequence[Epoch], navigation: Navigation | None) -> Repair:
+    """From a log's first epochs. Without `navigation` the time scale is taken on trust."""
+    slopes = _phase_slopes(epochs)
+    faulty = frozenset(band for band, slope in slopes.items() if abs(slope - 1) > _SLOPE_TOLERANCE)
+    turned = frozenset(band for band in faulty if abs(slopes[band] + 1) < _SLOPE_TOLERANCE)
+    return Repair(_lateness_s(epochs, navigation) if navigation else 0, turned, faulty - turned)
 
 
 def _lateness_s(epochs: Sequence[Epoch], navigation: Navigation) -> int:
@@ -61,14 +80,18 @@ def _lateness_s(epochs: Sequence[Epoch], navigation: Navigation) -> int:
     return 0
 
 
-def _reversed_bands(epochs: Sequence[Epoch]) -> frozenset[str]:
-    votes: dict[str, int] = {}
+def _phase_slopes(epochs: Sequence[Epoch]) -> dict[str, float]:
+    """By band, how the phase changes with the code: 1 if all is well. Each band's clock is taken out."""
+    slopes = defaultdict(list)
     for before, after in pairwise(epochs):
-        rows = {name: row for row, name in enumerate(before.signals)}
-        old = [rows.get(name, 0) for name in after.signals]
-        code_m, phase_m = after.code_m - before.code_m[old], after.phase_m - before.phase_m[old]
-        agrees, opposes = (abs(code_m + sign * phase_m) < abs(code_m) / 4 for sign in (-1, 1))
-        for row in np.flatnonzero((abs(code_m) > _CLEAR_CHANGE_M) & (agrees | opposes)).tolist():
-            if (name := after.signals[row]) in rows:
-                votes[name[0] + name[4]] = votes.get(name[0] + name[4], 0) + (1 if opposes[row] else -1)
-    return frozenset(band for band, count in votes.items() if count > 2)
+        rows, changes_m = {name: row for row, name in enumerate(before.signals)}, defaultdict(list)
+        for name, code_m, phase_m in zip(after.signals, after.code_m.tolist(), after.phase_m.tolist(), strict=True):
+            if name in rows:
+                change_m = (code_m - before.code_m[rows[name]], phase_m - before.phase_m[rows[name]])
+                changes_m[name[0] + name[4]] += [change_m] * math.isfinite(sum(change_m))
+        for band, pairs_m in changes_m.items():
+            for (code_m, phase_m), (other_code_m, other_phase_m) in pairwise(pairs_m):
+                if abs(code_m - other_code_m) > _CLEAR_CHANGE_M:
+                    slopes[band].append((phase_m - other_phase_m) / (code_m - other_code_m))
+    quartiles = {band: quantiles(each) for band, each in slopes.items() if len(each) >= _FEWEST_SLOPES}
+    return {band: usual for band, (low, usual, high) in quartiles.items() if high - low < _STEADY * abs(usual)}

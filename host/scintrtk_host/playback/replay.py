@@ -73,9 +73,13 @@ def _let_drain(receiver: VirtualReceiver) -> None:
         receiver.changed.wait_for(lambda: not receiver.is_backed_up)
 
 
+def _plays_as_it_is(receiver: Receiver, span: Span) -> bool:
+    return span == Span() and not receiver.repair and all(part.kind == STREAM for part in receiver.files.parts)
+
+
 def _bytes_of(receiver: Receiver, inputs: Inputs, span: Span, encode: Callable[[Epoch], bytes]) -> Iterator[bytes]:
     """A whole UBX or RTCM log as it is. Of anything else the epochs are encoded anew, and a base's sites too."""
-    if span == Span() and all(part.kind == STREAM for part in receiver.files.parts):
+    if _plays_as_it_is(receiver, span):
         yield from stream_bytes(receiver.files, inputs.near_time_s)
         return
     for _, item in Track(inputs, receiver, span):
@@ -86,8 +90,8 @@ def _bytes_of(receiver: Receiver, inputs: Inputs, span: Span, encode: Callable[[
 
 
 def _new_engine(inputs: Inputs) -> Engine:
-    is_cut = inputs.span != Span()  # then the streams' own messages are not played
-    logs = inputs.nav_files + [each.files.of_kind(STREAM) for each in (inputs.rover, *inputs.bases) if is_cut]
+    unplayed = [each for each in (inputs.rover, *inputs.bases) if not _plays_as_it_is(each, inputs.span)]
+    logs = inputs.nav_files + [each.files.of_kind(STREAM) for each in unplayed]
     items = [item for files in logs for part in files.parts for item in inputs.read(files.only([part]), False)]
     navigation = Navigation()
     for item in items:

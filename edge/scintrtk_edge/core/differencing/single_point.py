@@ -176,10 +176,16 @@ class SinglePoint:
 
 
 def _faults(ranges: Ranges, clocks_m: list[float], residual_m: Array | None) -> dict[str, str]:
-    """By constellation: a clock far from that of most others, or mostly gross errors. GPS wins a tie."""
+    """By constellation: a clock far from that of most others, or mostly gross errors.
+
+    A tie goes to a clock that is as near to zero as most receivers keep theirs, and else to GPS.
+    """
     faults = {}
     if max(clocks_m) - min(clocks_m) > _CLOCKS_APART_M:
-        friends = [sum([abs(one - other) < _CLOCKS_APART_M for other in clocks_m]) for one in clocks_m]
+        friends = [
+            (sum([abs(one - other) < _CLOCKS_APART_M for other in clocks_m]), abs(one) < LIGHT_M_S * 0.5e-3)
+            for one in clocks_m
+        ]
         usual_m = clocks_m[friends.index(max(friends))]
         for system, clock_m in zip(ranges.systems, clocks_m):
             if abs(clock_m - usual_m) > _CLOCKS_APART_M:
