@@ -14,6 +14,7 @@ from scintrtk_edge.core.gnss.navigation import Navigation
 from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.view import Place, View
 from scintrtk_edge.core.scintillation.monitor import Monitor
+from scintrtk_edge.core.scintillation.records import IndexRecord
 from scintrtk_edge.core.ubx.decoder import UbxDecoder
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
@@ -51,13 +52,17 @@ def run(monitor: Monitor, views: list[View]) -> list[float]:
     return spent_ms
 
 
+def records_of(views: list[View]) -> dict[tuple[float, str], IndexRecord]:
+    run(monitor := Monitor(record=True), views)
+    return {(record.time_s, record.signal): record for record in monitor.take_records()}
+
+
 def errors(synthesis: Synthesis, doppler_noise_hz: float) -> list[tuple[float, ...]]:
     """For each signal and minute after the first: the clean S4 and sigma-phi, lock losses, and the four errors."""
-    monitor, views, rng = Monitor(record=True), views_of(synthesis), np.random.default_rng(synthesis.seed)
+    views, rng = views_of(synthesis), np.random.default_rng(synthesis.seed)
     for epoch in (view.epoch for view in views):
         epoch.doppler_hz = epoch.doppler_hz + rng.normal(0, doppler_noise_hz, len(epoch.signals))
-    run(monitor, views)
-    records = {(record.time_s, record.signal): record for record in monitor.take_records()}
+    records = records_of(views)
     rows: list[tuple[float, ...]] = []
     for clean in synthesis.clean_indices():
         ours = records.get((clean.time_s, clean.signal))
@@ -91,6 +96,25 @@ def print_accuracy(seeds: int) -> None:
             print(f"| {title} | {label} | {' | '.join(cells)} |", flush=True)
 
 
+def print_drops() -> None:
+    """The same minutes from all epochs and with 30 % dropped; sigma-phi is judged where it is above 0.1 rad."""
+    print("| Scenario | Still have sigma-phi | Within 10 %, lock held: all / dropped | The same, lock lost |")
+    print("|---|---|---|---|")
+    for name, rate_hz in (("equatorial", 10), ("equatorial", 1 / 0.14), ("auroral", 10)):
+        synthesis = Synthesis(dataclasses.replace(load_scenario(name), rate_hz=rate_hz), FIRST_SEED)
+        views, rng = views_of(synthesis), np.random.default_rng(FIRST_SEED)
+        whole, thinned = records_of(views), records_of([view for view in views if rng.random() > 0.3])
+        later = [c for c in synthesis.clean_indices() if c.time_s > synthesis.scenario.start_s + 60]
+        had = [c for c in later if (r := whole.get(c[:2])) and r.sigma_phi_rad > 0]
+        ratios = np.array([[each[c[:2]].sigma_phi_rad / c.sigma_phi_rad for each in (whole, thinned)] for c in had])
+        strong, lost = np.array([(c.sigma_phi_rad > 0.1, whole[c[:2]].lock_losses > 0) for c in had]).T
+        cells = [f"{np.isfinite(ratios[:, 1]).mean():.1%} of {len(had)}"]
+        for chosen in (strong & ~lost, strong & lost):
+            within = (abs(ratios[chosen] - 1) <= 0.1).sum(axis=0)
+            cells.append(f"{within[0]} / {within[1]} of {chosen.sum()}")
+        print(f"| {name}, {rate_hz:.2g} Hz | {' | '.join(cells)} |", flush=True)
+
+
 def print_speed() -> None:
     views = views_of(Synthesis(dataclasses.replace(load_scenario("equatorial"), rate_hz=20, duration_s=130), 1))
     for label, step, record in (("20 Hz, recording", 1, True), ("20 Hz", 1, False), ("1 Hz", 20, False)):
@@ -101,4 +125,5 @@ def print_speed() -> None:
 
 if __name__ == "__main__":
     print_accuracy(int(sys.argv[1]) if sys.argv[1:] else 5)
+    print_drops()
     print_speed()

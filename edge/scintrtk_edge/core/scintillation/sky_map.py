@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import NAN, Array, floats, np
+from ..gnss.frames import is_on_earth
 from ..gnss.view import View
 from .records import INTERFERENCE, IndexRecord
 from .slots import is_upper_band
@@ -105,10 +106,15 @@ class SkyMap:
 
     def resume(self, kept: dict) -> None:
         cells = {
-            int(cell): [[abs(int(value)) for value in passes[-_KEPT_PASSES:]] for passes in (fading, roti)]
+            int(cell): [
+                [min(abs(int(value)), 1000000) for value in passes[-_KEPT_PASSES:]] for passes in (fading, roti)
+            ]
             for cell, fading, roti in kept["cells"]
         }
-        self._position_m, self._cells = [float(value) for value in kept["position_m"]], cells
+        position_m = [float(value) for value in kept["position_m"]]
+        if position_m and not is_on_earth(floats(position_m)):
+            raise ValueError("the map's place is not on the Earth")
+        self._position_m, self._cells = position_m, cells
 
 
 def _cell(azimuth_deg: float, elevation_deg: float) -> int:
