@@ -163,9 +163,9 @@ def test_a_surveyed_position_is_sent_again_after_a_restart_without_a_new_survey(
     assert math.dist(antenna_m, run.base_site().marker_m) < 5
 
 
-def follow(position, place_m, start_s, count):
+def follow(position, place_m, start_s, count, sigma_m=1):
     for time_s in range(start_s, start_s + count):
-        position.add(Solution(time_s, SINGLE, place_m + 0.5 * (-1) ** time_s, np.eye(3), 9))
+        position.add(Solution(time_s, SINGLE, place_m + 0.5 * (-1) ** time_s, sigma_m**2 * np.eye(3), 9))
     return position
 
 
@@ -182,6 +182,14 @@ def test_a_base_that_was_carried_elsewhere_sends_nothing_until_it_has_surveyed_a
     assert not waiting.is_confirmed and "surveying" in waiting.problem
     assert surveyed(tmp_path, HERE_M + 30).antenna_m == pytest.approx(HERE_M + 30, abs=0.1)
     assert surveyed(tmp_path, HERE_M + 31, count=1).antenna_m == pytest.approx(HERE_M + 30, abs=0.1)
+
+
+def test_a_few_vague_fixes_do_not_vouch_for_a_kept_position_but_many_do(tmp_path):
+    surveyed(tmp_path, HERE_M)
+    position = follow(surveyed(tmp_path, HERE_M, count=0), HERE_M + 20, 0, 10, sigma_m=10)
+    assert not position.is_confirmed
+    assert follow(position, HERE_M + 20, 10, 100, sigma_m=10).is_confirmed
+    assert position.antenna_m == pytest.approx(HERE_M, abs=0.1)
 
 
 def test_a_base_that_moves_while_it_runs_falls_silent_and_keeps_its_position(tmp_path):

@@ -3,7 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
+from scintrtk_edge.cli import scintrtk_edge
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.station.settings import read_settings
 from support.needs import ROOT, tool
@@ -84,6 +86,10 @@ def test_the_command_line_overrides_the_file_and_is_checked_like_it(tmp_path):
     assert settings.engine.base_position_m == pytest.approx((6378147, 0, 0))
     with pytest.raises(InputError, match="--base-llh must be latitude"):
         read_settings(None, {"--base-llh": ("base.llh", [100, 0, 10])})
+
+
+def test_the_short_help_option_is_taken():
+    assert "--role" in CliRunner().invoke(scintrtk_edge, ["run", "-h"]).output
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -19,6 +19,7 @@ from scintrtk_edge.outputs.nmea import nmea_sentences
 from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station import health, watchdog
 from scintrtk_edge.station.base.role import BaseRole
+from scintrtk_edge.station.base.settings import OwnBaseSettings
 from scintrtk_edge.station.feed import Feed
 from scintrtk_edge.station.journal import Journal
 from scintrtk_edge.station.outlets import Outlets, listener
@@ -80,10 +81,7 @@ class Service:
             self.status = Status(settings.name, self.feeds, self._pacing, self.outlets)
             self.status.resume(self.state)
             self.ports = {name: server.port for name, server in self.outlets.servers.items()}
-            self.own_base = BaseRole(settings, self.state, self._journal.say, stack) if settings.own_base else None
-            if self.own_base:
-                self.ports |= self.own_base.ports
-                self.status.base = self.own_base.record
+            self.own_base = settings.own_base and self._become_base(settings, settings.own_base, stack)
             if settings.serve.status_port is not None:
                 web = WebServer(listener(settings.serve, "status_port"), self.status.routes())
                 self.ports["status"] = stack.enter_context(closing(web)).port
@@ -128,6 +126,14 @@ class Service:
                 self.status.solution, self._ephemerides(), self.engine.navigation.klobuchar, at_once=True
             )
         self._tick()
+
+    def _become_base(self, settings: StationSettings, own: OwnBaseSettings, stack: ExitStack) -> BaseRole:
+        served = [name for name in ("rtcm", "ntrip") if getattr(settings.serve, f"{name}_port") is not None]
+        listeners = {name: stack.enter_context(listener(settings.serve, f"{name}_port")) for name in served}
+        self.ports |= {name: opened.getsockname()[1] for name, opened in listeners.items()}
+        role = BaseRole(settings.name, own, listeners, self.state, self._journal.say, stack)
+        self.status.base = role.record
+        return role
 
     def _open_feeds(self, settings: StationSettings, recording: Recording | None) -> list[Feed]:
         receiver, radio = settings.receiver, settings.own_base and settings.own_base.rtcm.radio

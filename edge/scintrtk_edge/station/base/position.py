@@ -17,8 +17,7 @@ STATE_NAME = "base-position"
 # A fix contradicts a position from this far, plus five of its own sigmas. benchmarks/base_position.py shows the margin.
 TOLERANCE_M = 15.0
 _TOLERANCE_SIGMAS = 5.0
-_VAGUEST_M = 100.0  # a fix with five sigmas beyond this would agree with anything, so it confirms nothing
-_CONTRADICTIONS = 30  # in a row and a second or more apart, before a position that was confirmed is doubted
+_STREAK = 30  # fixes a second or more apart; by then the ephemerides are complete, and a wild spell has passed
 _LONGEST_STEP_S = 30.0  # a gap in the fixes counts as no more than this much surveying
 
 
@@ -67,7 +66,7 @@ class BasePosition:
         self._survey = None if self.is_given else Survey()
         self._settings, self._state, self._say = settings, state, say
         self._time_s = math.nan
-        self._contradictions = 0
+        self._contradictions = self._agreements = 0
         self._off_m = math.nan
 
     @property
@@ -104,21 +103,23 @@ class BasePosition:
         self._time_s = fix.time_s
         if self.antenna_m is not None:
             self._check(fix, self.antenna_m)
-        if self._survey:
+        if self._survey and not self._agreements:
             self._survey.add(fix, 0.0 if math.isnan(step_s) else min(step_s, _LONGEST_STEP_S))
             if round(self._survey.duration_s) >= self._settings.survey_s:
                 self._adopt(self._survey.mean_m)
 
     def _check(self, fix: Solution, antenna_m: Array) -> None:
+        """A fix that agrees only because it is vague, as the first ones are, confirms nothing by itself."""
+        off_m = math.dist(fix.position_m, antenna_m)
         if excess_m(fix, antenna_m) > TOLERANCE_M:
-            if not self._contradictions:
-                self._off_m = math.dist(fix.position_m, antenna_m)
-            self._contradictions += 1
-            self.is_confirmed &= self._contradictions < _CONTRADICTIONS
-        elif _TOLERANCE_SIGMAS * _sigma_m(fix) < _VAGUEST_M:
-            if not self.is_confirmed:
-                self._say(f"The base stands at its {'given' if self.is_given else 'kept'} position, {self._place()}.")
-            self.is_confirmed, self._contradictions, self._survey = True, 0, None
+            self._off_m = self._off_m if self._contradictions else off_m
+            self._contradictions, self._agreements = self._contradictions + 1, 0
+            self.is_confirmed &= self._contradictions < _STREAK
+            return
+        self._contradictions, self._agreements = 0, self._agreements + 1
+        if not self.is_confirmed and (off_m < TOLERANCE_M or self._agreements >= _STREAK):
+            self.is_confirmed, self._survey = True, None
+            self._say(f"The base stands at its {'given' if self.is_given else 'kept'} position, {self._place()}.")
 
     def _adopt(self, antenna_m: Array) -> None:
         if self.antenna_m is not None:

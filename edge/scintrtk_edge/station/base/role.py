@@ -2,6 +2,7 @@
 
 import math
 import re
+import socket
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -18,43 +19,42 @@ from scintrtk_edge.station.base.caster import Caster
 from scintrtk_edge.station.base.position import BasePosition
 from scintrtk_edge.station.base.radio import USUAL_SKY, Radio, bytes_per_s, overload, sky_of
 from scintrtk_edge.station.base.sender import Sender
+from scintrtk_edge.station.base.settings import OwnBaseSettings
 from scintrtk_edge.station.base.stream import RtcmStream
 from scintrtk_edge.station.base.upload import Upload
 from scintrtk_edge.station.feed import Feed
-from scintrtk_edge.station.outlets import listener
-from scintrtk_edge.station.settings import StationSettings
 
 _SYSTEM_NAMES = {"G": "GPS", "R": "GLO", "E": "GAL", "C": "BDS", "J": "QZS"}  # as source tables have them
 _OVERLOAD_LASTS_S = 600.0  # the sky changes with every satellite, and the advice should not
 
 
 class BaseRole:
-    """All that it opens is closed by `stack`. `ports` has the keys rtcm and ntrip, where they are served.
+    """All that it opens is closed by `stack`. `listeners` has the keys rtcm and ntrip, where they are served.
 
     site: what rovers are told; None while no corrections are sent.
     """
 
     def __init__(
-        self, settings: StationSettings, state: KeptState, say: Callable[[str], object], stack: ExitStack
+        self,
+        name: str,
+        settings: OwnBaseSettings,
+        listeners: dict[str, socket.socket],
+        state: KeptState,
+        say: Callable[[str], object],
+        stack: ExitStack,
     ) -> None:
-        assert settings.own_base
-        self._name, self._own, self._rtcm = settings.name, settings.own_base, settings.own_base.rtcm
+        self._name, self._own, self._rtcm = name, settings, settings.rtcm
         self.position = BasePosition(self._own, state, say)
         self.stream = RtcmStream(self._rtcm, self._own.antenna)
         self.site: Site | None = None
-        self.ports: dict[str, int] = {}
         self._sky = USUAL_SKY
         self._overload: tuple[float, str | None] = (-math.inf, None)
         self._audiences: list[Clients] = []
-        if settings.serve.rtcm_port is not None:
-            server = stack.enter_context(closing(Broadcaster(listener(settings.serve, "rtcm_port"))))
-            self.ports["rtcm"] = server.port
-            self._audiences.append(server)
-        if settings.serve.ntrip_port is not None:
-            ntrip = listener(settings.serve, "ntrip_port")
-            caster = stack.enter_context(closing(Caster(ntrip, self._rtcm.mountpoint, self._rtcm.users, self._entry)))
-            self.ports["ntrip"] = caster.port
-            self._audiences.append(caster.clients)
+        if "rtcm" in listeners:
+            self._audiences.append(stack.enter_context(closing(Broadcaster(listeners["rtcm"]))))
+        if "ntrip" in listeners:
+            caster = Caster(listeners["ntrip"], self._rtcm.mountpoint, self._rtcm.users, self._entry)
+            self._audiences.append(stack.enter_context(closing(caster)).clients)
         addresses = [parse_address(address) for address in (self._rtcm.radio, *self._rtcm.upload) if address]
         self._senders: list[Sender] = [Radio(a) if isinstance(a, DeviceAddress) else Upload(a) for a in addresses]
         for sender in self._senders:
@@ -102,7 +102,7 @@ class BaseRole:
     def record(self) -> dict[str, Any]:
         """For /status.json."""
         position = self.position
-        latitude_deg, longitude_deg, height_m = self.position.llh or (None, None, None)
+        latitude_deg, longitude_deg, height_m = position.llh or (None, None, None)
         return {
             "sending": position.is_confirmed,
             "position_from": "given" if position.is_given else "survey",
