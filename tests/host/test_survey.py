@@ -120,7 +120,7 @@ def test_a_station_shows_the_chosen_day_and_the_event_that_is_not_yet_on_record(
     assert [event.start_s - START_S for event in surveyed(folder).events] == [0, 86400, 172800]
     (folder / "2024-03-21" / "positions.pos").write_text("not read, so no warning")
     day = surveyed(folder, span=Span(START_S + 86400, START_S + 86460))
-    assert (day.rows, day.positions.scores["solutions"], len(day.events), day.warnings) == (1, 61, 1, [])
+    assert (day.slots.number, day.positions.scores["solutions"], len(day.events), day.warnings) == (1, 61, 1, [])
 
 
 def test_a_folder_of_index_files_is_joined_and_cut_by_the_time_of_day():

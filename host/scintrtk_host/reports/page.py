@@ -25,6 +25,7 @@ from .scatter_plots import covariance_figure, distributions_figure, residuals_fi
 from .time_plots import history_figure, overview_figure
 
 _MOST_EVENTS = 50
+_HEADER_FACTS = ("Base", "Mode", "Station days")
 _SCORES_NOTE = (
     "Errors cover every solution, fixed or not. Honest weights give a variance factor near 1,"
     " and about 95 % of errors inside the stated 95 % ellipsoid."
@@ -49,12 +50,13 @@ def render_page(comparison: Comparison) -> str:
         sections = [_header(comparison), _scores(comparison), _overview(comparison), _details(comparison)]
     tabs = "".join(f"#tab{n}:checked~#result{n}{{display:block}}" for n in range(len(comparison.results)))
     head = f'<meta name="format-version" content="{FORMAT_VERSION}">'
-    return document(comparison.title, [*sections, _events(comparison), warning_list(comparison.warnings)], tabs, head)
+    sections += [_events(comparison), _inputs(comparison), warning_list(comparison.warnings)]
+    return document(comparison.title, sections, tabs, head)
 
 
 def _header(comparison: Comparison) -> str:
-    facts = comparison.facts | {"GPS time": span_text(*comparison.span_s)}
-    facts.pop("Rover", None)
+    facts = {name: fact for name, fact in comparison.facts.items() if name in _HEADER_FACTS}
+    facts["GPS time"] = span_text(*comparison.span_s)
     kind = "Comparison of weights" if comparison.subject == "Weights" else "Report"
     basis = f'<p id="basis" class="{"truth" if comparison.has_truth else "caution"}">{escaped(comparison.basis())}</p>'
     title = f"<h1><small>{kind}</small><span>{escaped(comparison.title)}</span></h1>"
@@ -173,3 +175,8 @@ def _events(comparison: Comparison) -> str:
     head = "".join(f"<th>{name}</th>" for name in names) + '<th class="left">Satellites</th>'
     more = f"The JSON file lists all {len(events)}." * (len(events) > _MOST_EVENTS)
     return section("events", "Events", html_table(head, rows) if rows else "", paragraph(more))
+
+
+def _inputs(comparison: Comparison) -> str:
+    facts = [pair for pair in comparison.facts.items() if pair[0] not in _HEADER_FACTS]
+    return section("inputs", "Inputs", definitions("facts", facts) if facts else "")

@@ -13,6 +13,7 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.frames import to_geodetic
 from scintrtk_edge.core.gnss.time import DAY_S, iso, leap_seconds
 from scintrtk_edge.core.scintillation.events import MASK_DEG
+from scintrtk_edge.core.scintillation.records import SCINTILLATION
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.outputs.disk import MANIFEST
 from scintrtk_edge.outputs.indices import event_record
@@ -62,7 +63,6 @@ class Survey:
     site: Site | None
     slots: Slots
     sats: list[str]
-    rows: int
     grids: list[Grids]
     events: list[ShownEvent]
     positions: Result | None
@@ -184,7 +184,7 @@ class _Gathering:
         events = shown_events(self._events + self._unrecorded_events(), span_s, rows, self._spectra)
         grids = self._grids(slots, sats)
         return Survey(
-            self._inputs, selection, span_s, self._site, slots, sats, rows.count, grids, events, positions,
+            self._inputs, selection, span_s, self._site, slots, sats, grids, events, positions,
             self._stride, self._tec_notes, self.warn.kept,
         )  # fmt: skip
 
@@ -201,7 +201,7 @@ class _Gathering:
         """Index files come with none, and a station puts an event on record only once it has ended."""
         inputs = self._inputs
         if inputs.manifests:
-            recorded_s = [time_in(event, "end") for event in self._events]
+            recorded_s = [time_in(event, "end") for event in self._events if event["kind"] == SCINTILLATION]
             return find_events(self._rows.days(max([self._rows.last_s - DAY_S, *recorded_s])))
         return [] if inputs.events or inputs.logs else find_events(self._rows.days())
 
