@@ -107,8 +107,8 @@ def faded_log(run, is_faded):
 
 
 @pytest.mark.parametrize("together", [True, False])
-def test_jamming_that_the_receiver_does_not_report_raises_no_event(tmp_path, together):
-    """The same fading on one satellite alone does raise one."""
+def test_jamming_that_the_receiver_does_not_report_is_no_scintillation(tmp_path, together):
+    """The same fading on one satellite alone is."""
     run = calm(duration_s=185, rate_hz=2, systems="G")
     strongest = run.rover[0].signals[run.rover[0].cn0_dbhz.argmax()][:3]
     log = faded_log(run, lambda name: together or name.startswith(strongest))
@@ -120,8 +120,9 @@ def test_jamming_that_the_receiver_does_not_report_raises_no_event(tmp_path, tog
     rows = list(csv.DictReader(stored(tmp_path, "indices.csv").decode().splitlines()))
     flagged = ["interference" in row["flags"] for row in rows if int(row["samples"]) > 100]
     assert len(flagged) > 20 and set(flagged) == {together}
-    events = [json.loads(line)["satellites"] for line in stored(tmp_path, "events.jsonl").splitlines()]
-    assert events == ([] if together else [[strongest]])
+    [event] = map(json.loads, stored(tmp_path, "events.jsonl").splitlines())
+    assert event["kind"] == ("jamming" if together else "scintillation")
+    assert together or event["satellites"] == [strongest]
 
 
 def test_chunk_edges_inside_frames_damage_nothing():
