@@ -40,7 +40,7 @@ def anchors(page):
 
 
 def links(page):
-    return [link for link in re.findall(r"\]\(([^)]+)\)", prose(page)) if "://" not in link]
+    return [link for link in re.findall(r'(?:\]\(|<img src=")([^)"]+)', prose(page)) if "://" not in link]
 
 
 def options(command):

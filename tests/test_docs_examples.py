@@ -35,7 +35,7 @@ def shortened(name):
     """Long enough for a storm to make an event."""
     scenario = load_scenario(name)
     storm = scenario.storm and dataclasses.replace(scenario.storm, onset_s=0)
-    return dataclasses.replace(scenario, duration_s=185 if storm else 65, rate_hz=1, systems="GR", storm=storm)
+    return dataclasses.replace(scenario, duration_s=125 if storm else 65, rate_hz=1, systems="GR", storm=storm)
 
 
 @pytest.fixture(scope="module", autouse=True)
