@@ -123,5 +123,5 @@ def test_the_map_is_offered_to_the_weights_at_its_own_place_only():
     multipath_m = monitor.quality().multipath_m
     assert 0.003 < multipath_m[column] < 0.015
     assert np.nanmedian(multipath_m) < 0.002
-    view.place.position_m = view.place.position_m + 100.0
+    view.place.position_m = view.place.position_m + 200.0
     assert np.isnan(monitor.quality().multipath_m).all()

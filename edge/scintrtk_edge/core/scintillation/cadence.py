@@ -34,7 +34,7 @@ class Cadence:
             return False
         if usual_s > self.interval_s > 0 and tolerance == _TOLERANCE:
             near_s = [step_s for step_s in steps_s if abs(step_s - usual_s) <= _TOLERANCE * usual_s]
-            if len(near_s) < len(steps_s) * 0.6 or (len(steps_s) > 5 and steps_s[0] < usual_s * (1 - _TOLERANCE)):
+            if len(near_s) < len(steps_s) * 0.6 or steps_s[0] < usual_s * (1 - _TOLERANCE):
                 return False
         self.interval_s = usual_s
         return True

@@ -13,7 +13,7 @@ _CELL_DEG = 5
 _KEPT_PASSES = 5
 _FEWEST_PASSES = 2  # what was seen only once may have been the ionosphere
 _LONGEST_PASS_S = 3600  # a geostationary satellite never leaves its cell
-_SAME_PLACE_M = 50.0  # single-point positions of one antenna differ by less
+_SAME_PLACE_M = 150.0  # under trees, the single-point positions of one antenna often differ by over 50 m
 _LONGEST_AWAY_MINUTES = 60  # a spoofer must not cost the map
 # A ROTI of 1 TECU/min is a step of 0.5 TECU, or 52 mm between L1 and L2, made of four independent errors.
 _M_PER_ROTI = 0.026
