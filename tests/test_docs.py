@@ -6,17 +6,16 @@ import shlex
 import click
 import pytest
 
-from scintrtk_edge.cli import scintrtk_edge
-from scintrtk_host.cli import scintrtk
+from support.commands import PROGRAMS
+from support.manual import PAGES
 from support.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 FENCED = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 OPTION = re.compile(r"(?<![\w-])--?[a-z][a-z-]*")
 COMMANDS = {
     (program, name): group.get_command(click.Context(group), name)
-    for program, group in {"scintrtk": scintrtk, "scintrtk-edge": scintrtk_edge}.items()
+    for program, group in PROGRAMS.items()
     for name in group.list_commands(click.Context(group))
 }
 

@@ -20,11 +20,11 @@ from scintrtk_host.campaign.settings import read_campaign
 from scintrtk_sim.scenario import load_scenario
 from scintrtk_sim.synthesis import Synthesis
 from support.commands import parse_line, run_line
-from support.needs import ROOT, command, data, missing, tool
+from support.manual import PAGES
+from support.needs import command, data, missing, tool
 from support.station import stored
 from support.waiting import PATIENCE_S, until
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 RTKLIB = ("convbin", "rnx2rtkp")
 # They install or test the project, or need a cluster. test_install.py, test_pi_setup.py and test_batch.py cover them.
@@ -127,6 +127,7 @@ def check_settings(text):
         read_settings(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*rate is too low")
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
 def test_the_examples_run(page, readers_files, tmp_path, monkeypatch):
     shutil.copytree(readers_files, tmp_path, dirs_exist_ok=True)
