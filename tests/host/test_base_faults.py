@@ -96,3 +96,8 @@ def test_a_campaign_takes_the_same_heights(run):
     keys = f"base_ecef = {list(base_on_a_pole(run))}\nbase_height_m = 1.3"
     _, positions = batch(run, keys, "rover_height_m = 2")
     assert math.dist(fixes_enu_m(run, positions)[-1], [0, 0, -2.5]) < 0.02
+
+
+def test_a_height_that_cannot_be_used_is_not_passed_over_in_silence(run):
+    base_on_a_pole(run)
+    assert "the base's height is not used" in invoke(run, "solve", "--base-height", 1.5, "--end", "12:00:01")

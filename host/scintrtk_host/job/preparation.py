@@ -6,7 +6,7 @@ from scintrtk_edge.core.gnss.constants import SYSTEM_NAMES
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Klobuchar
-from scintrtk_edge.core.gnss.site import Site
+from scintrtk_edge.core.gnss.site import AVERAGED, RTCM, Site
 from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.files.antex import Antex
@@ -53,7 +53,14 @@ def prepare(job: Job, warn: Warn, need_ephemerides: bool = True) -> Inputs:
         _vet(inputs, receiver, warn)
     for number, base in enumerate(inputs.bases):
         base.site = placed(base, number == 0, inputs, warn)
+    _check_base_height(inputs, warn)
     return inputs
+
+
+def _check_base_height(inputs: Inputs, warn: Warn) -> None:
+    settings, origin = inputs.job.settings, inputs.bases[0].site.origin if inputs.bases else None
+    if settings.base_height_m and not settings.base_position_m and origin in (RTCM, AVERAGED):
+        warn(f"the base's height is not used, since a position {origin} is the antenna's own; give its marker too")
 
 
 def _observations(files: Parts) -> Parts:

@@ -84,7 +84,8 @@ def _phase_slopes(epochs: Sequence[Epoch]) -> dict[str, float]:
     """By band, how the phase changes with the code: 1 if all is well. Each band's clock is taken out."""
     slopes = defaultdict(list)
     for before, after in pairwise(epochs):
-        rows, changes_m = {name: row for row, name in enumerate(before.signals)}, defaultdict(list)
+        rows = {name: row for row, name in enumerate(before.signals)}
+        changes_m: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for name, code_m, phase_m in zip(after.signals, after.code_m.tolist(), after.phase_m.tolist(), strict=True):
             if name in rows:
                 change_m = (code_m - before.code_m[rows[name]], phase_m - before.phase_m[rows[name]])

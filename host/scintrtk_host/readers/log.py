@@ -1,11 +1,14 @@
 """One receiver's log, in any supported format and any number of files, as a stream of epochs, sites and ephemerides."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from scintrtk_edge.core.differencing.base_station import PAIRING_SLACK_S
 from scintrtk_edge.core.gnss.epoch import Epoch
@@ -128,12 +131,20 @@ def in_time_order(files: Parts, near_time_s: float | None, always: bool = False)
     for part in files.parts:
         if part.has_observations and part.first is None:
             log = read_log(Parts(files.name, [part]), near_time_s, ephemerides=near_time_s is None)
-            part.first = first_epoch(log)
+            part.first = _codes_of(first) if (first := first_epoch(log)) else None
             part.states_its_date = log.states_its_date
         if part.first:
             near_time_s = start_s = part.first.time_s
         timed.append((start_s if part.has_observations else -math.inf, part))
     return sorted(timed, key=lambda entry: entry[0])
+
+
+def _codes_of(epoch: Epoch) -> Epoch:
+    """As little as tells receivers apart, since one is kept for each of thousands of files."""
+    none = np.zeros(0)
+    return Epoch(
+        epoch.time_s, tuple(map(sys.intern, epoch.signals)), none, epoch.code_m.copy(), none, none, none, none, none
+    )
 
 
 def parts_between(files: Parts, near_time_s: float | None, start_s: float, end_s: float) -> Parts:
