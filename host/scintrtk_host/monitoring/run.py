@@ -22,7 +22,8 @@ _SLOW = "under 1 Hz"  # the rows of `low_rate` that lack S4 and sigma-phi too
 _ADVICE = {
     flag.NO_EPHEMERIS: "most signals have no ephemeris, so they have no elevation, sigma-phi, T, p or events;"
     " give navigation files with --nav",
-    flag.MOVING: "the antenna was moving, so there is no sigma-phi, T or p, and S4 includes shadowing",
+    flag.MOVING: "the antenna was moving or spoofed in most minutes; those have no sigma-phi, T or p, and their S4"
+    " includes shadowing",
     _SLOW: "the rate is too low for some indices: S4 and sigma-phi need 1 Hz, T and p need 4 Hz",
     flag.LOW_RATE: "the rate is too low for T and p, which need 4 Hz",
     flag.NO_CN0: "it holds no C/N0, so there is no S4",
