@@ -1,11 +1,13 @@
 """One baseline: single differences -> weights -> float filter -> integers -> solution."""
 
+import math
+
 from .ambiguities.constants import RIGHT_VERTICAL_M, STRIKES
 from .ambiguities.holding import Coherence, held_pairs, held_satellites, holding
 from .ambiguities.resolver import Resolution, Resolver
 from .arrays import Array, diagonal, take
 from .differencing.differences import SingleDifferences
-from .estimation.constants import UNKNOWN_POSITION_M
+from .estimation.constants import NEW_START_GROWTH, UNKNOWN_POSITION_M
 from .estimation.diagnosis import Diagnosis, variance_factor
 from .estimation.float_filter import FloatFilter, FloatSolution
 from .estimation.kalman import States
@@ -30,7 +32,7 @@ class Rtk:
         self.floating: FloatSolution | None = None
         self.model = make_model(settings.weights)
         self._mode, self._position_m2 = settings.mode, position_m2
-        self._is_new, self._false_starts = True, 0
+        self._false_starts, self._enough_for_new_start = 0, 0.0
         self._start(position_m2)
 
     def _start(self, position_m2: float) -> None:
@@ -50,8 +52,10 @@ class Rtk:
         corrections: what a network knows. It goes into this epoch's result, and never into the filter.
         moved: how far the rover has come, where its phase cannot say.
         """
-        if self._is_new:
-            self._is_new = False
+        if len(differences.pairing.sats) >= self._enough_for_new_start:
+            # A few satellites cannot show their own code errors, so a float solution from them would mislead for long.
+            self._enough_for_new_start = len(differences.pairing.sats) * NEW_START_GROWTH
+            self._start(self._position_m2)
             self._learn_code(differences, near_m)
         self.floating = floating = self.filter.update(differences, self.model.noise(differences), near_m, moved)
         if floating is None:
@@ -66,6 +70,8 @@ class Rtk:
             return self._start_again(floating, near_m, time_s, corrections)
         if is_contradicted:  # a model without lasting errors may be at fault itself; new integers would be no better
             resolution = self._resolver.doubted(resolution, strikes)
+        if resolution.integers:
+            self._enough_for_new_start = math.inf
         if resolution.sure:
             self.filter.states = states = holding(states, resolution.sure)
             pairs, self._false_starts = (

@@ -11,6 +11,7 @@ GROUP_WALK_CYCLES2_S = 2.5e-6  # of one system's phase bias against another's; a
 KEEP_UNSEEN_S = 20.0  # a signal that returns sooner may have kept its phase
 CODE_BIAS_SHARE = 0.4  # of the code's variance, the part that averaging does not remove; cachoeira
 CODE_BIAS_TIME_S = 1800.0  # the same
+NEW_START_GROWTH = 1.5  # of the satellites before a first fix, as ephemerides come in; live starts on galway
 CARRYING_SATELLITES = 5  # with unbroken phase: one more than position and clock need
 OUTLIER_SIGMAS = 4.0  # a normal variable passes this once in 16,000 times
 SLIP_CYCLES = 0.3  # a larger step may be half a cycle
