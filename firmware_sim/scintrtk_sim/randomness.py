@@ -24,6 +24,6 @@ class TravellingWaves:
         self._amplitudes = amplitudes
 
     def at(self, east_north_m: Array, elapsed_s: Array) -> Array:
-        """`east_north_m` is epochs x satellites x 2."""
+        """The field's values, epochs x satellites. `east_north_m` is epochs x satellites x 2."""
         phase = east_north_m @ self._wave_vectors + (self._phase - elapsed_s[:, None, None] * self._rate_rad_s)
         return np.sin(phase) @ self._amplitudes

@@ -18,7 +18,10 @@ MAX_STORM_S = 3600.0  # a storm's screens are held whole, and its geometry is fr
 
 @dataclass(frozen=True)
 class Rover(Checked):
-    """It starts northward from the scenario's place and circles to the right."""
+    """The rover's motion, clock and multipath.
+
+    It starts northward from the scenario's place and circles to the right.
+    """
 
     speed_m_s: float = bounded(0.0, 0, 50)
     turn_radius_m: float = bounded(50.0, 1, 5000)
@@ -30,6 +33,8 @@ class Rover(Checked):
 
 @dataclass(frozen=True)
 class Base(Checked):
+    """A base's offset from the scenario's place, its kind of MSM and its multipath."""
+
     east_m: float = bounded(-2000.0, -1e5, 1e5)
     north_m: float = bounded(0.0, -1e5, 1e5)
     up_m: float = bounded(0.0, -2000, 2000)
@@ -39,6 +44,8 @@ class Base(Checked):
 
 @dataclass(frozen=True)
 class Atmosphere(Checked):
+    """The quiet ionosphere and troposphere."""
+
     vertical_tecu: float = bounded(15.0, 0, 300)
     ionosphere_gradient_mm_km: float = bounded(1.0, 0, 100)
     extra_wet_zenith_m: float = bounded(0.03, -0.1, 0.5)
@@ -47,6 +54,8 @@ class Atmosphere(Checked):
 
 @dataclass(frozen=True)
 class Storm(Checked):
+    """A phase screen: its spectrum, height and drift, the share of the sky that it covers, and its onset."""
+
     t_rad2_hz: float = bounded(0.005, 0, 5)
     p: float = bounded(2.7, 1.5, 4)
     outer_scale_km: float = bounded(15.0, 1, 200)
@@ -59,7 +68,10 @@ class Storm(Checked):
 
 @dataclass(frozen=True)
 class Scenario(Checked):
-    """Vary one with `dataclasses.replace`; a value that cannot work raises ValueError, naming the key."""
+    """All that a simulation depends on, but for the seed.
+
+    Vary one with `dataclasses.replace`; a value that cannot work raises ValueError, naming the key.
+    """
 
     start: datetime = datetime(2024, 3, 21, 12)
     duration_s: float = bounded(180.0, 1, 7 * DAY_S)
@@ -102,11 +114,13 @@ class Scenario(Checked):
 
 
 def shipped_scenarios() -> list[str]:
+    """The names of the scenarios that come with the package."""
     folder = resources.files(__package__) / "scenarios"
     return sorted(entry.name.removesuffix(".toml") for entry in folder.iterdir() if entry.name.endswith(".toml"))
 
 
 def shipped_text(name: str) -> str:
+    """The TOML of a scenario that comes with the package."""
     return (resources.files(__package__) / "scenarios" / f"{name}.toml").read_text(encoding="utf-8")
 
 

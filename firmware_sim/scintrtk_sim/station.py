@@ -16,6 +16,8 @@ _WANDER_M = 2e-3 / _WANDER_HZ  # flicker frequency noise, as of a crystal oscill
 
 
 class Station:
+    """A simulated rover or base: where its antenna is, and what its clock reads."""
+
     def __init__(self, name: str, origin_m: Array, rate_hz: float, duration_s: float, kit: Rover, seed: int) -> None:
         self.name, self.origin_m, self.multipath = name, origin_m, kit.multipath
         self.axes = enu_axes_at(origin_m)
@@ -27,7 +29,7 @@ class Station:
         self._wander_phase = rng.uniform(0, math.tau, len(_WANDER_HZ))
 
     def antenna_m(self, elapsed_s: Array) -> Array:
-        """ECEF, a row for each time."""
+        """The antenna's ECEF position, a row for each time."""
         radius_m = self._kit.turn_radius_m
         angle = self._kit.speed_m_s * elapsed_s / radius_m
         return self.origin_m + radius_m * np.stack([1 - np.cos(angle), np.sin(angle)], -1) @ self.axes[:2]
@@ -65,7 +67,10 @@ def rover_of(scenario: Scenario, seed: int) -> Station:
 
 
 def base_of(scenario: Scenario, base: Base, name: str, rover: Station, seed: int) -> Station:
-    """Its clock is steered, and its position is a whole number of the 0.1 mm steps in which RTCM sends it."""
+    """A base's station.
+
+    Its clock is steered, and its position is a whole number of the 0.1 mm steps in which RTCM sends it.
+    """
     latitude, longitude, _ = to_geodetic(rover.origin_m + [base.east_m, base.north_m] @ rover.axes[:2])
     origin_m = np.round(to_ecef(latitude, longitude, scenario.height_m + base.up_m), 4)
     kit = Rover(clock_drift_ppm=0.0, multipath=base.multipath)

@@ -25,7 +25,10 @@ _TRUTH_BLOCK = 1000
 
 
 class Synthesis:
-    """Each method starts afresh and streams its result, so memory does not grow with the length of a calm run."""
+    """Simulates a scenario.
+
+    Each method starts afresh and streams its result, so memory does not grow with the length of a calm run.
+    """
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self.scenario, self.seed = scenario, seed
@@ -73,7 +76,7 @@ class Synthesis:
         return self._ubx_stream(self._world.rover, self.rover_epochs())
 
     def base_ubx_stream(self, station: int = 0) -> Iterator[tuple[float, bytes]]:
-        """The same from a u-blox receiver at a base, for a station that is to make the RTCM itself."""
+        """Like `rover_stream`, from a u-blox receiver at a base, for a station that is to make the RTCM itself."""
         return self._ubx_stream(self._world.bases[station], self.base_epochs(station))
 
     def _ubx_stream(self, station: Station, epochs: Iterator[Epoch]) -> Iterator[tuple[float, bytes]]:

@@ -23,6 +23,8 @@ _MINUTE_STEPS = round(60 / STEP_S)
 
 
 class CleanIndices(NamedTuple):
+    """One signal's true scintillation indices over one minute."""
+
     time_s: float  # GPS time at the end of the minute
     signal: str
     elevation_deg: float
@@ -33,13 +35,17 @@ class CleanIndices(NamedTuple):
 
 
 def pos_row(time_s: float, position_m: Array) -> str:
+    """A true position as a row of an ECEF .pos file."""
     x, y, z = position_m
     stamp = iso(time_s).replace("-", "/").replace("T", " ")
     return f"{stamp} {x:14.4f} {y:14.4f} {z:14.4f}   1   0{'   0.0000' * 6}   0.00    0.0\n"
 
 
 def clean_indices(world: World, station: Station, band_hz: tuple[float, float]) -> list[CleanIndices]:
-    """Of the field that the screen casts on the antenna: no noise, echoes, clock or tracking loop."""
+    """Each minute's indices of the field that the screen casts on the antenna.
+
+    They hold no noise, multipath, clock or tracking loop.
+    """
     from scipy import signal as dsp
 
     start_s, screens = world.scenario.start_s, world.screens

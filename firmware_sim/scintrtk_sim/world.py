@@ -12,7 +12,10 @@ from scintrtk_sim.station import base_of, rover_of
 
 
 class World:
-    """`signals` are those of every satellite, in view or not; `sat_of_signal` indexes `sky.satellites`."""
+    """The stations, sky, signals, atmosphere and storm of one simulation.
+
+    `signals` are those of every satellite, in view or not; `sat_of_signal` indexes `sky.satellites`.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario, self.seed = scenario, seed

@@ -27,6 +27,7 @@ _LISTED_MOUNTPOINTS = 10
 
 
 def findings(trial: Trial) -> dict[str, list[tuple[str, str]]]:
+    """The findings of a trial, under a heading for the receiver, the base and the position."""
     sections = {f"Receiver {trial.rover.link.name}": list(_receiver(trial.rover))}
     if trial.base:
         sections[f"Base {trial.base.link.name}"] = list(_base(trial, trial.base))

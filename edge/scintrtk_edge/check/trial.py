@@ -37,6 +37,8 @@ class Sample:
 
 
 class Trial:
+    """Opens a receiver and its base, solves once a second, and keeps what each delivered."""
+
     def __init__(self, port: str, base: str | None, rate_hz: float | None, configure: bool) -> None:
         self.engine = Engine()
         self.solution: Solution | None = None
@@ -49,7 +51,10 @@ class Trial:
         self._arrivals: queue.SimpleQueue[tuple[Sample, bytes]] = queue.SimpleQueue()
 
     def run(self, duration_s: float) -> None:
-        """The time counts from when the receiver is found. It ends early once there is nothing more to learn."""
+        """Listens for up to `duration_s` from when the receiver is found.
+
+        It ends early once there is nothing more to learn.
+        """
         samples = [self.rover, self.base] if self.base else [self.rover]
         for sample in samples:
             threading.Thread(target=self._read, args=(sample,), daemon=True).start()

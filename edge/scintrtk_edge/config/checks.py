@@ -12,18 +12,22 @@ Check = Callable[[Any], Any]
 
 
 def text(value: Any) -> str:
+    """Checks for one line of text, and strips it."""
     if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f\ud800-\udfff]", value.strip()):
         raise ValueError("must be one line of text in quotes")
     return value.strip()
 
 
 def flag(value: Any) -> bool:
+    """Checks for true or false."""
     if not isinstance(value, bool):
         raise ValueError("must be true or false, without quotes")
     return value
 
 
 def number(low: float, high: float, whole: bool = False) -> Check:
+    """A check for a number within a range, both ends included."""
+
     def check(value: Any) -> float:
         if type(value) not in ((int,) if whole else (int, float)) or not low <= value <= high:
             raise ValueError(f"must be a {'whole ' * whole}number from {low:.10g} to {high:.10g}, without quotes")
@@ -33,6 +37,8 @@ def number(low: float, high: float, whole: bool = False) -> Check:
 
 
 def matching(pattern: str, rule: str) -> Check:
+    """A check for text that matches `pattern`. `rule` describes it in the message."""
+
     def check(value: Any) -> str:
         if not re.fullmatch(pattern, text(value)):
             raise ValueError(f"must be {rule}")
@@ -42,10 +48,12 @@ def matching(pattern: str, rule: str) -> Check:
 
 
 def one_of(*names: str) -> Check:
+    """A check for one of these names."""
     return matching("|".join(map(re.escape, names)), f"one of {', '.join(names)}")
 
 
 def three_numbers(value: Any) -> Vector:
+    """Checks for a list of three numbers, such as a position."""
     if (
         not isinstance(value, list)
         or len(value) != 3

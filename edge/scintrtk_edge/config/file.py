@@ -1,4 +1,4 @@
-"""TOML files as editors really save them."""
+"""Reads TOML files, whatever encoding and line ends an editor gave them."""
 
 import codecs
 from pathlib import Path
@@ -18,6 +18,7 @@ BYTE_ORDER_MARKS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables. Raises InputError, naming the file, if it is too large or not valid."""
     import tomllib  # the log readers import this module too
 
     with open(path, "rb") as file:

@@ -29,6 +29,8 @@ def bounded(default: Any, lowest: float, highest: float) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Checked:
+    """A base for dataclasses whose `bounded` fields are checked when an instance is made."""
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             if "range" in field.metadata:
@@ -40,6 +42,7 @@ class Checked:
 
 
 def read_tables(path: Path, kind: type[Table]) -> Table:
+    """Reads a TOML file into the dataclass `kind`. Raises InputError, naming the file and the key."""
     tables = read_toml(path)
     if not tables:
         raise InputError(f"{path}: holds no keys")

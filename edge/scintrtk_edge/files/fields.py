@@ -21,6 +21,7 @@ def number(field: str) -> float:
 
 
 def numbers(line: str, start: int, width: int, count: int) -> list[float]:
+    """`count` adjacent numbers of one width, from column `start`."""
     return [number(line[at : at + width]) for at in range(start, start + width * count, width)]
 
 
@@ -30,7 +31,9 @@ def label(line: str) -> str:
 
 
 def label_column(line: str) -> int:
-    """60, or less where the writer counted the bytes of accented letters and not the letters."""
+    """Where a header line's label begins: 60, or less where the writer counted the bytes of accented letters and not
+    the letters.
+    """
     if not line[59:60].isspace() and line.encode()[59:60].isspace():
         return len(line.encode()[:60].decode())
     return 60
@@ -52,7 +55,10 @@ def calendar_s(text: str) -> float:
 
 
 def to_gps_time(time_s: float, time_system: str, stated_leap_s: int = 0) -> float:
-    """`stated_leap_s` is a header's count, which is believed only if it is newer than our table."""
+    """Converts a time in one of TIME_SYSTEMS to GPS time.
+
+    `stated_leap_s` is a header's count, which is believed only if it is newer than our table.
+    """
     if time_system in ("GLO", "UTC"):  # RINEX and SP3 both mean UTC by GLO
         table_s = leap_seconds(time_s + leap_seconds(time_s))
         return time_s + (max(table_s, stated_leap_s) if table_s == leap_seconds(math.inf) else table_s)

@@ -11,7 +11,7 @@ import numpy as np
 from scintrtk_edge.errors import InputError
 
 EGM96 = "egm96"
-_EGM96_PLACES = (
+_EGM96_PATHS = (
     "/usr/share/proj/egm96_15.gtx",
     "/usr/local/share/proj/egm96_15.gtx",
     "/opt/homebrew/share/proj/egm96_15.gtx",
@@ -24,10 +24,10 @@ _HIGHEST_M = 150.0
 
 
 class Geoid:
-    """Reads only the four grid points round each place."""
+    """A geoid grid file. It reads only the four grid points round each place."""
 
     def __init__(self, path: Path) -> None:
-        self.name = f"EGM96 ({path.name})" if str(path) in _EGM96_PLACES else str(path)
+        self.name = f"EGM96 ({path.name})" if str(path) in _EGM96_PATHS else str(path)
         try:
             with open(path, "rb") as file:
                 head, size = file.read(4096), os.fstat(file.fileno()).st_size
@@ -49,7 +49,7 @@ class Geoid:
         self._grid = np.memmap(path, kind, "r", start, (rows, columns))
 
     def height_m(self, latitude_deg: float, longitude_deg: float) -> float:
-        """Above the ellipsoid, by bilinear interpolation; NaN outside the grid."""
+        """The geoid's height above the ellipsoid, by bilinear interpolation; NaN outside the grid."""
         rows, columns = self._grid.shape
         row = (latitude_deg - self._corner_deg[0]) / self._steps_deg[0]
         column = (longitude_deg - self._corner_deg[1]) % 360 / self._steps_deg[1]
@@ -67,11 +67,11 @@ class Geoid:
 
 def installed_geoid() -> Geoid | None:
     """EGM96 from the system's PROJ or GeographicLib data, if it has them."""
-    return next((Geoid(Path(place)) for place in _EGM96_PLACES if os.path.exists(place)), None)
+    return next((Geoid(Path(path)) for path in _EGM96_PATHS if os.path.exists(path)), None)
 
 
 def open_geoid(name: str) -> Geoid:
-    """`name` is "egm96" or a grid file."""
+    """The geoid that `name` stands for: "egm96" or a grid file."""
     geoid = installed_geoid() if name.lower() == EGM96 else Geoid(Path(name).expanduser())
     if geoid is None:
         raise InputError(

@@ -31,7 +31,7 @@ def scratch_folder() -> Path:
 
 
 def copy_of_pipe(path: str) -> Path:
-    """The same copy for every call that names the same pipe."""
+    """A temporary file with all that a pipe brought. Every call that names the same pipe gets the same copy."""
     if path in (STANDARD_INPUT, "/dev/stdin"):
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("standard input: nothing is piped into it")

@@ -52,9 +52,11 @@ class Source:
         self._limit_bytes = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * self.size)
 
     def error(self, cause: str) -> InputError:
+        """An InputError that names this file, for the caller to raise."""
         return InputError(f"{self.path}: {cause}")
 
     def note(self, problem: str) -> None:
+        """Adds to `problems`, once."""
         if problem not in self.problems:
             self.problems.append(problem)
 
@@ -111,6 +113,7 @@ class Source:
         return self.split(self.text())
 
     def split(self, blocks: Iterator[str]) -> Iterator[str]:
+        """The lines of blocks such as `text` gives, without their ends."""
         return chain.from_iterable(map(self._split_block, blocks))
 
     def _split_block(self, block: str) -> list[str]:
@@ -161,7 +164,7 @@ class Source:
         return stack.enter_context(archive.open(entry))
 
     def _uncompressed(self, stream: Any, stack: ExitStack) -> Any:
-        """The .Z decoder cannot be paused, so it writes to a temporary file."""
+        """Unpacks Unix compress (.Z). The .Z decoder cannot be paused, so it writes to a temporary file."""
         import tempfile
 
         try:
@@ -191,6 +194,7 @@ def zip_members(archive: Any) -> list[str]:
 
 
 def is_archive_error(error: Exception) -> bool:
+    """Whether reading or unpacking a damaged file may have raised this."""
     import lzma
     import zipfile
 

@@ -1,4 +1,4 @@
-"""Addresses of links. Nothing here lets a password reach a message or a repr."""
+"""Parses the addresses of links. Nothing here lets a password reach a message or a repr."""
 
 import re
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ _OPTIONS = {"version=1", "version=2", "gga=on", "gga=off"}
 
 @dataclass(frozen=True)
 class DeviceAddress:
+    """A serial port, with its baud rate if one was given."""
+
     path: str  # or "auto"
     baud: int | None = None
 
@@ -30,6 +32,8 @@ class DeviceAddress:
 
 @dataclass(frozen=True)
 class ServerAddress:
+    """A TCP server or an NTRIP caster. `str()` leaves the credentials out."""
+
     scheme: str
     host: str
     port: int
@@ -45,7 +49,10 @@ class ServerAddress:
 
 
 def parse_address(text: str) -> DeviceAddress | ServerAddress:
-    """`str()` of the result is safe to show. Errors never quote the text, which may hold a password anywhere."""
+    """Parses the address of a device, a TCP server or a caster.
+
+    `str()` of the result is safe to show. Errors never quote the text, which may hold a password anywhere.
+    """
     text = text.strip()
     if len(text) > MAX_ADDRESS_LENGTH:
         raise InputError(f"The address is longer than {MAX_ADDRESS_LENGTH} characters.")

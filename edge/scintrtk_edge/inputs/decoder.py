@@ -61,7 +61,7 @@ class StreamDecoder:
 
     @property
     def near_time_s(self) -> float | None:
-        """Follows the stream."""
+        """The approximate GPS time, which follows the stream."""
         return self._clock.near_s
 
     @near_time_s.setter
@@ -93,6 +93,7 @@ class StreamDecoder:
         return counts
 
     def feed(self, data: bytes) -> list[Item]:
+        """The epochs, sites and ephemerides that these bytes complete."""
         self._is_cut = False
         self._head += data[: _SAMPLE_BYTES - len(self._head)]
         self._tail = (self._tail + data[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:]
@@ -149,7 +150,10 @@ class StreamDecoder:
         return found
 
     def _other_format(self) -> str | None:
-        """Judged by the latest bytes, so that a caster's change of format is named too."""
+        """Names the format if it is not ours.
+
+        It goes by the latest bytes, so that a caster's change of format is named too.
+        """
         unread_bytes = _FOREIGN_SHARE * len(self._tail)
         if self._framer.skipped_bytes <= unread_bytes:
             return None

@@ -20,11 +20,13 @@ _UNFINISHED_SENTENCE = re.compile(rb"\$[ -#%-~]{0,2006}\r?\Z")
 
 
 def rtcm_type(frame: bytes) -> int:
-    """0 for the empty frame that some casters send to keep a link open."""
+    """A frame's message number; 0 for the empty frame that some casters send to keep a link open."""
     return frame[3] << 4 | frame[4] >> 4 if len(frame) > 7 else 0
 
 
 class MixedFramer(UbxFramer):
+    """Finds UBX, RTCM 3 and NMEA frames with a right checksum in one stream."""
+
     def _find(self, buffer: bytes, start: int) -> int:
         match = _START.search(buffer, start)
         return match.start() if match else len(buffer)
@@ -52,7 +54,10 @@ class MixedFramer(UbxFramer):
         return length > SHORT_FRAME_BYTES and not self._is_expected(buffer, start)
 
     def _is_expected(self, buffer: bytes, start: int) -> bool:
-        """Makers also use message numbers outside the standard's ranges, but most such starts are chance."""
+        """Whether the message number is a standard one.
+
+        Makers also use message numbers outside the standard's ranges, but most such starts are chance.
+        """
         if buffer[start] != RTCM_START or start + 5 > len(buffer):
             return True
         return _is_standard(buffer[start + 3] << 4 | buffer[start + 4] >> 4)
@@ -68,12 +73,15 @@ class MixedFramer(UbxFramer):
 
 
 def _is_standard(number: Any) -> Any:
-    """For one message number or an array of them."""
+    """Whether a message number, or each in an array, lies in the standard's ranges."""
     return (number >= 1001) & (number < 1400) | (number > 4000)
 
 
 def _sure_ubx(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Short frames. Both Fletcher sums of any stretch follow from running sums of the whole buffer."""
+    """The starts and ends of the short intact frames.
+
+    Both Fletcher sums of any stretch follow from running sums of the whole buffer.
+    """
     starts = (data[:-6] == UBX_START).nonzero()[0]
     starts = starts[data[starts + 1] == 0x62]
     kind, length = _two_bytes(data, starts + 2, starts + 3), 8 + _two_bytes(data, starts + 5, starts + 4)
@@ -127,7 +135,10 @@ def _rtcm_length(header: bytes) -> int:
 
 
 def _rtcm_crc(frame: bytes) -> int:
-    """The CRC is linear, so it is the exclusive or of what each byte adds at its distance from the end."""
+    """A frame's CRC-24Q.
+
+    It is linear, so it is the exclusive or of what each byte adds at its distance from the end.
+    """
     if len(frame) < 40:
         return crc24q(frame)
     table, rows = _crc_by_distance()

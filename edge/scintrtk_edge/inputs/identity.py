@@ -8,7 +8,7 @@ DESCRIPTOR_TYPES = (1008, 1033)
 
 
 class Identity(NamedTuple):
-    """Each is empty if the stream has not stated it."""
+    """A receiver's description of itself. Each field is empty if the stream has not stated it."""
 
     serial: str = ""
     model: str = ""
@@ -17,7 +17,7 @@ class Identity(NamedTuple):
 
 
 def from_mon_ver(frame: bytes) -> Identity:
-    """The software's version, the hardware's, and then lines of 30 bytes such as MOD=ZED-F9P."""
+    """Reads MON-VER: the software's version, the hardware's, and then lines of 30 bytes such as MOD=ZED-F9P."""
     payload = frame[6:-2]
     lines = [_text(payload[start : start + 30]).partition("=") for start in range(40, len(payload), 30)]
     stated = {name: value for name, _, value in lines}
@@ -26,7 +26,10 @@ def from_mon_ver(frame: bytes) -> Identity:
 
 @lru_cache(maxsize=8)  # some stations repeat them every second
 def from_descriptors(frame: bytes, known: Identity) -> Identity:
-    """Each text follows its length: the antenna, a set-up byte, the antenna's serial, and in 1033 the receiver's."""
+    """Reads RTCM 1008 or 1033, keeping from `known` the receiver if the message names none.
+
+    Each text follows its length: the antenna, a set-up byte, the antenna's serial, and in 1033 the receiver's.
+    """
     rest = frame[6:-3]
     texts: list[str] = []
     while rest and len(texts) < 5:

@@ -23,7 +23,9 @@ class LinkError(Exception):
 
 
 class Link:
-    """One thread calls `read` in a loop; any thread may look at the attributes or call `close`.
+    """A source of bytes that reconnects by itself.
+
+    One thread calls `read` in a loop; any thread may look at the attributes or call `close`.
 
     name: the address without credentials.
     state: "connecting", "configuring", "connected", "waiting" (before another attempt) or "closed".
@@ -125,7 +127,7 @@ class Link:
             yield b""
 
     def _clock_s(self) -> float:
-        """Runs only inside `read`, so that a slow caller is not mistaken for a silent source."""
+        """A clock that runs only inside `read`, so that a slow caller is not mistaken for a silent source."""
         return time.monotonic() - self._away_s
 
     def _mark_connected(self) -> None:

@@ -14,8 +14,8 @@ from ..core.gnss.epoch import Epoch
 
 _SAME_INSTANT_S = 0.02  # under half the shortest interval between epochs
 _MAX_CLOCK_S = 0.1
-_RAWX_PATIENCE_S = 10.0
-_MAX_COASTING_S = 60.0
+_RAWX_TIMEOUT_S = 10.0
+_MAX_EXTRAPOLATION_S = 60.0
 _SAME_CODE_M = 0.05  # two receivers differ by their code noise, even on one antenna
 _SAME_PLACE_M = 3.0
 _SAME_PHASE_CYCLES = 0.1
@@ -24,7 +24,11 @@ _OWN_ARC_MARK_S = 0.0001  # keeps the start of an RTCM arc from equalling that o
 
 
 class Merger:
-    """is_same_receiver: None until an instant has come both ways. is_elsewhere: the RTCM is from another place."""
+    """Merges the RAWX and RTCM epochs of one stream, giving each instant once.
+
+    is_same_receiver: None until an instant has come both ways.
+    is_elsewhere: the RTCM is from another place.
+    """
 
     def __init__(self) -> None:
         self.is_same_receiver: bool | None = None
@@ -40,9 +44,11 @@ class Merger:
         self._links: dict[str, tuple[float, float, float]] = {}  # RTCM arc, RAWX arc, RAWX minus RTCM phase in m
 
     def is_after(self, rawx: Epoch, rtcm_time_s: float) -> bool:
+        """Whether a RAWX epoch is of a later instant than an RTCM time tag."""
         return rawx.time_s - self._clock[1] - rtcm_time_s > _SAME_INSTANT_S
 
     def add_rawx(self, epoch: Epoch) -> list[Epoch]:
+        """Takes a RAWX epoch, and gives the epochs that are now due."""
         self._recent.append(epoch)
         if self._last_rtcm is None:
             return [epoch]
@@ -55,6 +61,7 @@ class Merger:
         return epochs
 
     def add_rtcm(self, epoch: Epoch) -> list[Epoch]:
+        """Takes an RTCM epoch, and gives the epochs that are now due. It may be held back for its RAWX."""
         epochs = self.flush()
         is_first, self._last_rtcm = self._last_rtcm is None, epoch
         close = [rawx for rawx in self._recent if abs(rawx.time_s - epoch.time_s) <= _MAX_CLOCK_S]
@@ -72,7 +79,7 @@ class Merger:
             return []
         if self.is_same_receiver:
             epoch = self._as_rawx(epoch)
-            if 0 <= self._delivered_s + _SAME_INSTANT_S - epoch.time_s < _MAX_COASTING_S:
+            if 0 <= self._delivered_s + _SAME_INSTANT_S - epoch.time_s < _MAX_EXTRAPOLATION_S:
                 return []
             self.filled_epochs += 1
         elif self._has_rawx_near(epoch):
@@ -81,7 +88,7 @@ class Merger:
         return [epoch]
 
     def _has_rawx_near(self, epoch: Epoch) -> bool:
-        return bool(self._recent) and abs(epoch.time_s - self._recent[-1].time_s) < _RAWX_PATIENCE_S
+        return bool(self._recent) and abs(epoch.time_s - self._recent[-1].time_s) < _RAWX_TIMEOUT_S
 
     def _pair(self, rawx: Epoch, rtcm: Epoch) -> bool:
         """Whether these are of one instant; if so, learn how they relate."""
@@ -113,24 +120,30 @@ class Merger:
 
     def _follow_clock(self, time_s: float, clock_s: float) -> None:
         last_time_s, last_clock_s, drift = self._clock
-        if 0 < time_s - last_time_s < _MAX_COASTING_S and abs(clock_s - last_clock_s) < 0.0005:  # no clock reset
+        if 0 < time_s - last_time_s < _MAX_EXTRAPOLATION_S and abs(clock_s - last_clock_s) < 0.0005:  # no clock reset
             drift = (clock_s - last_clock_s) / (time_s - last_time_s)
         self._clock = (time_s, clock_s, drift)
 
     def _link(
         self, names: list[str], rtcm_arcs: np.ndarray, rawx_arcs: np.ndarray, phase_m: np.ndarray, cycle_m: np.ndarray
     ) -> None:
-        """The constants are whole quarter cycles. Rounding to them keeps one epoch's noise out of the others."""
+        """Learns each signal's constant phase offset between RTCM and RAWX.
+
+        The constants are whole quarter cycles. Rounding to them keeps one epoch's noise out of the others.
+        """
         offset_m = np.round(4 * phase_m / cycle_m) * cycle_m / 4
         fits = np.abs(phase_m - offset_m) < _SAME_PHASE_CYCLES * cycle_m
         links = zip(rtcm_arcs.tolist(), rawx_arcs.tolist(), offset_m.tolist(), strict=True)
         self._links.update(compress(zip(names, links, strict=True), fits.tolist()))
 
     def _as_rawx(self, epoch: Epoch) -> Epoch:
-        """A clock error moves tag, code and phase alike, so an imperfect guess of it harms nothing."""
+        """An RTCM epoch with the RAWX clock and phase offsets put back.
+
+        A clock error moves tag, code and phase alike, so an imperfect guess of it harms nothing.
+        """
         clock_time_s, clock_s, drift = self._clock
         age_s = epoch.time_s - clock_time_s
-        time_s = epoch.time_s + clock_s + drift * min(max(age_s, 0.0), _MAX_COASTING_S)
+        time_s = epoch.time_s + clock_s + drift * min(max(age_s, 0.0), _MAX_EXTRAPOLATION_S)
         clock_m = (time_s - epoch.time_s) * LIGHT_M_S
         start_s, offset_m = self._continued_arcs(epoch)
         return Epoch(
@@ -139,7 +152,7 @@ class Merger:
             epoch.frequency_hz,
             epoch.code_m + clock_m,
             epoch.phase_m + clock_m + offset_m,
-            epoch.doppler_hz - epoch.frequency_hz * (drift if age_s < _MAX_COASTING_S else 0.0),
+            epoch.doppler_hz - epoch.frequency_hz * (drift if age_s < _MAX_EXTRAPOLATION_S else 0.0),
             epoch.cn0_dbhz,
             start_s,
             epoch.half_cycle_open,

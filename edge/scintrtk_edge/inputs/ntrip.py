@@ -35,7 +35,10 @@ class Refused(LinkError):
 
 
 def request(address: ServerAddress, gga: bytes = b"") -> bytes:
-    """Every part that comes from outside is escaped, encoded or was checked when the address was parsed."""
+    """The HTTP request for a mountpoint.
+
+    Every part that comes from outside is escaped, encoded or was checked when the address was parsed.
+    """
     lines = [
         f"GET /{quote(address.mountpoint, safe='/+,=:()')} HTTP/1.{address.version - 1}",
         f"Host: {host_and_port(address.host, address.port)}",
@@ -52,7 +55,9 @@ def request(address: ServerAddress, gga: bytes = b"") -> bytes:
 
 
 class NtripLink(Link):
-    """`gga` returns the rover's latest GGA sentence, or None while it has no position.
+    """A link to a caster's mountpoint.
+
+    `gga` returns the rover's latest GGA sentence, or None while it has no position.
 
     mountpoints: the source table, if the caster has sent one. An address without a mountpoint asks for it.
     """
@@ -98,7 +103,7 @@ class NtripLink(Link):
                 raise Refused(str(error)) from None
 
     def _position(self) -> bytes:
-        """One printable line, so that nothing else can ride along into the request."""
+        """The rover's GGA as one printable line, so that nothing else can ride along into the request."""
         lines = ((self._gga and self._gga()) or "").split()
         return f"{lines[0]}\r\n".encode() if lines and lines[0].isascii() and lines[0].isprintable() else b""
 

@@ -16,7 +16,10 @@ _ICY_HEADER_START = re.compile(rb"(?:[A-Za-z][A-Za-z-]{0,40}(?::(?: [ -~\x80-\xf
 
 
 class Reply:
-    """`status` is None until the header is in. `feed` returns the body with any chunk framing removed."""
+    """A caster's reply, parsed as it arrives.
+
+    `status` is None until the header is in. `feed` returns the body with any chunk framing removed.
+    """
 
     def __init__(self) -> None:
         self.status: int | None = None
@@ -132,6 +135,8 @@ class Reply:
 
 
 class Mountpoint(NamedTuple):
+    """One STR record of a source table."""
+
     name: str
     format: str
     latitude_deg: float | None

@@ -45,7 +45,10 @@ _TRIMBLE_OBSERVATIONS = (0x55, 0x57)  # RT17 and RT27; the packets of CMR, CMR+ 
 
 
 def name_other_format(head: bytes, tail: bytes) -> str | None:
-    """What data that begins with `head` and ends with `tail` is, to follow the words "the data is"."""
+    """Names the format of data that begins with `head` and ends with `tail`, or gives None.
+
+    The name is to follow the words "the data is".
+    """
     for pattern, name in _HEADS:
         if re.search(pattern, head):
             return name

@@ -11,6 +11,8 @@ _PROTOCOLS = {UBX_START: "ubx", RTCM_START: "rtcm", ord("$"): "nmea"}
 
 
 class Piece(NamedTuple):
+    """One intact frame, or the bytes between two."""
+
     protocol: str  # "ubx", "rtcm", "nmea" or "damage"
     data: bytes
 
@@ -20,17 +22,18 @@ class Piece(NamedTuple):
 
     @property
     def payload(self) -> bytes:
-        """Of a UBX frame."""
+        """The payload, if this is a UBX frame."""
         return self.data[6:-2]
 
 
 def ubx_frame(ubx_id: bytes, payload: bytes = b"") -> bytes:
+    """A whole frame from class and id, with its length and checksum."""
     body = ubx_id + len(payload).to_bytes(2, "little") + payload
     return SYNC + body + bytes(checksum(body))
 
 
 class Splitter:
-    """The pieces, joined and followed by `unfinished`, are the input."""
+    """Splits a stream into pieces. The pieces, joined and followed by `unfinished`, are the input."""
 
     def __init__(self) -> None:
         self._framer = MixedFramer()

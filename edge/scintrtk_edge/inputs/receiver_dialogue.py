@@ -16,6 +16,8 @@ _LONGEST_BACKLOG_BYTES = 16384
 
 @dataclass(frozen=True)
 class Identity:
+    """A receiver's model, firmware and protocol version, as it answers when asked."""
+
     model: str
     firmware: str
     protocol: float
@@ -29,7 +31,7 @@ class Identity:
 
 
 def parse_identity(payload: bytes) -> Identity:
-    """From MON-VER: a software and a hardware version, then lines of 30 bytes such as PROTVER=27.31."""
+    """Reads MON-VER: a software and a hardware version, then lines of 30 bytes such as PROTVER=27.31."""
     fields = [payload[:30], payload[30:40], *(payload[at : at + 30] for at in range(40, len(payload), 30))]
     software, hardware, *lines = (re.sub(rb"[^ -~]", b"", field.split(b"\0")[0]).decode() for field in fields)
     facts = dict(re.findall(r"^(MOD|FWVER|PROTVER)[= ](.+)$", "\n".join(lines), re.MULTILINE))
@@ -39,7 +41,10 @@ def parse_identity(payload: bytes) -> Identity:
 
 
 class Dialogue:
-    """heard: whether any valid frame has come since `restart`, which proves the baud rate right."""
+    """Sends polls and commands on a serial port, and waits for their answers.
+
+    heard: whether any valid frame has come since `restart`, which proves the baud rate right.
+    """
 
     def __init__(self, port: SerialPort, clock_s: Callable[[], float]) -> None:
         self.port = port
@@ -47,13 +52,14 @@ class Dialogue:
         self.restart()
 
     def restart(self, baud: int | None = None) -> None:
+        """Forgets what was heard, and changes the port's baud rate if one is given."""
         if baud and baud != self.port.baud:
             self.port.set_baud(baud)
         self.heard = False
         self._splitter = Splitter()
 
     def listen(self, wanted: Callable[[Piece], bool], duration_s: float) -> Steps[Piece | None]:
-        """The first valid frame that is wanted."""
+        """Waits up to `duration_s` for the first valid frame that is wanted."""
         end_s = self._clock_s() + duration_s
         while True:
             data = self.port.read()
@@ -72,7 +78,7 @@ class Dialogue:
         yield from self.listen(lambda _: False, duration_s)
 
     def identify(self) -> Steps[Identity | None]:
-        """Gives up quickly unless frames show that the baud rate is right."""
+        """Polls MON-VER. Gives up quickly unless frames show that the baud rate is right."""
 
         def is_version(piece: Piece) -> bool:
             return piece.ubx_id == MON_VER and len(piece.payload) >= 40
@@ -84,15 +90,18 @@ class Dialogue:
         return parse_identity(answer.payload) if answer else None
 
     def command(self, frame: bytes) -> Steps[bool | None]:
-        """Whether it was accepted; None if a receiver that is still there ignored it."""
+        """Sends a command, and gives whether it was accepted; None if a receiver that is still there ignored it."""
         answer = yield from self._ask(frame, lambda piece: piece.ubx_id in (ACK, NAK) and piece.payload == frame[2:4])
         if answer:
             return answer.ubx_id == ACK
-        yield from self._insist_on_presence()
+        yield from self._check_still_there()
         return None
 
     def poll(self, frame: bytes, tries: int = 1) -> Steps[bytes | None]:
-        """The payload of the reply; None if refused, or ignored by a receiver that is still there."""
+        """Sends a poll, and gives the payload of the reply.
+
+        That is None if refused, or ignored by a receiver that is still there.
+        """
         ubx_id = frame[2:4]
         replies: list[bytes] = []
 
@@ -103,19 +112,19 @@ class Dialogue:
             return piece.ubx_id in (ACK, NAK) and piece.payload == ubx_id
 
         if not ((yield from self._ask(frame, is_end, tries)) or replies):
-            yield from self._insist_on_presence()
+            yield from self._check_still_there()
         return replies[-1] if replies else None
 
-    def _insist_on_presence(self) -> Steps[None]:
+    def _check_still_there(self) -> Steps[None]:
         self.restart()
         if not ((yield from self.identify()) or (yield from self.identify())):
             raise LinkError("The receiver stopped answering while it was being set up.")
 
     def _ask(self, frame: bytes, is_answer: Callable[[Piece], bool], tries: int = 2) -> Steps[Piece | None]:
         # On a saturated line the answer queues behind the data.
-        patience_s = _ANSWER_S + min(2.0, 10 * _LONGEST_BACKLOG_BYTES / self.port.baud) / 2
+        timeout_s = _ANSWER_S + min(2.0, 10 * _LONGEST_BACKLOG_BYTES / self.port.baud) / 2
         for _ in range(tries):
             self.port.write(frame)
-            if answer := (yield from self.listen(is_answer, patience_s)):
+            if answer := (yield from self.listen(is_answer, timeout_s)):
                 return answer
         return None

@@ -52,13 +52,18 @@ def _message_names(keys: list[int]) -> set[str]:
 
 
 def uart2_output_command(is_on: bool) -> bytes:
-    """From the factory, UART2 obeys UBX but does not send it."""
+    """The VALSET that switches UBX output on UART2. From the factory, UART2 obeys UBX but does not send it."""
     return _valset({_key("UART2OUTPROT_UBX"): is_on})
 
 
 class KeySetup(Setup):
+    """Sets a receiver up with CFG-VALGET and CFG-VALSET."""
+
     def _read(self, key: int, skip: int = 0) -> Steps[dict[int, int]]:
-        """A key, or 64 of a group. It is asked twice, because a receiver with no output misses one poll in ten."""
+        """Reads a key, or 64 of a group.
+
+        It is asked twice, because a receiver with no output misses one poll in ten.
+        """
         reply = yield from self._dialogue.poll(ubx_frame(_VALGET, struct.pack("<2xHI", skip, key)), tries=2)
         return dict(_items(reply or b""))
 
@@ -134,7 +139,7 @@ class KeySetup(Setup):
         return accepted
 
     def _enable_l5(self) -> Steps[None]:
-        """GPS L5 is broadcast as unhealthy and so ignored by default."""
+        """Enables GPS L5, which is broadcast as unhealthy and so ignored by default."""
         tracked = yield from self._get("SIGNAL_GPS_L5_ENA")
         if tracked == 0 and (yield from self._get("SIGNAL_GPS_L2C_ENA")) and "X20" not in self._identity.model:
             return  # an F9 has one second band, and the user's choice of it stands
@@ -144,7 +149,7 @@ class KeySetup(Setup):
             self._request.warn("The receiver did not accept the GPS L5 health override, so it may leave L5 out.")
 
     def _enable_b1i(self) -> Steps[None]:
-        """B1I is the one BeiDou signal that every satellite sends and every base tracks."""
+        """Enables B1I, the one BeiDou signal that every satellite sends and every base tracks."""
         is_missing = (yield from self._get("SIGNAL_BDS_ENA")) and (yield from self._get("SIGNAL_BDS_B1_ENA")) == 0
         if is_missing and not (yield from self._enable_signal("BDS_B1")):
             self._request.note("The receiver did not accept BeiDou B1I, so it may share no BeiDou signal with a base.")

@@ -33,6 +33,8 @@ def _name(ubx_id: bytes) -> str:
 
 
 class LegacySetup(Setup):
+    """Sets a receiver up with CFG-MSG, CFG-RATE, CFG-PRT and their like."""
+
     _port_settings = b""
 
     def _set(self, ubx_id: bytes, payload: bytes, subject: bytes = b"") -> Steps[bool | None]:

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 
 class Limits(NamedTuple):
-    """rates_hz: the highest navigation rate with one, two, three and four constellations.
+    """The most that one model can deliver.
+
+    rates_hz: the highest navigation rate with one, two, three and four constellations.
 
     signals: the most that RXM-RAWX holds under an open sky.
     """
@@ -26,7 +28,7 @@ LIMITS = {
 
 
 def limits_of(model: str, firmware: str, has_valset: bool) -> Limits:
-    """For the names in MON-VER. A model that is not in the table counts as the slowest of its generation."""
+    """The limits for the names in MON-VER. A model that is not in the table counts as the slowest of its generation."""
     if not has_valset:
         return LIMITS["M8T"]
     if "X20" in model:

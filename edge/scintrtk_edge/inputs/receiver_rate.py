@@ -14,7 +14,11 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 3600.0, 86400.0
 
 
 def needed_baud(signals: int, rate_hz: float) -> int:
-    """Ten bits a byte, for RAWX and for navigation data, which takes up to 16 bytes a second a signal in real logs."""
+    """The baud rate that raw data takes.
+
+    That is ten bits a byte, for RAWX and for navigation data, which takes up to 16 bytes a second a signal in real
+    logs.
+    """
     return round(10 * (rate_hz * (24 + 32 * signals) + 16 * signals))
 
 
@@ -29,7 +33,10 @@ def carried_rate_hz(signals: int, baud: int) -> float:
 
 
 class RateChange(NamedTuple):
-    """reason: "shortfall"; "no help", when a lower rate lost as much; or "retry", to see if the cause has gone."""
+    """A measurement rate to change to.
+
+    reason: "shortfall"; "no help", when a lower rate lost as much; or "retry", to see if the cause has gone.
+    """
 
     rate_hz: float
     reason: str
@@ -67,6 +74,7 @@ class RateGovernor:
         self._epochs = 0
 
     def add(self, time_of_week_s: float) -> None:
+        """Takes an epoch's time tag, and sets `due` if the rate should change."""
         step_s, self._last_s = time_of_week_s - self._last_s, time_of_week_s
         if self.due or not 0 < step_s < _OUTAGE_S:
             return
@@ -83,7 +91,10 @@ class RateGovernor:
             self.due = RateChange(self._wanted_hz, "retry")
 
     def _answer_shortfall(self, delivered_hz: float) -> RateChange | None:
-        """A lower rate cures an overload. It does not cure a bad cable, and would then only cost more data."""
+        """The change that a shortfall calls for, if any.
+
+        A lower rate cures an overload. It does not cure a bad cable, and would then only cost more data.
+        """
         if self._lowered_from and self._age_s < _SAME_CAUSE_S:
             earlier_hz, earlier_loss = self._lowered_from
             if 1 - delivered_hz / self._rate_hz > earlier_loss / 2:

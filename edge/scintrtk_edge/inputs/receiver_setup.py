@@ -19,7 +19,9 @@ _NAMED_MESSAGES = 6
 
 @dataclass(frozen=True)
 class Request:
-    """rate_hz: None leaves the choice to set-up.
+    """What set-up is asked to do.
+
+    rate_hz: None leaves the choice to set-up.
 
     temporary: the settings will be put back, so base mode stays: switching it on again would restart a survey.
     """
@@ -45,7 +47,7 @@ class Undo:
 
 
 class Setup:
-    """The order of the steps. Subclasses say how each is done.
+    """Configures a receiver. This class has the order of the steps, and subclasses say how each is done.
 
     port_name: the receiver's port that we are on.
     wanted_hz: the rate that was given or chosen, unless the receiver refused it.
@@ -65,7 +67,9 @@ class Setup:
         self._undo = undo
 
     def apply(self, at_most_hz: float | None = None) -> Steps[None]:
-        """Raw output comes last, so that it never competes with acknowledgements for a line that is still slow.
+        """Configures the receiver.
+
+        Raw output comes last, so that it never competes with acknowledgements for a line that is still slow.
 
         at_most_hz: where an earlier connection had to step down to.
         """
@@ -90,7 +94,7 @@ class Setup:
             self._request.warn("The receiver did not acknowledge the request for RXM-RAWX.")
 
     def set_rate(self, asked_hz: float) -> Steps[None]:
-        """A rate that is refused gives way to the next lower one."""
+        """Sets the measurement rate. A rate that is refused gives way to the next lower one."""
         for rate_hz in (asked_hz, *(rate for rate in RATES_HZ if rate < asked_hz)):
             # On a saturated line the acknowledgement may be lost. `is_in_force` finds out if the command was too.
             if (yield from self._set_period(round(1000 / rate_hz))) is not False:
@@ -102,7 +106,10 @@ class Setup:
             self._request.warn(f"The receiver did not accept {asked_hz:g} Hz and runs at {instead}.")
 
     def is_in_force(self) -> Steps[bool]:
-        """False after a reboot, to factory settings or to saved ones with another rate. A lost reply proves nothing."""
+        """Whether the receiver still has our settings.
+
+        It has not after a reboot, to factory settings or to saved ones with another rate. A lost reply proves nothing.
+        """
         if (yield from self._raw_is_enabled()) is False:
             return False
         return not self.rate_hz or (yield from self._period_ms()) in (None, round(1000 / self.rate_hz))
@@ -183,7 +190,10 @@ class Setup:
             )
 
     def _leave_base_mode(self, is_shared: bool) -> Steps[None]:
-        """In base mode the receiver solves its clock from a stored position, which is wrong once it has been moved."""
+        """Switches base mode (TMODE) off, or says why not.
+
+        In base mode the receiver solves its clock from a stored position, which is wrong once it has been moved.
+        """
         if not (command := (yield from self._command_to_end_base_mode())):
             return
         if is_shared:
@@ -212,7 +222,7 @@ class Setup:
         raise NotImplementedError
 
     def _count_constellations(self) -> Steps[int]:
-        """Of GPS, Galileo, BeiDou and GLONASS. One that cannot be read counts as in use."""
+        """How many of GPS, Galileo, BeiDou and GLONASS are in use. One that cannot be read counts as in use."""
         raise NotImplementedError
 
     def _find_port(self) -> Steps[None]:
@@ -244,6 +254,7 @@ class Setup:
 
 
 def faster_line_advice(is_fixed: bool, baud: int) -> str:
+    """A sentence on how to get a faster line. `is_fixed` if the user gave the baud rate."""
     if is_fixed and baud < _FAST_BAUDS[-1]:
         return "Leave the baud rate out so that it can be raised, or use USB."
     return "The receiver's USB port has no such limit."

@@ -16,7 +16,7 @@ _RATE_WINDOW_S = 5.0
 
 
 class ReceiverWatch:
-    """Feed it a stream in any portions.
+    """Reads a receiver's health messages out of its stream, which may come in any portions.
 
     overflows: "txbuf alloc" messages, each of which means that the receiver threw output away.
     antenna_fault: "short-circuited", "disconnected" or None.

@@ -39,7 +39,10 @@ class Rival(NamedTuple):
 
 
 def find_rival(device: str) -> Rival | None:
-    """The likeliest one. Most programs take no lock, so the lock alone would miss them."""
+    """The other process that most likely has the port.
+
+    Most programs take no lock, so the lock alone would miss them.
+    """
     return min(_rivals(device), key=lambda rival: ("holds", "names", "runs").index(rival.evidence), default=None)
 
 
@@ -76,6 +79,7 @@ def _target(symlink: str) -> str | None:
 
 
 def explain_open_failure(path: str, error: Exception, rival: Rival | None) -> str:
+    """Why a port could not be opened, and what to do about it."""
     code = getattr(error, "errno", None)
     if code == errno.ENOENT:
         return f"{path} does not exist. Is the receiver plugged in?"

@@ -22,7 +22,7 @@ _GARBAGE_BYTES = 200
 
 
 class SerialLink(Link):
-    """`ports` is a path, or a function that lists the paths to search.
+    """A link to a serial port. `ports` is a path, or a function that lists the paths to search.
 
     port, baud: where the receiver was found.
     identity, setup: None unless the receiver was asked and answered.
@@ -70,7 +70,10 @@ class SerialLink(Link):
                 self._undo = Undo()
 
     def _restore(self, setup: Setup, path: str) -> bool:
-        """On a connection of its own, since the last one may have been closed anywhere, even between two baud rates."""
+        """Puts the receiver's settings back.
+
+        It uses a connection of its own, since the last one may have been closed anywhere, even between two baud rates.
+        """
 
         def steps(dialogue: Dialogue) -> Steps[bool]:
             for _ in self._tune(dialogue):
@@ -105,7 +108,10 @@ class SerialLink(Link):
         raise LinkError(" ".join(problems) or "No receiver was found on USB or /dev/serial0. Is it plugged in?")
 
     def _serve(self, dialogue: Dialogue, stay: bool) -> Steps[None]:
-        """With `stay`, the port is kept open through silence, since reopening it would throw bytes away."""
+        """Finds the receiver on one port and reads it.
+
+        With `stay`, the port is kept open through silence, since reopening it would throw bytes away.
+        """
         while True:
             self.state = "connecting"
             bytes_before = self.bytes_read
@@ -193,7 +199,7 @@ class SerialLink(Link):
         self._mark_connected()
 
     def _follow_raw_data(self, dialogue: Dialogue) -> Steps[None]:
-        """Returns when the receiver has lost its configuration or no longer answers."""
+        """Reads until the receiver has lost its configuration or no longer answers."""
         assert self.setup and self.identity
         while self.setup.raw_refused:
             self._report(f"The {self.identity.model} refuses to send raw data (RXM-RAWX). Use an M8T, M8P, F9 or X20.")
@@ -225,7 +231,7 @@ class SerialLink(Link):
                 epoch_s = self._clock_s()
 
     def _change_rate(self, setup: Setup, change: RateChange) -> Steps[float]:
-        """Returns the rate that is then in force."""
+        """Makes and reports a change, and returns the rate that is then in force."""
         arrived = f"Only {change.delivered_hz:.1f} of {setup.rate_hz:g} epochs a second arrived"
         if change.reason == "retry":
             self._note(f"Trying {change.rate_hz:g} Hz again.")
@@ -249,7 +255,7 @@ class SerialLink(Link):
         return bool(throughput and self.setup and throughput[0] < 0.6 * (self.setup.rate_hz or 0))
 
     def _has_lost_setup(self, dialogue: Dialogue) -> Steps[bool | None]:
-        """None if the receiver does not answer."""
+        """Whether the receiver has lost its configuration; None if it does not answer."""
         assert self.setup
         dialogue.restart()
         if not (yield from dialogue.identify()):
@@ -278,7 +284,10 @@ class SerialLink(Link):
         self._report(f"{dialogue.port.path} no longer makes sense at {self.baud} baud.")
 
     def _answers_now(self, dialogue: Dialogue) -> Steps[bool]:
-        """A receiver that was deaf while it started up still needs configuring, unless raw data flows anyway."""
+        """Whether a receiver that did not answer does so now.
+
+        A receiver that was deaf while it started up still needs configuring, unless raw data flows anyway.
+        """
         epochs = self.watch.epochs
         yield from self._pass_on(dialogue, LAPSE_S)
         return self.watch.epochs == epochs and bool((yield from dialogue.identify()))

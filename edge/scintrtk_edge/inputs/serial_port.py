@@ -45,7 +45,7 @@ def wrong_port_hint(path: str) -> str:
 
 
 class SerialPort:
-    """Every failure is a LinkError.
+    """A serial port, opened for this process alone. Every failure is a LinkError.
 
     warning: about a program that may be reading the port too, where that cannot be known for sure.
     """
@@ -84,7 +84,7 @@ class SerialPort:
             raise LinkError(f"{self.path} cannot be set to {baud} baud, or was unplugged.") from None
 
     def can_do(self, baud: int) -> bool:
-        """Tried on the port, which is then set back."""
+        """Whether the adapter takes this rate. It is tried on the port, which is then set back."""
         old = self.baud
         try:
             self.set_baud(baud)

@@ -39,7 +39,7 @@ def _open_socket(host: str, port: int, tls: bool, result: Future[socket.socket])
 
 
 def connect(host: str, port: int, tls: bool = False) -> Steps[socket.socket]:
-    """A name look-up cannot be interrupted, so it runs in a thread that may be abandoned."""
+    """Opens a connection. A name look-up cannot be interrupted, so it runs in a thread that may be abandoned."""
     result: Future[socket.socket] = Future()
     threading.Thread(target=_open_socket, args=(host, port, tls, result), name="connect", daemon=True).start()
     try:
@@ -52,7 +52,7 @@ def connect(host: str, port: int, tls: bool = False) -> Steps[socket.socket]:
 
 
 def receive(connection: socket.socket) -> bytes:
-    """Waits up to WAIT_S. An empty read from the socket means closed, not quiet."""
+    """The next bytes, or b"" after WAIT_S. An empty read from the socket means closed, not quiet."""
     try:
         data = connection.recv(READ_BYTES)
     except TimeoutError:
@@ -84,6 +84,7 @@ class Silence:
         self._longest_pause_s = 0.0
 
     def hear(self, now_s: float) -> None:
+        """Notes that data has come."""
         if self.heard:
             self._longest_pause_s = max(self._longest_pause_s, now_s - self._last_s)
         else:
@@ -94,14 +95,19 @@ class Silence:
         return now_s - self._last_s
 
     def is_too_long(self, now_s: float) -> bool:
-        """A stream gets the most patience until it has run for a whole timeout, and so has shown its pauses."""
-        patience_s = _FIRST_TIMEOUTS * self._timeout_s
+        """Whether the present pause has outlasted the limit.
+
+        A stream gets the longest limit until it has run for a whole timeout, and so has shown its pauses.
+        """
+        limit_s = _FIRST_TIMEOUTS * self._timeout_s
         if self._last_s - self._first_s >= self._timeout_s:
-            patience_s = min(patience_s, max(self._timeout_s, _MISSED_PAUSES * self._longest_pause_s))
-        return self.length_s(now_s) > patience_s
+            limit_s = min(limit_s, max(self._timeout_s, _MISSED_PAUSES * self._longest_pause_s))
+        return self.length_s(now_s) > limit_s
 
 
 class TcpLink(Link):
+    """A link to a TCP server that sends a raw stream."""
+
     def __init__(self, host: str, port: int, timeout_s: float = NO_DATA_TIMEOUT_S) -> None:
         super().__init__(f"tcp://{host_and_port(host, port)}")
         self._server = (host, port)

@@ -15,7 +15,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def chunk(data: bytes) -> bytes:
-    """As HTTP's chunked encoding frames it."""
+    """The data as HTTP's chunked encoding frames it."""
     return b"%x\r\n%b\r\n" % (len(data), data)
 
 
@@ -38,6 +38,7 @@ class Clients:
         return len(self._is_chunked)
 
     def has_room(self) -> bool:
+        """Whether another client fits, after dropping those that have left."""
         with self._lock:
             if self.count >= MAX_CLIENTS:
                 for gone in [client for client in self._is_chunked if _has_hung_up(client)]:
@@ -45,6 +46,7 @@ class Clients:
             return self.count < MAX_CLIENTS
 
     def add(self, client: socket.socket, header: bytes = b"", is_chunked: bool = False) -> None:
+        """Takes a client on, and sends it `header` and the greeting."""
         client.setblocking(False)
         with contextlib.suppress(OSError):  # it may have left already; the next send finds out
             client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
@@ -59,7 +61,10 @@ class Clients:
                 self._send_to(client, chunk(data) if is_chunked else data)
 
     def discard_input(self) -> None:
-        """Rovers send their position again and again, and would block once their buffer is full."""
+        """Throws away what clients have sent.
+
+        Rovers send their position again and again, and would block once their buffer is full.
+        """
         with self._lock:
             for client in self._is_chunked:
                 _has_hung_up(client)
@@ -86,7 +91,10 @@ class Clients:
 
 
 class Broadcaster(Clients):
-    """Has no thread: clients are let in by `send` and `admit`, so each gets everything sent after it connected."""
+    """Sends a stream to the clients of a listening socket.
+
+    It has no thread: clients are let in by `send` and `admit`, so each gets everything sent after it connected.
+    """
 
     def __init__(self, listener: socket.socket) -> None:
         super().__init__()
@@ -112,7 +120,7 @@ class Broadcaster(Clients):
         self.send_made(lambda: data)
 
     def send_made(self, make: Callable[[], bytes]) -> None:
-        """Calls `make` only if someone listens."""
+        """Sends what `make` gives, and calls it only if someone listens."""
         if self.admit():
             super().send(make())
 

@@ -17,7 +17,7 @@ _HEADERS = {POSITIONS: pos_header().encode(), INDICES: INDEX_CSV_HEADER.encode()
 
 
 def _header_of(path: Path) -> str:
-    """An earlier release may have begun today's file, with fewer columns."""
+    """The header of a file of indices. An earlier release may have begun today's, with fewer columns."""
     with suppress(OSError), open(path, errors="replace") as file:
         if (line := file.readline(len(INDEX_CSV_HEADER))).endswith("\n"):
             return line
@@ -25,7 +25,10 @@ def _header_of(path: Path) -> str:
 
 
 class DailyFiles:
-    """A minute or an event that ends at midnight belongs to the day before."""
+    """Appends positions, indices, events and sites to the day's files.
+
+    A minute or an event that ends at midnight belongs to the day before.
+    """
 
     def __init__(self, disk: Disk) -> None:
         self._disk = disk
@@ -36,7 +39,7 @@ class DailyFiles:
         self._append(POSITIONS, solution.time_s, pos_line(solution))
 
     def add_sites(self, time_s: float, record: dict[str, Any]) -> None:
-        """Written when it differs from the last, and again each day."""
+        """Writes the stations' sites when the record differs from the last, and again each day."""
         if (sites := (self._disk.day(time_s), record)) != self._sites:
             line = json.dumps({"time": iso(time_s), **record, "format_version": FORMAT_VERSION})
             self._append(SITES, time_s, line + "\n")

@@ -25,7 +25,9 @@ _log = logging.getLogger(__name__)
 
 
 class Disk:
-    """Writes never raise: a failure sets `alarm`, and nothing is written until `tend` finds room again.
+    """Appends to the files in a station's folder, which it locks against other stations.
+
+    Writes never raise: a failure sets `alarm`, and nothing is written until `tend` finds room again.
 
     Data goes to the kernel at once, so a killed process loses none; `tend` pushes it on to the medium.
     """
@@ -49,11 +51,12 @@ class Disk:
         self._check_room()
 
     def day(self, time_s: float) -> Path:
+        """The folder of this time's GPS day, which from now on counts as today."""
         self._today = _day_folder(self.root, int(round(time_s, 3) // DAY_S))
         return self._today
 
     def append(self, path: Path, data: bytes, text_header: bytes | None = None) -> None:
-        """All of `data` or none. With `text_header` the file holds whole lines and begins with that header."""
+        """Appends all of `data` or none. With `text_header` the file holds whole lines and begins with that header."""
         with self._lock:
             if not self.alarm:
                 try:
@@ -84,12 +87,16 @@ class Disk:
             self._join()
 
     def release(self, path: Path) -> None:
+        """Closes a file. The next `append` opens it again."""
         with self._lock:
             if path in self._descriptors:
                 os.close(self._descriptors.pop(path))
 
     def tend(self) -> None:
-        """Call twice a second, from a thread that may block."""
+        """Syncs the files, deletes old days and checks the free space.
+
+        Call it twice a second, from a thread that may block.
+        """
         self._sync()
         if self._pruned_for != self._today:
             self._pruned_for = self._today
@@ -173,7 +180,10 @@ class Disk:
                 self._fail(f"the disk of {self.root} is full (under {self._reserve_bytes / 1e6:.0f} MB free)")
 
     def _prune(self) -> None:
-        """Counts folders instead of comparing dates, so that one absurd time tag cannot empty the disk."""
+        """Deletes the days beyond `keep_days`.
+
+        It counts folders instead of comparing dates, so that one absurd time tag cannot empty the disk.
+        """
         if not self._keep_days or not self._today:
             return
         days = sorted(
@@ -212,7 +222,10 @@ def _write_whole(descriptor: int, data: bytes) -> None:
 
 
 def _drop_torn_line(descriptor: int) -> int:
-    """Power loss can leave half a line, or zeros, which would join the next line. Returns the size that remains."""
+    """Cuts off an unfinished last line, and returns the size that remains.
+
+    Power loss can leave half a line, or zeros, which would join the next line.
+    """
     size = end = os.fstat(descriptor).st_size
     while end:
         start = max(0, end - 4096)

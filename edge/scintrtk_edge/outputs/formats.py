@@ -12,6 +12,8 @@ from .writer import Writer
 
 
 class PosWriter(Writer):
+    """RTKLIB's .pos format, with latitude, longitude and height."""
+
     header = pos_header()
     has_remarks = True
 
@@ -23,6 +25,8 @@ class PosWriter(Writer):
 
 
 class PosXyzWriter(Writer):
+    """RTKLIB's .pos format, with ECEF coordinates."""
+
     header = pos_header(ecef=True)
     has_remarks = True
 
@@ -34,12 +38,16 @@ class PosXyzWriter(Writer):
 
 
 class NmeaWriter(Writer):
+    """NMEA 0183: GGA, RMC, GST and VTG for each solution."""
+
     def row(self, solution: Solution) -> str:
         self.geoid_m(solution)  # refuses a grid that does not cover the place
         return nmea_sentences(solution, geoid=self.geoid)
 
 
 class CsvWriter(Writer):
+    """A row of `jsonl.FIELDS` for each solution, under their names."""
+
     header = ",".join(FIELDS) + "\n"
 
     def heading(self) -> str:
@@ -51,6 +59,8 @@ class CsvWriter(Writer):
 
 
 class JsonLinesWriter(Writer):
+    """A JSON object of `jsonl.FIELDS` for each solution, one a line."""
+
     def row(self, solution: Solution) -> str:
         return json_line(solution, self.geoid_m(solution) if self.geoid else None)
 

@@ -13,6 +13,7 @@ def set_aside(source: Path, target: Path) -> Path:
 
 
 def left_aside(root: Path) -> list[Path]:
+    """The files that were set aside under `root` and not yet removed."""
     return sorted(path for path in root.glob("*/*.at-*") if _NAME.fullmatch(path.name))
 
 

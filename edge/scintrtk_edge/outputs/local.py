@@ -14,6 +14,8 @@ _BOUND_SIGMAS = 3.5  # a normal error would need 3.03 in the plane and 2.58 in h
 
 
 class Local(NamedTuple):
+    """A geodetic position with its covariance in east, north and up."""
+
     latitude_deg: float
     longitude_deg: float
     height_m: float  # above the ellipsoid
@@ -32,6 +34,7 @@ class Local(NamedTuple):
 
 
 def local(solution: Solution) -> Local:
+    """A solution's geodetic position and local covariance."""
     return _local(tuple(solution.position_m.tolist()), tuple(solution.covariance_m2.ravel().tolist()))
 
 
@@ -44,11 +47,12 @@ def _local(position_m: Vector, covariance_m2: tuple[float, ...]) -> Local:
 
 
 def velocity_m_s(solution: Solution) -> list[float]:
-    """East, north and up; NaN if it is not known."""
+    """The velocity east, north and up; NaN if it is not known."""
     if solution.velocity_m_s is None:
         return [math.nan] * 3
     return enu_axes_at(solution.position_m).dot(solution.velocity_m_s).tolist()
 
 
 def signed_root(value: float) -> float:
+    """The square root with the value's sign, as .pos files state a covariance."""
     return math.copysign(math.sqrt(abs(value)), value)

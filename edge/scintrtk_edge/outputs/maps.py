@@ -15,7 +15,7 @@ _KML_COLOURS = {"fixed": "ff739e00", "float": "ff009fe6", "dgnss": "ffb27200", "
 
 
 class GpxWriter(Writer):
-    """GPX has no word for an RTK fix, so each point's `type` holds the quality."""
+    """A GPX track. GPX has no word for an RTK fix, so each point's `type` holds the quality."""
 
     footer = "</trkseg></trk>\n</gpx>\n"
     has_remarks = True

@@ -11,7 +11,7 @@ MAX_QUEUED_MESSAGES = 500  # about eight hours of indices
 
 
 class MqttPublisher:
-    """`problem` says why the broker is out of reach, or is None."""
+    """Publishes JSON records under one topic. `problem` says why the broker is out of reach, or is None."""
 
     def __init__(self, address: str, topic: str) -> None:
         try:
@@ -43,7 +43,10 @@ class MqttPublisher:
         client.loop_start()
 
     def publish(self, subtopic: str, record: dict[str, Any], keep: bool = False) -> None:
-        """keep: queue it through an outage. Otherwise it is only of use while fresh, and is dropped."""
+        """Publishes a record without waiting.
+
+        keep: queue it through an outage. Otherwise it is only of use while fresh, and is dropped.
+        """
         if keep or self._client.is_connected():
             self._client.publish(f"{self._topic}/{subtopic}", json.dumps(record, allow_nan=False), qos=int(keep))
 

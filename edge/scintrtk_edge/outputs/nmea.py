@@ -77,7 +77,7 @@ def _tenths(value: float) -> str:
 
 
 def _angle(angle_deg: float, degree_digits: int, decimals: int, signs: str) -> str:
-    """Rounded as a whole, so that the minutes never read 60."""
+    """Degrees, minutes and hemisphere. It is rounded as a whole, so that the minutes never read 60."""
     minutes, parts = divmod(round(abs(angle_deg) * 60 * 10**decimals), 10**decimals)
     return f"{minutes // 60:0{degree_digits}d}{minutes % 60:02d}.{parts:0{decimals}d},{signs[angle_deg < 0]}"
 

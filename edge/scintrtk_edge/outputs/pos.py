@@ -13,7 +13,7 @@ _LARGEST_RATIO = 999.9
 
 
 def pos_header(ecef: bool = False, about: Sequence[tuple[str, str]] = (), above_geoid: bool = False) -> str:
-    """Readers tell the two forms apart by these column names."""
+    """The comment lines that begin a file. Readers tell the two forms apart by their column names."""
     if ecef:
         frame, position, axes = "x/y/z-ecef=WGS84", f"{'x-ecef(m)':>14} {'y-ecef(m)':>14} {'z-ecef(m)':>14}", "xyz"
     else:

@@ -11,7 +11,7 @@ _FRAME_START = re.compile(rb"\xb5\x62\x02\x15|\xd3[\x00-\x03].[\x3e-\x46]", re.D
 
 
 class RawLog:
-    """The files, joined in order of name, are the stream.
+    """Writes one link's bytes to hourly files. The files, joined in order of name, are the stream.
 
     The solver sets `time_s`. Until it has, bytes wait in an `undated` file, which then joins that hour's file.
     """

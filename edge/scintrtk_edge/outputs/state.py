@@ -17,7 +17,10 @@ T = TypeVar("T")
 
 
 class KeptState:
-    """With no folder it keeps nothing. `keep` never waits for the disk: another thread calls `write`."""
+    """Stores and loads named records.
+
+    With no folder it keeps nothing. `keep` never waits for the disk: another thread calls `write`.
+    """
 
     def __init__(self, root: Path | None, warn: Callable[[str], object]) -> None:
         self.folder = root and root / FOLDER
@@ -45,7 +48,7 @@ class KeptState:
             return None
 
     def keep(self, name: str, record: Any) -> None:
-        """`record` is anything that JSON can hold; None forgets what was kept."""
+        """Queues a record for `write`. `record` is anything that JSON can hold; None forgets what was kept."""
         if self.folder:
             text = json.dumps(record)
             with self._lock:

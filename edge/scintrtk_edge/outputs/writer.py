@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 class Writer:
-    """Writes the header with the first solution, so a run that fails at the start writes nothing.
+    """Writes solutions to a text stream.
+
+    The header goes out with the first solution, so a run that fails at the start writes nothing.
 
     about: names and values that say where the solutions came from; `has_remarks` if the format can hold them.
     `close` ends the document and flushes the stream, which stays open.
@@ -32,9 +34,11 @@ class Writer:
         self._begun = False
 
     def heading(self) -> str:
+        """The text before the first row."""
         return self.header
 
     def row(self, solution: Solution) -> str:
+        """The text of one solution."""
         raise NotImplementedError
 
     def write(self, solution: Solution) -> None:
@@ -58,5 +62,8 @@ class Writer:
 
 
 def one_line(text: str) -> str:
-    """Names from outside must not begin a line of their own, or hold what a file or terminal cannot take."""
+    """Replaces unprintable characters with question marks.
+
+    Names from outside must not begin a line of their own, or hold what a file or terminal cannot take.
+    """
     return "".join(character if character.isprintable() else "?" for character in text)

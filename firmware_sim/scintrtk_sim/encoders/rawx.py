@@ -40,7 +40,7 @@ _SIGMA_CODES = {
 
 
 def encode_rawx(epoch: Epoch, clock_reset: bool = False) -> bytes:
-    """One frame. Signals that RAWX has no number for, or whose GLONASS channel is unknown, are left out."""
+    """An epoch as one frame. Signals that RAWX has no number for, or whose GLONASS channel is unknown, are left out."""
     rows, ids, geo_cycles = _layout(epoch.signals)
     known = np.isfinite(epoch.frequency_hz[rows])
     rows, ids, geo_cycles = rows[known], ids[known], geo_cycles[known]

@@ -25,6 +25,8 @@ _NAV_WITH_TIME = (b"\x01\x06", b"\x01\x07", b"\x01\x20", b"\x01\x35", b"\x01\x61
 
 
 class Burst(NamedTuple):
+    """The frames of one instant, with the damage between them."""
+
     time_s: float  # of the GPS week
     is_gnss_time: bool  # not while a receiver still counts from its start
     pieces: list[Piece]
@@ -35,7 +37,7 @@ class Burst(NamedTuple):
 
 
 def later_by_s(time_s: float, other_s: float) -> float:
-    """For times of the week, across its end."""
+    """How much later one time of the week is than another, also across the week's end."""
     return nearest(time_s, WEEK_S, other_s) - other_s
 
 
@@ -84,7 +86,9 @@ def _tag(piece: Piece, near_s: float | None) -> _Tag | None:
 
 
 def read_bursts(log: Log, near_s: float | None = None) -> Iterator[Burst]:
-    """Every byte of the log, in order. Whatever carries no time stays with the instant before it.
+    """Splits a log into bursts that hold every byte, in order.
+
+    Whatever carries no time stays with the instant before it.
 
     `near_s` gives the day to a stream that has only GLONASS.
     """

@@ -43,7 +43,7 @@ class _Client:
 
 
 class LoopbackCaster:
-    """Listens from the moment it is made until `close`. Give `url` to a client.
+    """A caster on 127.0.0.1 that listens from the moment it is made until `close`. Give `url` to a client.
 
     protocol: ntrip2 answers each client in its own version; ntrip1 answers all in version 1; tcp has no handshake.
         old is ntrip1 that hangs up on HTTP/1.1, and sends its source table with no blank line before it.
@@ -115,10 +115,11 @@ class LoopbackCaster:
 
     @property
     def is_backed_up(self) -> bool:
+        """Whether a client has not yet taken all that was sent."""
         return any(client.pending and not client.dropped for client in tuple(self._clients))
 
     def send(self, data: bytes) -> None:
-        """To every client. `bytes_sent` grows if there is at least one."""
+        """Sends to every client. `bytes_sent` grows if there is at least one."""
         with self._lock:
             clients = [c for c in self._clients if not c.dropped and (c.gga_s or self._gga_timeout_s is None)]
             self.bytes_sent += len(data) * bool(clients)

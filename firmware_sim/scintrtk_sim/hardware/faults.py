@@ -37,7 +37,7 @@ _SYNTAX = re.compile(rf"([a-z-]+)@({_NUMBER})(?:\+({_NUMBER}))?(?:=(-?{_NUMBER})
 
 @dataclass(frozen=True)
 class Fault:
-    """Times are seconds of GNSS time since the rover's first epoch."""
+    """One fault of a kind in KINDS. Times are seconds of GNSS time since the rover's first epoch."""
 
     kind: str
     start_s: float
@@ -59,11 +59,12 @@ class Fault:
 
     @property
     def size(self) -> float:
+        """The value, or its kind's default."""
         return (KINDS[self.kind] or (1.0,))[0] if self.value is None else self.value
 
 
 def parse_fault(text: str) -> Fault:
-    """KIND@START[+DURATION][=VALUE], such as base-delay@60+30=8."""
+    """Parses KIND@START[+DURATION][=VALUE], such as base-delay@60+30=8."""
     if not (match := _SYNTAX.fullmatch(text.strip())):
         raise InputError(f"The fault {text[:80]!r} is not of the form KIND@START[+DURATION][=VALUE].")
     return Fault(match[1], float(match[2]), float(match[3] or 1), float(match[4]) if match[4] else None)
@@ -95,9 +96,11 @@ class Schedule:
         return any(fault.kind in kinds for fault in self._active)
 
     def size(self, kind: str) -> float:
+        """The largest value among the active faults of a kind, or 0."""
         return max((fault.size for fault in self._active if fault.kind == kind), default=0.0)
 
     def change(self) -> None:
+        """Starts or ends the fault that is due at `next_change_s`."""
         _, is_end, number = self._edges.pop()
         fault = self._faults[number]
         if is_end:

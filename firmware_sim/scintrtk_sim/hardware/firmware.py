@@ -23,6 +23,7 @@ BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 
 
 def nmea_sentence(body: str) -> bytes:
+    """A sentence with its $, checksum and line end."""
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 
 
@@ -35,7 +36,9 @@ def _message_name(ubx_id: bytes) -> str:
 
 
 class Firmware:
-    """The receiver between two starts. `preconfigured` means that all of the log is enabled, at the log's own rate.
+    """A receiver's configuration and its answers, from one start to the next.
+
+    `preconfigured` means that all of the log is enabled, at the log's own rate.
 
     port: the one that the host is on.
     values: what has been configured, by key name without CFG_. It starts as `saved`.
@@ -54,6 +57,7 @@ class Firmware:
         self._in_log = {f"MSGOUT_UBX_RXM_{name}_{self.port}" for name in ("RAWX", "SFRBX")}
 
     def get(self, key: str) -> int:
+        """The value of a configuration key, named without CFG_."""
         if key in self.values:
             return self.values[key]
         if key.startswith("MSGOUT_"):
@@ -74,12 +78,12 @@ class Firmware:
 
     @property
     def other_uarts(self) -> list[str]:
-        """They send whether or not anything is connected."""
+        """The UARTs that the host is not on. They send whether or not anything is connected."""
         return [port for port in ("UART1", "UART2") if port != self.port and port not in self.model.refused_keys]
 
     @property
     def period_s(self) -> float:
-        """0 stands for the log's own rate."""
+        """The time between epochs; 0 stands for the log's own rate."""
         if self.preconfigured and self.get("RATE_MEAS") == self.model.shortest_period_ms:
             return 0.0
         return self.get("RATE_MEAS") * self.get("RATE_NAV") / 1000
@@ -98,11 +102,11 @@ class Firmware:
         return hidden if self.get("SIGNAL_BDS_B1_ENA") else hidden | _BEIDOU_B1I
 
     def highest_rate_hz(self, gnss_ids: set[int]) -> float:
-        """The load comes from the constellations that are tracked."""
+        """The highest rate at which no epoch is skipped, which depends on the constellations tracked."""
         return self.model.limits.rate_hz(len(gnss_ids & _CONSTELLATIONS.keys()))
 
     def rate_of(self, piece: Piece) -> int:
-        """It is sent on every n-th epoch; 0 is never. Damage is taken to be broken raw data."""
+        """The n for which a piece is sent on every n-th epoch; 0 is never. Damage is taken to be broken raw data."""
         if piece.protocol == "ubx":
             message = _message_name(piece.ubx_id)
         elif piece.protocol == "nmea":
@@ -115,16 +119,21 @@ class Firmware:
         return self.rate(message, self.port)
 
     def rate(self, message: str, port: str) -> int:
+        """The n for which a port sends a message on every n-th epoch; 0 is never."""
         if message == "RTCM_3X_TYPE1005" and not (self.preconfigured or self.get("TMODE_MODE")):
             return 0  # only a base has a position to send
         protocol = message.partition("_")[0].replace("RTCM", "RTCM3X")
         return self.get(f"{port}OUTPROT_{protocol}") and self.get(f"MSGOUT_{message}_{port}")
 
     def status_rate(self, ubx_id: bytes) -> int:
-        """Status messages are made up only when asked for, so that a preconfigured receiver adds nothing to its log."""
+        """The rate of a status message.
+
+        Status messages are made up only when asked for, so that a preconfigured receiver adds nothing to its log.
+        """
         return self.values.get(f"MSGOUT_{_message_name(ubx_id)}_{self.port}", int(self.preconfigured and self.jammed))
 
     def status_message(self, ubx_id: bytes) -> bytes:
+        """A frame of MON-HW, MON-RF or SEC-SIG with the present jamming state."""
         state = 3 if self.jammed else 1
         old_state = 0 if SEC_SIG in self.model.status_messages else state  # SEC-SIG took the jamming state over
         if ubx_id == MON_HW:
@@ -136,11 +145,12 @@ class Firmware:
         return ubx_frame(ubx_id, struct.pack("<B3xB7x", 1, 1 | state << 1))
 
     def overflow_message(self) -> bytes:
+        """The "txbuf alloc" error, in each protocol that is enabled."""
         as_ubx = ubx_frame(b"\x04\x00", b"txbuf alloc") * (self.get(f"INFMSG_UBX_{self.port}") & 1)
         return as_ubx + nmea_sentence("GNTXT,01,01,00,txbuf alloc") * self.get(f"{self.port}OUTPROT_NMEA")
 
     def answer(self, ubx_id: bytes, payload: bytes) -> bytes:
-        """A port whose UBX output is off obeys, but says nothing."""
+        """Obeys a poll or command, and gives the reply. A port whose UBX output is off obeys, but says nothing."""
         reply = self._obey(ubx_id, payload)
         return reply if self.get(f"{self.port}OUTPROT_UBX") else b""
 
@@ -178,7 +188,7 @@ class Firmware:
     # Each handler returns None to refuse, else the payload of its reply, which is empty for a command.
 
     def _store(self, changes: dict[str, int]) -> bytes | None:
-        """All or nothing."""
+        """Stores all of the changes, or none."""
         if (
             any(key.startswith(self.model.refused_keys) for key in changes)
             or changes.get("RATE_MEAS", 1000) < self.model.shortest_period_ms
@@ -254,7 +264,7 @@ class Firmware:
         return self._store({"ITFM_ENABLE": payload[3] >> 7}) if len(payload) == 8 else None
 
     def _cfg_gnss(self, payload: bytes) -> bytes | None:
-        """It can only be read."""
+        """Answers CFG-GNSS, which can only be read."""
         in_use = {gnss_id: self.get(f"SIGNAL_{name}_ENA") for gnss_id, name in _CONSTELLATIONS.items()}
         blocks = b"".join(struct.pack("<B3xI", *block) for block in in_use.items())
         return None if payload else bytes([0, 32, 32, len(in_use)]) + blocks

@@ -11,7 +11,9 @@ FACTORY_NMEA = ("GGA", "GLL", "GSA", "GSV", "RMC", "VTG")
 
 @dataclass(frozen=True)
 class Model:
-    """shortest_period_ms: a shorter period is refused. One that is only beyond `limits` is accepted, and loses epochs.
+    """How one model and firmware behaves.
+
+    shortest_period_ms: a shorter period is refused. One that is only beyond `limits` is accepted, and loses epochs.
 
     legacy: what becomes of CFG-PRT, CFG-MSG and CFG-RATE: "answer", "refuse" or "ignore".
     refused_keys: beginnings of key names, without CFG_, that the firmware does not know.

@@ -24,7 +24,10 @@ def _tracked(pieces: list[Piece], hidden: set[tuple[int, int]]) -> list[Piece]:
 
 
 def _is_skipped(time_s: float, rate_hz: float, highest_hz: float) -> bool:
-    """An overloaded receiver skips the epoch after the top of the second first, and then others at random."""
+    """Whether an overload costs this epoch.
+
+    An overloaded receiver skips the epoch after the top of the second first, and then others at random.
+    """
     epochs = round(rate_hz)
     if epochs <= highest_hz:
         return False
@@ -105,7 +108,7 @@ class MessageSelector:
 
 
 class UartQueue:
-    """Frames wait here, in simulated time, until the line has had time to carry them."""
+    """A UART's transmit buffer. Frames wait here, in simulated time, until the line has had time to carry them."""
 
     def __init__(self) -> None:
         self._frames: deque[tuple[float, bytes]] = deque()
@@ -121,6 +124,7 @@ class UartQueue:
         self.waiting_bytes += len(frame)
 
     def take(self, now_s: float) -> bytes:
+        """The frames that the line has carried by now."""
         frames = []
         while self._frames and self._frames[0][0] <= now_s:
             frames.append(self._frames.popleft()[1])

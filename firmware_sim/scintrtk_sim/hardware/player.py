@@ -21,7 +21,7 @@ _SLOWEST = 0.001
 
 
 def parse_speed(text: str) -> float:
-    """A positive number, or max."""
+    """Parses a playback speed: a positive number, or max."""
     with suppress(ValueError):
         if (speed := MAX_SPEED if text.strip().lower() == "max" else float(text)) >= _SLOWEST:
             return speed
@@ -29,7 +29,9 @@ def parse_speed(text: str) -> float:
 
 
 def timeline(rover: Log, base: Log | None) -> Iterator[tuple[float, bool, Burst]]:
-    """Seconds since the rover's first burst, whether it is the base's, and the burst.
+    """Merges two logs' bursts in order of time.
+
+    Each item is the seconds since the rover's first burst, whether it is the base's, and the burst.
 
     Base data from before the rover's start comes at once. A jump back in time, or far ahead, takes one second.
     """
@@ -60,7 +62,9 @@ class _Stopped(Exception):
 
 
 class Player:
-    """A log is a path or an iterable of bytes; either is streamed. Nothing is played before `start`.
+    """Plays logs in a thread of its own.
+
+    A log is a path or an iterable of bytes; either is streamed. Nothing is played before `start`.
 
     speed: seconds of GNSS time a second. At MAX_SPEED it goes as fast as the readers do, and waits for them
         whenever they are away, so that only faults and a slow UART lose data.
@@ -104,7 +108,10 @@ class Player:
         self.stop()
 
     def start(self, wait_for_readers: bool = True) -> Self:
-        """Returns at once. By default the first epoch waits until raw data is enabled and both streams are read."""
+        """Starts to play, and returns at once.
+
+        By default the first epoch waits until raw data is enabled and both streams are read.
+        """
         self._thread = threading.Thread(target=self._run, args=(wait_for_readers,), name="player", daemon=True)
         self._thread.start()
         return self
@@ -114,7 +121,10 @@ class Player:
         self.wait()
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """True once the rover's log has been played and read to its end. Raises what went wrong in playing."""
+        """Waits, and gives True once the rover's log has been played and read to its end.
+
+        Raises what went wrong in playing.
+        """
         if self._thread:
             self._thread.join(timeout_s)
         error, self._error = self._error, None

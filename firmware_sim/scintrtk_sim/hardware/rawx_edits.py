@@ -34,12 +34,12 @@ def is_rawx(piece: Piece) -> bool:
 
 
 def gnss_ids(frame: Piece) -> bytes:
-    """One for each signal."""
+    """The gnssId of each signal in a frame."""
     return frame.payload[36::32]
 
 
 def without_signals(frame: Piece, hidden: set[tuple[int, int]]) -> Piece:
-    """`hidden` holds pairs of gnssId and sigId."""
+    """The frame without the signals in `hidden`, which holds pairs of gnssId and sigId."""
     header, records = _parts(frame)
     return _frame(header, [record for record in records if (record[20], record[22]) not in hidden])
 

@@ -26,7 +26,7 @@ _TICK_S = 0.02
 
 
 class VirtualReceiver:
-    """Answers on `port` from the moment it is made until `close`.
+    """A simulated receiver that answers on `port` from the moment it is made until `close`.
 
     baud: the rate of the UART that the host is on; None puts it on USB, where any rate works.
     preconfigured: it sends the whole log, byte for byte. Otherwise it starts as from the factory: NMEA at 1 Hz.
@@ -118,21 +118,23 @@ class VirtualReceiver:
 
     @property
     def is_ready(self) -> bool:
-        """Raw data sent now would be understood by a reader."""
+        """Whether raw data sent now would be understood by a reader."""
         with self.changed:
             return self.has_reader and self._is_understood() and self.firmware.sends_raw
 
     @property
     def is_left_alone(self) -> bool:
+        """Whether no command has come lately, so that set-up is probably over."""
         return time.monotonic() - self._commanded_s > _SETTLE_S
 
     @property
     def is_backed_up(self) -> bool:
+        """Whether output is waiting for the reader to make room."""
         return bool(self._pending)
 
     @property
     def is_drained(self) -> bool:
-        """The reader has taken every byte, or has gone."""
+        """Whether the reader has taken every byte, or has gone."""
         with self.changed:
             terminal = self._terminal
             return not (terminal and terminal.is_held and (self._pending or terminal.has_unread_bytes()))
@@ -170,7 +172,10 @@ class VirtualReceiver:
             self._flush()
 
     def _has_room(self, size: int) -> bool:
-        """All ports draw on one buffer, so a slow one that nobody reads can cost data on USB."""
+        """Whether the transmit buffer can take `size` bytes.
+
+        All ports draw on one buffer, so a slow one that nobody reads can cost data on USB.
+        """
         waiting = sum(queue.waiting_bytes for queue in (self._uart, *self._other_uarts.values()))
         return not waiting or waiting + size <= TX_BUFFER_BYTES
 

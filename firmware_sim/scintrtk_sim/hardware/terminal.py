@@ -14,7 +14,10 @@ _BAUDS = {getattr(termios, name): int(name[1:]) for name in dir(termios) if re.f
 
 
 class Terminal:
-    """Only the master end stays open, so the kernel can tell whether anyone holds the other."""
+    """A pseudo-terminal, named by a symlink.
+
+    Only the master end stays open, so the kernel can tell whether anyone holds the other.
+    """
 
     def __init__(self, symlink: Path) -> None:
         if os.path.lexists(symlink) and not _is_stale(symlink):
@@ -42,6 +45,7 @@ class Terminal:
 
     @property
     def is_held(self) -> bool:
+        """Whether a program has the port open."""
         poller = select.poll()
         poller.register(self.master, 0)
         return not poller.poll(0)  # a hang-up is always reported
@@ -71,5 +75,5 @@ class Terminal:
 
 
 def _is_stale(symlink: Path) -> bool:
-    """Left behind by a simulator that was killed."""
+    """Whether the symlink was left behind by a simulator that was killed."""
     return symlink.is_symlink() and os.readlink(symlink).startswith("/dev/pts/") and not symlink.exists()

@@ -21,6 +21,8 @@ _WIND_M_S = 8.0
 
 
 class Background:
+    """Gives the slant delays of the quiet atmosphere at any antenna and time."""
+
     def __init__(self, atmosphere: Atmosphere, centre_m: Array, start_s: float, seed: int) -> None:
         self._atmosphere, self._centre_m = atmosphere, centre_m
         self._east_north = enu_axes_at(centre_m)[:2].T
@@ -35,6 +37,7 @@ class Background:
         return pierce.slant * (self._atmosphere.vertical_tecu * L1_M_PER_TECU + ripple_m)
 
     def troposphere_m(self, elapsed_s: Array, antenna_m: Array, sight: Sight) -> Array:
+        """Slant delay, epochs x satellites."""
         sine = np.maximum(sight.sin_elevation, 0.02)
         delays = self._standard.delay(sine.ravel(), to_geodetic(antenna_m[0])[2])
         standard_m, wet_mapping = (values.reshape(sine.shape) for values in delays)
@@ -44,7 +47,9 @@ class Background:
 
 
 def _ionosphere_waves(gradient: float, rng: np.random.Generator) -> TravellingWaves:
-    """Equal shares of the RMS gradient along any one direction, from travelling disturbances to regional trends."""
+    """Waves with equal shares of the RMS gradient along any one direction, from travelling disturbances to regional
+    trends.
+    """
     wavelengths_m = np.geomspace(100e3, 3000e3, 10)
     amplitudes_m = gradient * wavelengths_m / math.tau * math.sqrt(4 / len(wavelengths_m))
     return TravellingWaves(rng, wavelengths_m, amplitudes_m, _DISTURBANCE_SPEED_M_S)

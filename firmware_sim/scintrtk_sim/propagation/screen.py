@@ -120,7 +120,10 @@ class Screens:
         return self._screens[sat]
 
     def downstream_m(self, antenna_m: Array) -> Array:
-        """Divided by a screen's `scan_m_s`, this is how much later than the centre the antenna sees that screen."""
+        """An antenna's distance from the centre along the drift.
+
+        Divided by a screen's `scan_m_s`, this is how much later than the centre the antenna sees that screen.
+        """
         return (antenna_m - self._centre_m) @ self._downstream
 
 

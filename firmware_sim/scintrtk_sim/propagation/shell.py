@@ -1,4 +1,4 @@
-"""Where a line of sight crosses a thin layer."""
+"""Pierce points: where a line of sight crosses a thin layer."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _MEAN_EARTH_RADIUS_M = 6371e3
 
 
 class Crossing(NamedTuple):
-    """Epochs x satellites."""
+    """Pierce points, epochs x satellites."""
 
     position_m: Array  # ECEF
     distance_m: Array
@@ -19,6 +19,7 @@ class Crossing(NamedTuple):
 
 
 def crossing(sight: Sight, antenna_m: Array, height_m: float) -> Crossing:
+    """Where each line of sight pierces a spherical shell at `height_m`."""
     sine = np.maximum(sight.sin_elevation, 0.0)
     layer_m = _MEAN_EARTH_RADIUS_M + height_m
     half_chord_m = np.sqrt(layer_m**2 - _MEAN_EARTH_RADIUS_M**2 * (1 - sine**2))

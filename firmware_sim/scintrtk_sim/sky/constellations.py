@@ -43,6 +43,7 @@ class Satellite:
         self._issues = [first]
 
     def ephemeris(self, time_s: float) -> Ephemeris:
+        """The issue that is on the air at a GPS time."""
         first, renewal_s = self._issues[0], _PATTERNS[self.sat[0]].renewal_s
         issue = max(0, math.floor((time_s - first.toe_s) / renewal_s + _lead(self.sat[0])))
         if isinstance(first, KeplerEphemeris):
@@ -53,7 +54,7 @@ class Satellite:
 
 
 def constellation(system: str, start_s: float, seed: int) -> list[Satellite]:
-    """The seed turns the pattern, so that each seed has another sky."""
+    """The satellites of one system. The seed turns the pattern, so that each seed has another sky."""
     pattern, rng = _PATTERNS[system], stream(seed, "constellation", system)
     first_node, first_anomaly = rng.uniform(0, math.tau, 2)
     toe_s, satellites = _first_toe_s(system, start_s), []

@@ -21,7 +21,7 @@ _BROADCAST_ERROR_M = 0.4  # on each axis and on the clock
 
 
 class Sight(NamedTuple):
-    """Epochs x satellites."""
+    """Ranges and lines of sight, epochs x satellites."""
 
     range_m: Array  # less the satellite's clock error
     direction: Array  # ECEF unit vectors toward the satellites
@@ -29,7 +29,10 @@ class Sight(NamedTuple):
 
 
 class Sky:
-    """Times are seconds since `start_s`, which keeps their precision."""
+    """The satellites of a scenario, on their true orbits.
+
+    Times are seconds since `start_s`, which keeps their precision.
+    """
 
     def __init__(self, systems: str, start_s: float, seed: int) -> None:
         self.start_s = start_s
@@ -42,7 +45,10 @@ class Sky:
         self._fit = functools.lru_cache(maxsize=4)(self._fit_around)
 
     def sight(self, elapsed_s: Array, antenna_m: Array, sats: Array | slice = slice(None)) -> Sight:
-        """`antenna_m` has a row for each time of reception; `sats` picks among `satellites`."""
+        """The ranges and lines of sight from an antenna, with light time and the Earth's rotation.
+
+        `antenna_m` has a row for each time of reception; `sats` picks among `satellites`.
+        """
         centre_s = (math.floor((elapsed_s[0] + elapsed_s[-1]) / 2 / MAX_SPAN_S) + 0.5) * MAX_SPAN_S
         terms = self._fit(centre_s)[:, sats]
         powers = polynomial.polyvander((elapsed_s - centre_s) / _HALF_FIT_S, len(terms) - 1)

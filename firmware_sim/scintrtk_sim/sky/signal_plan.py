@@ -7,6 +7,8 @@ from scintrtk_edge.core.gnss.signals import L1_HZ, carrier_hz
 
 
 class Modulation(NamedTuple):
+    """What tracking depends on in a signal's design."""
+
     code: str
     power_db: float  # against GPS L1 C/A
     chip_m: float  # of the plain code that would track as sharply behind a narrow correlator
@@ -29,6 +31,8 @@ _MODULATIONS = {
 
 
 class Signal(NamedTuple):
+    """One signal of one satellite."""
+
     name: str
     frequency_hz: float
     group_delay_s: float
@@ -36,6 +40,7 @@ class Signal(NamedTuple):
 
 
 def signals_of(orbit: Ephemeris, bands: tuple[str, ...]) -> list[Signal]:
+    """The signals that a satellite sends in these bands."""
     system, signals = orbit.sat[0], []
     for band in sorted(bands):
         if modulation := _MODULATIONS.get((system, band)):

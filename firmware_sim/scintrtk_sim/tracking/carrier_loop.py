@@ -22,7 +22,7 @@ _DOPPLER_STEPS = 10
 
 
 class Tracked(NamedTuple):
-    """Epochs x signals."""
+    """What the carrier loops report, epochs x signals."""
 
     phase_cycles: Array
     rate_hz: Array
@@ -41,7 +41,10 @@ class CarrierLoops:
         self._rate = np.zeros(len(costas))
 
     def track(self, rows: Array, signal: Array, step_s: Array) -> Tracked:
-        """`signal` is epochs x steps x signals, in units of the noise's RMS; `step_s` is epochs x steps."""
+        """Runs the loops of `rows` over a block of epochs.
+
+        `signal` is epochs x steps x signals, in units of the noise's RMS; `step_s` is epochs x steps.
+        """
         noise = self._rng.standard_normal((*signal.shape, 2), np.float32).view(np.complex64)[..., 0]
         sums = signal + noise * np.float32(math.sqrt(0.5))
         span = self._span_cycles[rows]

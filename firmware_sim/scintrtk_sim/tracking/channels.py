@@ -15,7 +15,7 @@ _CORRELATOR_SPACING_CHIPS = 0.1
 
 
 class Arcs(NamedTuple):
-    """Epochs x signals."""
+    """The phase's ambiguities and lock state, epochs x signals."""
 
     offset_cycles: Array  # whole or half cycles added to the loop's phase; NaN while there is no lock
     start_s: Array
@@ -40,6 +40,7 @@ class Channels:
         self._code_error = rng.standard_normal(count) * math.sqrt(1e-4)
 
     def arcs(self, rows: Array, elapsed_s: Array, tracked: Tracked) -> Arcs:
+        """Follows losses of lock and half-cycle resolution through a block of epochs."""
         locked_s = np.maximum(np.maximum.accumulate(tracked.unlocked_s) + _REACQUISITION_S, self._locked_s[rows])
         relocked = locked_s > np.vstack([self._locked_s[rows], locked_s[:-1]])
         self._locked_s[rows] = locked_s[-1]
@@ -60,7 +61,10 @@ class Channels:
         return arcs
 
     def code_noise_m(self, rows: Array, cn0_hz: Array) -> Array:
-        """A first-order early-minus-late loop, driven by noise over the amplitude that the signal had each epoch."""
+        """The code error of a first-order early-minus-late loop.
+
+        It is driven by noise over the amplitude that the signal had each epoch.
+        """
         kept = math.exp(-4 * _CODE_BANDWIDTH_HZ * self._interval_s)
         drive = self._rng.standard_normal(cn0_hz.shape) * np.sqrt((1 - kept**2) / np.maximum(cn0_hz, 30.0))
         error = self._code_error[rows]
@@ -74,7 +78,10 @@ class Channels:
         self._flipped[rows], self._open[rows] = False, self._preamble_interval_s[rows] > 0
 
     def _set_polarity(self, rows: Array, inverted: Array, now_s: float) -> None:
-        """A preamble shows whether a Costas loop sits half a cycle off. Until then such a slip goes unflagged."""
+        """Resolves the half cycle.
+
+        A preamble shows whether a Costas loop sits half a cycle off. Until then such a slip goes unflagged.
+        """
         self._start_s[rows[inverted != self._flipped[rows]]] = now_s
         self._flipped[rows], self._open[rows] = inverted, False
 

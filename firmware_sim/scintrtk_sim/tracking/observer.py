@@ -1,4 +1,4 @@
-"""One station's epochs: sky, atmosphere, storm and echoes, through its tracking loops, a block at a time."""
+"""One station's epochs: sky, atmosphere, storm and multipath, through its tracking loops, a block at a time."""
 
 import math
 from collections.abc import Iterator
@@ -27,7 +27,10 @@ _RATE_STEP_S = 1e-3
 
 
 class Observer:
-    """Iterate once. Arrays within are epochs x signals; `rows` picks the signals in view among the world's."""
+    """Generates one station's epochs; iterate once.
+
+    Arrays within are epochs x signals; `rows` picks the signals in view among the world's.
+    """
 
     def __init__(self, world: World, station: Station) -> None:
         self._world, self._station = world, station
@@ -66,22 +69,21 @@ class Observer:
         in_view = sine > math.sin(math.radians(world.scenario.elevation_mask_deg))
 
         clock_m = LIGHT_M_S * (station.oscillator_s(true_s) - station.resets_s(nominal_s))
-        path_m = (sight.range_m + world.background.troposphere_m(true_s, antenna_m, sight))[:, columns] + clock_m[
-            :, None
-        ]
+        troposphere_m = world.background.troposphere_m(true_s, antenna_m, sight)
+        path_m = (sight.range_m + troposphere_m)[:, columns] + clock_m[:, None]
         ionosphere_m = world.background.ionosphere_m(true_s, antenna_m, sight)[:, columns] * dispersion
-        echo, echo_code_m = self._multipath.at(
+        multipath_gain, multipath_code_m = self._multipath.at(
             sight.direction[:, columns], sine, antenna_m - station.origin_m, wavelength_m
         )
         step_s = nominal_s[:, None] - STEP_S * np.arange(self._steps - 1, -1, -1)
         field, storm_delay_m = self._storm(rows, step_s)
-        amplitude = (np.sqrt(self._cn0_hz(rows, sine) * STEP_S) * abs(echo) * in_view).astype(np.float32)
+        amplitude = (np.sqrt(self._cn0_hz(rows, sine) * STEP_S) * abs(multipath_gain) * in_view).astype(np.float32)
 
         tracked = self._loops.track(rows, amplitude[:, None] * field, step_s)
         arcs = self._channels.arcs(rows, nominal_s, tracked)
-        code_m = path_m + ionosphere_m + storm_delay_m * dispersion + echo_code_m + self._code_bias_m[rows]
+        code_m = path_m + ionosphere_m + storm_delay_m * dispersion + multipath_code_m + self._code_bias_m[rows]
         code_m += self._channels.code_noise_m(rows, tracked.cn0_hz)
-        cycles = tracked.phase_cycles + arcs.offset_cycles + np.angle(echo) / math.tau
+        cycles = tracked.phase_cycles + arcs.offset_cycles + np.angle(multipath_gain) / math.tau
         phase_m = path_m - ionosphere_m + cycles * wavelength_m + self._phase_bias_m[rows]
         doppler_hz = -self._range_rate_m_s(true_s, sats, sight)[:, columns] / wavelength_m - tracked.rate_hz
         cn0_dbhz = np.rint(10 * np.log10(np.maximum(tracked.cn0_hz, 1.0)))

@@ -1,4 +1,4 @@
-"""One window from its measurements to a Solution."""
+"""Adjusts one window: screens outliers, estimates the weights, fixes integers and gives a Solution."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ _LOOSEST_POSITION_M2 = 50.0**2
 
 @dataclass
 class Adjustment:
-    """`weights` are the final ones, and `floating` is the estimate under them with real-valued ambiguities."""
+    """The result of one window. `weights` are the final ones, and `floating` is the float solution under them."""
 
     solution: Solution
     weights: Weights
@@ -45,7 +45,7 @@ class Adjustment:
 def adjust_window(
     window: Window, weights: object = "scint", code_only: bool = False, bands: str | None = None
 ) -> Adjustment | None:
-    """None if the window's measurements do not determine a position.
+    """Solves one window by least squares; None if the window's measurements do not determine a position.
 
     weights: one of ESTIMATED, or an a priori model as the engine takes it. `esto` always uses code only.
     bands: RINEX band digits to keep, such as "1".
@@ -59,7 +59,10 @@ def adjust_window(
 
 
 def _adjust(window: Window, table: Table, method: str) -> Adjustment | None:
-    """A first adjustment under the default model finds the outliers and the size of the errors, for every method."""
+    """Adjusts a table by one weighting method.
+
+    A first adjustment under the default model finds the outliers and the size of the errors, for every method.
+    """
     arcs = Arcs(table)
     table.disturbance_m2 = arcs.disturbance_m2()
     actual = Weights(Problem(table, np.isfinite(table.code_m), arcs.numbers))
@@ -95,7 +98,7 @@ def _adjust(window: Window, table: Table, method: str) -> Adjustment | None:
 
 
 def _screened(weights: Weights, estimate: Estimate) -> Weights:
-    """Levelled, and without each epoch's worst code and worst phase if they stand out from the rest."""
+    """Rescales the weights, and drops each epoch's worst code and worst phase if they are outliers."""
     problem = weights.problem
     tests = np.zeros((len(problem.arcs), 2 * problem.signals))
     for scores in weights.scores(estimate):
@@ -113,7 +116,7 @@ def _worst_of_each_epoch(tests: np.ndarray) -> np.ndarray:
 
 
 def _resolved(problem: Problem, floating: Estimate, uncertainty: Uncertainty) -> Integers:
-    """Without constraints unless the accepted integers pin the position down nearly as well as all would."""
+    """Resolves the integers, and keeps them only if they determine the position nearly as well as all would."""
     integers = resolve(problem, floating.mean, uncertainty.covariance(floating))
     if integers.constraints:
         known, cofactor = slice(problem.first_ambiguity, None), floating.cofactor

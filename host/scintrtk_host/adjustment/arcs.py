@@ -1,4 +1,4 @@
-"""What the phase's steps from epoch to epoch tell: where it slipped, and how disturbed the ionosphere is."""
+"""Finds cycle slips and measures ionospheric disturbance, from the time-differenced phase."""
 
 import numpy as np
 
@@ -17,7 +17,9 @@ _STORM_GRADIENT, _STORM_SCALE_M = 3e-5, 5e3
 
 
 class Arcs:
-    """numbers: of the unbroken arc for each epoch and signal; -1 without phase.
+    """Splits a table's phase into arcs without a cycle slip.
+
+    numbers: of the unbroken arc for each epoch and signal; -1 without phase.
 
     tec_steps_m: what each step would be as ionospheric delay on L1; 0 where an arc breaks.
     """
@@ -38,7 +40,10 @@ class Arcs:
         self._drop_short(has_phase)
 
     def disturbance_m2(self) -> np.ndarray:
-        """From the running mean square of each satellite's ionospheric change in a minute, beyond what noise gives.
+        """The variance that a disturbed ionosphere adds to the delay on L1, for each epoch and signal.
+
+        It comes from the running mean square of each satellite's ionospheric change in a minute, beyond what noise
+        gives.
 
         A window too short to show that is not taken to be calm.
         """
@@ -65,7 +70,10 @@ class Arcs:
         return mean_m2 + unknown * (_STORM_GRADIENT * min(table.reach_m, _STORM_SCALE_M)) ** 2
 
     def _drop_short(self, has_phase: np.ndarray) -> None:
-        """Each arc costs an unknown, and the short ones are too often those of a signal that is barely tracked."""
+        """Drops the short arcs.
+
+        Each arc costs an unknown, and the short ones are too often those of a signal that is barely tracked.
+        """
         if not has_phase.any():
             return
         lengths = np.bincount(self.numbers[has_phase])
@@ -91,9 +99,9 @@ def _examine_steps(table: Table, epochs: np.ndarray, columns: np.ndarray) -> tup
     gain = np.maximum((seen * dispersion**2) @ member, 1e-9)
     tec_m = np.where(seen, -(np.nan_to_num(steps_m) * dispersion) @ member / gain @ member.T, np.nan)
     rest_m = np.where(seen, np.sqrt(np.nan_to_num(steps_m + tec_m * dispersion) ** 2 @ member) @ member.T, np.nan)
-    tec_alarm_m = np.maximum(_ALARM * _usual(abs(tec_m)), _LEAST_DISPERSIVE_M)
+    tec_alarm_m = np.maximum(_ALARM * _running_median(abs(tec_m)), _LEAST_DISPERSIVE_M)
     tec_alarm_m = np.where(has_two_bands, tec_alarm_m, np.minimum(tec_alarm_m, _ONE_BAND_M / dispersion))
-    unbroken = (abs(tec_m) < tec_alarm_m) & (rest_m < np.clip(_ALARM * _usual(rest_m), *_UNEXPLAINED_M))
+    unbroken = (abs(tec_m) < tec_alarm_m) & (rest_m < np.clip(_ALARM * _running_median(rest_m), *_UNEXPLAINED_M))
     return unbroken, np.where(unbroken, tec_m, 0.0)
 
 
@@ -109,7 +117,7 @@ def _clock_steps_m(steps_m: np.ndarray, member: np.ndarray, dispersion: np.ndarr
     return clock_m, two_bands @ member.T > 0
 
 
-def _usual(sizes: np.ndarray) -> np.ndarray:
+def _running_median(sizes: np.ndarray) -> np.ndarray:
     """The running median of each column, over the values that it has."""
     from scipy.ndimage import median_filter
 

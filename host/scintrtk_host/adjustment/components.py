@@ -1,4 +1,4 @@
-"""Covariances estimated from residuals: two overall levels, the outer product, and MINQUE (Darmawan and Kimata)."""
+"""Variance component estimation: two overall factors, the outer product, and MINQUE (Darmawan and Kimata)."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _MOST_ITERATIONS = 6
 
 
 def levelled(weights: Weights, estimate: Estimate) -> Weights:
-    """With the code's and the phase's variances each scaled to their residuals."""
+    """The weights with the code's and the phase's variances each scaled to their residuals."""
     sums = np.ones((2, 2))
     for scores in weights.scores(estimate):
         kinds = scores.block.rows // weights.problem.signals
@@ -23,7 +23,7 @@ def levelled(weights: Weights, estimate: Estimate) -> Weights:
 
 
 def outer_product(weights: Weights, estimate: Estimate) -> Weights:
-    """Model B: the mean of v v' over each segment, with code and phase kept apart.
+    """Estimates the covariance as the mean of v v' over each segment, with code and phase kept apart (model B).
 
     C + C (P v v' P - P) C has the double differences' v v' whatever the reference satellite, and stays positive when
     satellites come and go. The mean is singular with fewer epochs than rows, so it is drawn toward the prior.
@@ -45,7 +45,9 @@ def outer_product(weights: Weights, estimate: Estimate) -> Weights:
 
 
 def minque(weights: Weights, constraints: Constraints | None, settled: float = 0.1) -> Weights:
-    """Model C: in each segment a variance for every measurement, and a covariance for every two bands of a satellite.
+    """Estimates each segment's covariance by iterated MINQUE (model C).
+
+    There is a variance for every measurement, and a covariance for every two bands of a satellite.
 
     Since S theta = tr(R T), iterated MINQUE has converged when q = tr(R T), which needs only each epoch's own block
     of R. S then sets the length of the steps and no more, so it is taken from the segment's mean P.
@@ -72,7 +74,10 @@ def _unit_patterns(problem: Problem) -> dict[int, Pattern]:
 
 
 class _Equations:
-    """S step = q - tr(R T) for one segment. Component k has T = E_ab + E_ba, where a = first[k] and b = second[k]."""
+    """The MINQUE equations of one segment, S step = q - tr(R T).
+
+    Component k has T = E_ab + E_ba, where a = first[k] and b = second[k].
+    """
 
     def __init__(self, problem: Problem, pattern: Pattern) -> None:
         self.pattern = pattern
@@ -92,7 +97,10 @@ class _Equations:
         self._epochs[cells[0]] += len(scores.residuals)
 
     def solved(self) -> Pattern:
-        """A full step may lead to an indefinite matrix, so no variance is cut by more than a share at a time."""
+        """The pattern after one step.
+
+        A full step may lead to an indefinite matrix, so no variance is cut by more than a share at a time.
+        """
         traces = self._traces_of(self._weights / np.outer(self._epochs, self._epochs) ** 0.25) + self._prior_traces
         step = np.zeros_like(self._excess)
         step[self._first, self._second] = np.linalg.solve(traces, self._excess[self._first, self._second])

@@ -15,7 +15,10 @@ _PRIOR_EPOCHS = 2.0
 
 
 class _Epoch(NamedTuple):
-    """`difference` takes all of the segment's rows to this epoch's double differences, and `system` is [A | l]."""
+    """One epoch's double-difference equations.
+
+    `difference` takes all of the segment's rows to this epoch's double differences, and `system` is [A | l].
+    """
 
     difference: np.ndarray
     system: np.ndarray
@@ -24,7 +27,10 @@ class _Epoch(NamedTuple):
 
 
 def esto(weights: Weights, first: Estimate) -> Estimate:
-    """`first` reduces the ranges, so the coordinates for that come from the data and cannot carry the truth in."""
+    """Estimates the position from code, weighted by its empirical covariance functions.
+
+    `first` reduces the ranges, so the coordinates for that come from the data and cannot carry the truth in.
+    """
     problem = weights.problem
     sums, freedom = np.zeros((problem.size + 1, problem.size + 1)), -3
     for _, blocks in groupby(problem.blocks, key=lambda block: block.segment):
@@ -35,7 +41,9 @@ def esto(weights: Weights, first: Estimate) -> Estimate:
 
 
 def covariance_functions(series_m: np.ndarray, prior_m2: np.ndarray) -> np.ndarray:
-    """Lags x rows x rows, from epochs x rows with NaN in the gaps. Entry [k, i, j] is E x_i(t + k) x_j(t).
+    """The auto- and cross-covariances (lags x rows x rows) of a series (epochs x rows, with NaN in the gaps).
+
+    Entry [k, i, j] is E x_i(t + k) x_j(t).
 
     All lags of one realisation make a matrix of rank one. Bartlett's taper keeps it positive semidefinite while it
     averages, and a share of the prior keeps it regular.
@@ -51,7 +59,10 @@ def covariance_functions(series_m: np.ndarray, prior_m2: np.ndarray) -> np.ndarr
 
 
 def _whitened_system(weights: Weights, first: Estimate, blocks: list[Block]) -> np.ndarray:
-    """L^-1 [A | l] for one segment. The taper makes the covariance banded, and only the band is stored."""
+    """The whitened equations of one segment, L^-1 [A | l].
+
+    The taper makes the covariance banded, and only the band is stored.
+    """
     from scipy.linalg import cholesky_banded
     from scipy.linalg.lapack import dtbtrs
 

@@ -1,4 +1,4 @@
-"""Chooses which of an adjustment's integer combinations can be trusted, by the papers' tests, and fixes those."""
+"""Partial ambiguity resolution: fixes those integer combinations of an adjustment that pass the papers' tests."""
 
 import math
 
@@ -46,11 +46,14 @@ class Fix:
         self.count = 0
         self.ratio = self.w_ratio = self.success_rate = self.adop_cycles = self.chi2 = NAN
         self.suspect: int | None = None
-        self.rows = self.integers = self.whitened_rows = self.whitened_misfit = np.zeros(0)
+        self.rows = self.integers = self.whitened_rows = self.whitened_residual = np.zeros(0)
 
 
 def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix:
-    """Tries the most precise combinations, dropping those on which the two best candidates disagree."""
+    """Fixes as many integers as can be trusted.
+
+    It tries the most precise combinations, dropping those on which the two best candidates disagree.
+    """
     fix = Fix()
     if len(lattice) < _MIN_INTEGERS:
         return fix
@@ -70,9 +73,9 @@ def fix_integers(lattice: Lattice, ambiguities: Array, covariance: Array) -> Fix
         found = search(take(estimate, chosen), factor, whitener, _SEARCH_MARGIN)
         _describe(fix, found, factor, whitener)
         fix.whitened_rows = np.dot(whitener, take(lattice.basis, chosen))
-        fix.whitened_misfit = np.dot(whitener, take(estimate, chosen) - found.best)
+        fix.whitened_residual = np.dot(whitener, take(estimate, chosen) - found.best)
         fix.suspect = _biased_ambiguity(fix)
-        # A misfit beyond chance means that the model is too hopeful, and its success rate with it.
+        # A residual beyond chance means that the model is too optimistic, and its success rate with it.
         excess = found.best_chi2 / (len(rows) + 2 * math.sqrt(2 * len(rows)))
         if fix.suspect is not None or not found.proven or fix.success_rate < _MIN_SUCCESS_RATE:
             break
@@ -98,10 +101,10 @@ def _describe(fix: Fix, found: Candidates, factor: Array, whitener: Array) -> No
 
 
 def _biased_ambiguity(fix: Fix) -> int | None:
-    """The ambiguity whose release would explain most of the misfit, if that is both significant and sizeable."""
+    """The ambiguity whose release would explain most of the residual, if that is both significant and sizeable."""
     if fix.chi2 < _BIAS_ALARM:
         return None
-    score = np.dot(fix.whitened_misfit, fix.whitened_rows)
+    score = np.dot(fix.whitened_residual, fix.whitened_rows)
     information = column_sums(fix.whitened_rows * fix.whitened_rows) + 1e-9
     tests = score * score / information
     tests[abs(score) < information * _BIAS_CYCLES] = 0.0

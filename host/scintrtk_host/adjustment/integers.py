@@ -1,4 +1,4 @@
-"""Integer ambiguities for the hundreds of arcs that a day has."""
+"""Resolves the integer ambiguities of a window in groups, since a day has hundreds of arcs."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,10 @@ _MOST_SUSPECTS = 8
 
 @dataclass
 class Integers:
-    """ratio, w_ratio: of the accepted group that stood out least; if there is none, of all ambiguities of a group."""
+    """The accepted integers as constraints, if there are any, with the statistics of their validation.
+
+    ratio, w_ratio: of the accepted group that stood out least; if there is none, of all ambiguities of a group.
+    """
 
     constraints: Constraints | None = None
     satellites: int = 0
@@ -31,13 +34,13 @@ def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integ
     """Fixes one group of satellite passes after another, each given those before."""
     estimate, adop = Estimate(mean, covariance, 0.0, 0), adop_cycles(problem, covariance)
     accepted: list[tuple[Constraints, Fix]] = []
-    anchors: dict[int, int] = {}  # for each family, the arc that ties the next group to the last
+    link_arcs: dict[int, int] = {}  # for each family, the arc that ties the next group to the last
     refused = Integers()
     for group in _groups(problem):
-        linked = [anchors[family] for family in np.unique(problem.families[group]) if family in anchors]
+        linked = [link_arcs[family] for family in np.unique(problem.families[group]) if family in link_arcs]
         fix, arcs = _fix_group(problem, estimate, linked + group)
         longest_last = sorted(set(arcs) - set(linked), key=lambda arc: (problem.arc_lengths[arc], arc))
-        anchors.update({problem.families[arc]: arc for arc in longest_last})
+        link_arcs.update({problem.families[arc]: arc for arc in longest_last})
         if fix.accepted:
             rows = np.zeros((len(fix.rows), problem.size))
             rows[:, problem.first_ambiguity + np.array(arcs)] = fix.rows
@@ -56,7 +59,7 @@ def resolve(problem: Problem, mean: np.ndarray, covariance: np.ndarray) -> Integ
 
 
 def ratios(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[float, float, float]:
-    """With none of these arcs left out: F-ratio, W-ratio for a variance factor of 1, and the best chi-square."""
+    """The F-ratio, the W-ratio for a variance factor of 1, and the best chi-square, with all these arcs fixed."""
     lattice, unknowns = _lattice_of(problem, arcs, Lattice()), problem.first_ambiguity + np.array(arcs, int)
     if not len(lattice):
         return np.nan, np.nan, np.nan
@@ -69,7 +72,7 @@ def ratios(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[float
 
 
 def adop_cycles(problem: Problem, covariance: np.ndarray) -> float:
-    """The geometric mean of the conditional sigmas of all double-difference ambiguities."""
+    """ADOP: the geometric mean of the conditional sigmas of all double-difference ambiguities."""
     if not problem.integers:
         return np.nan
     free = problem.first_ambiguity + np.flatnonzero(np.diag(problem.prior)[problem.first_ambiguity :] < 1)
@@ -77,7 +80,7 @@ def adop_cycles(problem: Problem, covariance: np.ndarray) -> float:
 
 
 def _fix_group(problem: Problem, estimate: Estimate, arcs: list[int]) -> tuple[Fix, list[int]]:
-    """Also gives the arcs that remain when those that sit off their integers are left out."""
+    """Fixes one group, leaving out the arcs that sit off their integers. Gives the attempt and the arcs that remain."""
     lattice, arcs, fewest = Lattice(), arcs[:], len(arcs) - _MOST_SUSPECTS
     while True:
         unknowns = problem.first_ambiguity + np.array(arcs)
@@ -94,7 +97,10 @@ def _lattice_of(problem: Problem, arcs: list[int], lattice: Lattice) -> Lattice:
 
 
 def _groups(problem: Problem) -> list[list[int]]:
-    """Arcs in order of time. A satellite's pass is kept whole, since its bands are fixed together."""
+    """Splits the arcs into groups, in order of time.
+
+    A satellite's pass is kept whole, since its bands are fixed together.
+    """
     passes, sats = [], problem.table.pairing.sat_of_row
     for sat in np.unique(sats):
         arcs = problem.arcs[:, sats == sat]

@@ -12,7 +12,7 @@ _MOST_CACHED_NUMBERS = 3_000_000
 
 @dataclass
 class Constraints:
-    """rows x unknowns = integers."""
+    """Fixed integer combinations of the unknowns: rows x unknowns = integers."""
 
     rows: np.ndarray
     integers: np.ndarray
@@ -20,7 +20,10 @@ class Constraints:
 
 @dataclass
 class Estimate:
-    """`cofactor` is the covariance that the weights imply, and `chi2` the weighted sum of squared residuals."""
+    """A least-squares estimate of the unknowns.
+
+    `cofactor` is the covariance that the weights imply, and `chi2` the weighted sum of squared residuals.
+    """
 
     mean: np.ndarray
     cofactor: np.ndarray
@@ -29,6 +32,7 @@ class Estimate:
 
     @classmethod
     def of_normals(cls, normal: np.ndarray, right: np.ndarray, squares: float, freedom: int) -> "Estimate":
+        """Solves the normal equations. `squares` is the weighted sum of the squared observations."""
         from scipy.linalg import cho_factor, cho_solve
 
         factor = cho_factor(normal, overwrite_a=True)
@@ -40,6 +44,7 @@ class Estimate:
         return self.chi2 / self.freedom if self.freedom > 0 else np.nan
 
     def given(self, constraints: Constraints | None) -> "Estimate":
+        """The estimate conditioned on fixed integers."""
         from scipy.linalg import solve_triangular
 
         if constraints is None:
@@ -47,9 +52,9 @@ class Estimate:
         cross = constraints.rows @ self.cofactor
         factor = np.linalg.cholesky(cross @ constraints.rows.T)
         cross = solve_triangular(factor, cross, lower=True)
-        misfit = solve_triangular(factor, constraints.rows @ self.mean - constraints.integers, lower=True)
-        mean, cofactor = self.mean - misfit @ cross, self.cofactor - cross.T @ cross
-        return Estimate(mean, cofactor, self.chi2 + misfit @ misfit, self.freedom + len(misfit))
+        residual = solve_triangular(factor, constraints.rows @ self.mean - constraints.integers, lower=True)
+        mean, cofactor = self.mean - residual @ cross, self.cofactor - cross.T @ cross
+        return Estimate(mean, cofactor, self.chi2 + residual @ residual, self.freedom + len(residual))
 
 
 @dataclass
@@ -61,12 +66,15 @@ class Pattern:
     joins_satellites: bool = False
 
     def cells(self, block: Block) -> tuple[np.ndarray, ...]:
+        """The index of a block's rows and columns in `matrix`."""
         where = np.searchsorted(self.rows, block.rows)
         return np.ix_(where, where)
 
 
 class Weights:
-    """An epoch's covariance is noise, plus for each satellite a dispersive and a non-dispersive error that all its
+    """The stochastic model: each epoch's covariance and weight matrix.
+
+    An epoch's covariance is noise, plus for each satellite a dispersive and a non-dispersive error that all its
     measurements share. Eliminating a clock for each group is the same as double differencing with D C D'.
 
     levels: factors on the model's code and phase variances.
@@ -87,10 +95,12 @@ class Weights:
         self._cached_numbers = 0
 
     def sigma_m(self, block: Block) -> np.ndarray:
+        """The sigma of each measurement's own noise, epochs x rows."""
         variance_m2 = self.problem.table.chosen_m2 if self._as_chosen else self.problem.table.default_m2
         return np.sqrt(variance_m2[block.epochs, block.rows] * self._row_levels[block.rows])
 
     def shared_m2(self, block: Block) -> np.ndarray:
+        """The covariance of the errors that a satellite's measurements share, epochs x rows x rows."""
         table, columns = self.problem.table, block.rows % self.problem.signals
         sats, sign = table.pairing.sat_of_row[columns], np.where(block.rows == columns, 1.0, -1.0)
         storm_m2 = 0.0 if self._as_chosen else table.disturbance_m2[block.epochs, columns]
@@ -99,13 +109,13 @@ class Weights:
         return (errors_m @ errors_m.swapaxes(1, 2)) * (sats[:, None] == sats)
 
     def covariance_m2(self, block: Block) -> np.ndarray:
-        """Between the receivers, epochs x rows x rows."""
+        """The covariance of the single differences, epochs x rows x rows."""
         pattern, sigma_m = self.patterns.get(block.segment), self.sigma_m(block)
         matrix = pattern.matrix[pattern.cells(block)] if pattern else np.eye(len(block.rows))
         return sigma_m[:, :, None] * matrix * sigma_m[:, None, :] + self.shared_m2(block)
 
     def of(self, block: Block) -> np.ndarray:
-        """D' (D C D')^-1 D for each epoch."""
+        """The weight matrix of each epoch of a block, D' (D C D')^-1 D."""
         weight = self._cache.get(block)
         if weight is None:
             weight = self._inverse(block)
@@ -116,7 +126,7 @@ class Weights:
         return weight
 
     def _inverse(self, block: Block) -> np.ndarray:
-        """Satellite by satellite, where nothing correlates them."""
+        """Inverts the covariance, satellite by satellite where nothing correlates them."""
         covariance_m2, pattern = self.covariance_m2(block), self.patterns.get(block.segment)
         if pattern and pattern.joins_satellites:
             return np.linalg.inv(covariance_m2)
@@ -126,7 +136,7 @@ class Weights:
         return covariance_m2
 
     def solve(self) -> Estimate:
-        """With real-valued ambiguities."""
+        """The float solution, with real-valued ambiguities."""
         problem = self.problem
         normal, right, squares = problem.prior.copy(), np.zeros(problem.size), 0.0
         for block in problem.blocks:
@@ -139,6 +149,7 @@ class Weights:
         return Estimate.of_normals(normal, right, squares, problem.freedom)
 
     def scores(self, estimate: Estimate) -> Iterator["Scores"]:
+        """The weighted residuals of each block."""
         return (Scores(self, block, estimate) for block in self.problem.blocks)
 
 
@@ -154,17 +165,17 @@ class Scores:
     def expected_products(self) -> np.ndarray:
         """The sum over the epochs of the diagonal blocks of R = P Qv P, with Qv = C - A (A' C^-1 A)^-1 A'."""
         block = self.block
-        pull = self.weights @ (block.design / self._sigma_m[..., None])
+        weighted = self.weights @ (block.design / self._sigma_m[..., None])
         cofactor = self._estimate.cofactor[np.ix_(block.unknowns, block.unknowns)]
-        return self.weights.sum(axis=0) - np.tensordot(pull @ cofactor, pull, axes=([0, 2], [0, 2]))
+        return self.weights.sum(axis=0) - np.tensordot(weighted @ cofactor, weighted, axes=([0, 2], [0, 2]))
 
 
 def residuals_m(block: Block, estimate: Estimate) -> np.ndarray:
-    """Between the receivers, with the clocks still in them."""
+    """A block's single-difference residuals, with the clocks still in them."""
     return block.observed_m - block.design @ estimate.mean[block.unknowns]
 
 
 def centred_m(block: Block, values_m: np.ndarray, sigma_m: np.ndarray) -> np.ndarray:
-    """Less the weighted mean of each epoch and group."""
+    """The values less the weighted mean of each epoch and group."""
     weight = sigma_m**-2
     return values_m - ((values_m * weight) @ block.clocks / (weight @ block.clocks)) @ block.clocks.T

@@ -14,6 +14,7 @@ _SPARE_SATELLITES = 4  # with fewer, a slip or a storm too often looks like a mo
 
 
 def longest_still_stretch(epochs: list[SingleDifferences], origin_m: np.ndarray) -> slice:
+    """The longest run of epochs in which the phase shows no move."""
     step_s = (epochs[-1].time_s - epochs[0].time_s) / max(len(epochs) - 1, 1)
     marks = [*range(0, len(epochs) - 1, max(round(_STEP_S / max(step_s, 1e-3)), 1)), len(epochs) - 1]
     moves = [(start, end) for start, end in pairwise(marks) if _has_moved(epochs[start], epochs[end], origin_m)]

@@ -11,7 +11,7 @@ from .table import Table
 
 _KNOT_STEP_S = 1800.0
 _DATUM_CYCLES2 = 1e-8
-_LOOSE = 1e10
+_UNCONSTRAINED_VARIANCE = 1e10
 _MOST_BLOCK_EPOCHS = 32
 _LEAST_SEGMENT_S, _LEAST_SEGMENT_EPOCHS = 1200.0, 40
 
@@ -48,7 +48,9 @@ class Block:
 
 
 class Problem:
-    """The unknowns are the offset from the origin, two GLONASS channel biases, two piecewise linear zenith delays,
+    """The unknowns and the design matrix of one window.
+
+    The unknowns are the offset from the origin, two GLONASS channel biases, two piecewise linear zenith delays,
     and a between-receiver ambiguity for each arc. `prior` is the inverse of their covariance before the data.
 
     arcs: numbered from 0, for each epoch and signal; -1 where the phase is not used.
@@ -75,15 +77,17 @@ class Problem:
 
     @property
     def integers(self) -> int:
+        """The number of double-difference ambiguities."""
         return len(self.families) - len(set(self.families.tolist()))
 
     @property
     def freedom(self) -> int:
+        """The degrees of freedom of the float solution."""
         differences = sum(len(block.observed_m) * (len(block.rows) - block.clocks.shape[1]) for block in self.blocks)
         return differences - 3 - self.integers
 
     def _reduced_phase_m(self, has_phase: np.ndarray) -> np.ndarray:
-        """Less the whole cycles by which each arc differs from the code."""
+        """The phase less the whole cycles by which each arc differs from the code."""
         wavelength_m, arcs = self.table.pairing.wavelength_m, self.arcs[has_phase]
         rough = np.round(np.bincount(arcs, (self.table.phase_m / wavelength_m)[has_phase]) / self.arc_lengths)
         return self.table.phase_m - np.append(rough, 0.0)[self.arcs] * wavelength_m
@@ -119,7 +123,7 @@ class Problem:
         return Block(epochs, rows, clocks, sats, np.concatenate(unknowns), observed_m[epochs, rows], *design, segment)
 
     def _families(self) -> np.ndarray:
-        """Arcs of one group belong together if a chain of overlaps links them."""
+        """Numbers each arc's family. Arcs of one group belong together if a chain of overlaps links them."""
         from scipy.sparse.csgraph import connected_components
 
         linked = np.zeros((len(self.arc_lengths),) * 2, bool)
@@ -130,11 +134,11 @@ class Problem:
         return connected_components(linked, directed=False)[1] if len(linked) else np.zeros(0, int)
 
     def _prior(self) -> np.ndarray:
-        prior, knots = np.eye(self.size) / _LOOSE, len(self._knots_s)
+        prior, knots = np.eye(self.size) / _UNCONSTRAINED_VARIANCE, len(self._knots_s)
         prior[3, 3] = prior[4, 4] = 1 / CHANNEL_BIAS_M**2
-        wander = np.linalg.inv(np.exp(-abs(self._knots_s[:, None] - self._knots_s) / WEATHER_TIME_S))
-        prior[5 : 5 + knots, 5 : 5 + knots] = wander / max(self.table.zenith_m2, 1e-10)
-        prior[5 + knots : 5 + 2 * knots, 5 + knots : 5 + 2 * knots] = wander / ZENITH_BOTH_M**2
+        inverse_correlation = np.linalg.inv(np.exp(-abs(self._knots_s[:, None] - self._knots_s) / WEATHER_TIME_S))
+        prior[5 : 5 + knots, 5 : 5 + knots] = inverse_correlation / max(self.table.zenith_m2, 1e-10)
+        prior[5 + knots : 5 + 2 * knots, 5 + knots : 5 + 2 * knots] = inverse_correlation / ZENITH_BOTH_M**2
         for family in np.unique(self.families):
             datum = self.first_ambiguity + np.argmax(self.arc_lengths * (self.families == family))
             prior[datum, datum] = 1 / _DATUM_CYCLES2
@@ -148,5 +152,5 @@ def _by_satellite(sats: np.ndarray) -> list[np.ndarray]:
 
 
 def _differenced(present: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Without the measurements that are alone in their group, and so go wholly into its clock."""
+    """Drops the measurements that are alone in their group, and so go wholly into its clock."""
     return present & (present.astype(float) @ (groups[:, None] == groups) > 1.5)

@@ -27,7 +27,10 @@ def _ignore(_: object) -> None:
 
 
 def windows(inputs: Inputs, items: Items, window_s: float | None = None, warn: Warn = _ignore) -> Iterator[Window]:
-    """From (station, item) pairs in time order. Without `window_s` there is one window, or one for each day."""
+    """Cuts (station, item) pairs in time order into windows.
+
+    Without `window_s` there is one window, or one for each day.
+    """
     _check_window(window_s)
     engine = inputs.new_engine(_differencing(inputs.job.settings))
     return cut(engine, drive(engine, _first_base(items), warn), window_s)
@@ -50,7 +53,11 @@ def adjust_items(
 
 
 class AdjustmentRun:
-    """Like `job.Run`: iterate over it once. Raises InputError at the end if no window gave a position."""
+    """A static adjustment of a job's files.
+
+    As with `job.Run`, iterate over it once for the solutions. Raises InputError at the end if no window gave a
+    position.
+    """
 
     def __init__(
         self,
@@ -96,7 +103,10 @@ class AdjustmentRun:
             yield solution
 
     def summary(self) -> str:
-        """With the statistics if there is just one window, since only the csv and jsonl formats have them all."""
+        """One line that counts the windows by quality.
+
+        A single window has its statistics added, since only the csv and jsonl formats have them all.
+        """
         counts = [f"{self._counts[quality]} {name}" for quality, name in QUALITY_NAMES.items() if self._counts[quality]]
         if self._last is None or self._counts.total() > 1:
             return f"{self._counts.total()} windows: {', '.join(counts)}"
@@ -112,6 +122,8 @@ class AdjustmentRun:
 
 
 class _Remarks:
+    """Counts the windows that were trimmed or gave no result, by cause."""
+
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
         self._first_s: dict[str, float] = {}
@@ -145,7 +157,7 @@ def _first_base(items: Items) -> Items:
 
 
 def _differencing(settings: EngineSettings) -> EngineSettings:
-    """The engine forms the differences, and its code solutions give the rough position."""
+    """Settings under which the engine forms the differences, and its code solutions give the rough position."""
     return settings.changed(mode="dgnss", weights="sine")
 
 

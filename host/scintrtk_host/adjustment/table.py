@@ -21,7 +21,9 @@ _RANGE_ERROR_TIMES_S = (400.0, 3600.0)  # of eddies and of orbit errors
 
 @dataclass
 class Table:
-    """Between-receiver misfits about the window's origin, less a rough clock. NaN where nothing was measured.
+    """A window's single differences, observed minus computed at its origin, less a rough clock.
+
+    They are NaN where nothing was measured.
 
     default_m2, chosen_m2: the variances of the default and of the chosen model, code and phase side by side.
     tec_m2, disturbance_m2: variance of the satellite's delay on L1 in a calm ionosphere, and what a storm adds.
@@ -61,7 +63,10 @@ class Table:
 
 
 def tabulate(window: Window, model: WeightingModel | None, code_only: bool = False, bands: str | None = None) -> Table:
-    """Without a `model` the chosen variances are the default ones. `bands` are the RINEX band digits to keep."""
+    """Lays a window's differences out as a Table.
+
+    Without a `model` the chosen variances are the default ones. `bands` are the RINEX band digits to keep.
+    """
     pairings = dict.fromkeys(each.pairing for each in window.differences)
     hz = {key: hz for each in pairings for key, hz in zip(each.keys, each.frequency_hz.tolist(), strict=True)}
     keys = sorted(hz)
@@ -92,7 +97,7 @@ def tabulate(window: Window, model: WeightingModel | None, code_only: bool = Fal
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:
-    """Of the finite values; NaN, and no warning, for a row without any."""
+    """The median of each row's finite values; NaN, and no warning, for a row without any."""
     ordered, counts = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
     rows = np.arange(len(values))
     return (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
@@ -126,7 +131,7 @@ def _rows(
 
 
 def _variances_m2(noise: Noise, stale_m2: np.ndarray | None) -> list[np.ndarray]:
-    """Of code and of phase; a model's correlations between signals are not used."""
+    """The variances of code and of phase; a model's correlations between signals are not used."""
     multipath_m2 = noise.processes.variance_m2[-len(noise.code_m2) :] if noise.processes else None
     parts = [noise.code_m2, noise.phase_m2, multipath_m2, stale_m2]
     code_m2, *phase_m2 = (part if part.ndim == 1 else np.diag(part) for part in parts if part is not None)
@@ -134,7 +139,10 @@ def _variances_m2(noise: Noise, stale_m2: np.ndarray | None) -> list[np.ndarray]
 
 
 def _remove_clocks(table: Table) -> None:
-    """Double differences do not need this, but hundreds of kilometres of clock would eat their digits."""
+    """Subtracts a rough receiver clock, and drops gross code errors.
+
+    Double differences do not need this, but hundreds of kilometres of clock would eat their digits.
+    """
     for columns in table.systems():
         clock_m = row_medians(table.code_m[:, columns])[:, None]
         table.code_m[:, columns] -= clock_m

@@ -1,4 +1,4 @@
-"""The covariance of an estimate whose weights take epochs as independent, when the errors in truth last.
+"""The covariance of an estimate whose weights take epochs as independent, when the errors are time-correlated.
 
 The cofactors shrink with every epoch added, however fast the receiver runs. So integers are tested, and positions
 stated, with Q (B' C B + prior) Q, where B = P A and C correlates each error with itself over time.
@@ -18,9 +18,11 @@ _LEAST_PIECES = 20
 
 
 class Uncertainty:
-    """Of the estimates that `weights` give. `actual` has the size of the errors, from the levelled default model.
+    """Propagates time-correlated errors into the estimates that `weights` give.
 
-    is_floating: the levels come from residuals with real-valued ambiguities, which hide the errors' lasting part.
+    `actual` has the size of the errors, from the rescaled default model.
+
+    is_floating: the levels come from residuals with real-valued ambiguities, which hide the time-correlated errors.
     """
 
     def __init__(self, weights: Weights, actual: Weights, is_floating: bool) -> None:
@@ -46,7 +48,7 @@ class Uncertainty:
         self._middle += self._middle.T + problem.prior
 
     def covariance(self, estimate: Estimate, count: int | None = None) -> np.ndarray:
-        """Of the first `count` unknowns, or of all. The estimate may be one given integers."""
+        """The covariance of the first `count` unknowns, or of all. The estimate may be one given integers."""
         cofactor = estimate.cofactor[:count]
         covariance = cofactor @ self._middle @ cofactor.T
         return (covariance + covariance.T) / 2
@@ -57,29 +59,32 @@ class Uncertainty:
         """
         problem, table = self._weights.problem, self._weights.problem.table
         columns = block.rows % problem.signals
-        pull = self._weights.of(block) @ block.design
+        weighted = self._weights.of(block) @ block.design
         sigma_m = self._actual.sigma_m(block)[..., None] * self._share_roots[block.rows]
-        own = sigma_m[..., None] * pull[:, :, None, :]
+        own = sigma_m[..., None] * weighted[:, :, None, :]
         sats, member = np.unique(table.pairing.sat_of_row[columns], return_inverse=True)
         dispersion = np.where(block.rows == columns, 1.0, -1.0) * table.pairing.dispersion[columns]
         tec_m = [np.sqrt(part[block.epochs, columns]) * dispersion for part in (table.disturbance_m2, table.tec_m2)]
         of_sat = np.eye(len(sats))[member].T
-        shared = [(of_sat * part[:, None, :]) @ pull for part in (*tec_m, table.slant_m[block.epochs, columns])]
+        shared = [(of_sat * part[:, None, :]) @ weighted for part in (*tec_m, table.slant_m[block.epochs, columns])]
         effects = np.concatenate((own, np.stack(shared, axis=2)), axis=1)
         owners = np.concatenate((block.rows, 2 * problem.signals + sats))
-        return (owners[:, None] * 3 + np.arange(3)).ravel(), effects.reshape(len(pull), -1, pull.shape[2])
+        return (owners[:, None] * 3 + np.arange(3)).ravel(), effects.reshape(len(weighted), -1, weighted.shape[2])
 
     def _add(self, sources: np.ndarray, unknowns: np.ndarray, effects: np.ndarray, times_s: np.ndarray) -> None:
-        """One piece's products with itself and all before it. Correlations decay exponentially, so a sum carries."""
-        lasts_s = self._times_s[sources, None]
-        each_s, which = np.unique(lasts_s, return_inverse=True)
+        """Adds one piece's products with itself and all before it.
+
+        Correlations decay exponentially, so a sum carries.
+        """
+        tau_s = self._times_s[sources, None]
+        each_s, which = np.unique(tau_s, return_inverse=True)
         within = np.exp(-abs(times_s[:, None] - times_s) / each_s[:, None, None]).mean(axis=(1, 2))[which.ravel()]
         carried, then_s = self._carried[sources], self._carried_s[sources, None]
-        reaching = carried * np.exp((then_s - times_s) / lasts_s).mean(axis=1, keepdims=True)
+        reaching = carried * np.exp((then_s - times_s) / tau_s).mean(axis=1, keepdims=True)
         reaching[:, unknowns] += effects * within[:, None] / 2
         self._middle[unknowns] += effects.T @ reaching
-        carried *= np.exp((then_s - times_s[-1]) / lasts_s)
-        carried[:, unknowns] += effects * np.exp((times_s - times_s[-1]) / lasts_s).mean(axis=1, keepdims=True)
+        carried *= np.exp((then_s - times_s[-1]) / tau_s)
+        carried[:, unknowns] += effects * np.exp((times_s - times_s[-1]) / tau_s).mean(axis=1, keepdims=True)
         self._carried[sources], self._carried_s[sources] = carried, times_s[-1]
 
 

@@ -22,8 +22,10 @@ _LEAST_STILL_SHARE = 2 / 3
 
 
 class Window:
-    """Consecutive epochs of one set-up. Beyond its size limit it keeps every second, fourth, ... epoch: errors last
-    for minutes, so that costs next to nothing.
+    """Consecutive epochs of one set-up.
+
+    Beyond its size limit it keeps every second, fourth, ... epoch: errors are correlated over minutes, so that costs
+    next to nothing.
 
     origin_m: the median of the code solutions, for the antenna. It comes from the data alone.
     still_share: of the epochs; below 1, only the longest stretch in which the antenna stood still was kept.
@@ -53,6 +55,7 @@ class Window:
             self._signal_epochs = sum(len(each.code_m) for each in self.differences)
 
     def closed(self) -> "Window":
+        """Ends the window, and trims it to its longest still stretch if that is most of it."""
         still = longest_still_stretch(self.differences, self.origin_m)
         self.still_share = (still.stop - still.start) / len(self.differences)
         if _LEAST_STILL_SHARE <= self.still_share < 1:
@@ -65,7 +68,10 @@ class Window:
         return np.median(np.array(self._rough)[:, :3], axis=0) + self.marker_to_antenna_m
 
     def is_still(self) -> bool:
-        """By the phase, and by the code: few of its solutions may lie further off than their errors explain."""
+        """Whether the antenna stood still, by the phase and by the code.
+
+        Few of the code solutions may lie further off than their errors explain.
+        """
         rough = np.array(self._rough)
         away_m = np.linalg.norm(rough[:, :3] - np.median(rough[:, :3], axis=0), axis=1)
         astray = np.mean(away_m > _STILL_M + _STILL_SIGMAS * rough[:, 3])
@@ -73,7 +79,10 @@ class Window:
 
 
 def cut(engine: Engine, solutions: Iterable[Solution], window_s: float | None) -> Iterator[Window]:
-    """`solutions` are those of `engine`, as it gives them. Windows count from the first epoch that has a base."""
+    """Cuts the engine's differences into windows of `window_s`, and also where the antenna's offset changes.
+
+    `solutions` are those of `engine`, as it gives them. Windows count from the first epoch that has a base.
+    """
     length_s = window_s or LONGEST_WINDOW_S
     window, start_s, last_base_s, last_number = None, None, None, -1.0
     for rough in solutions:

@@ -1,1 +1,4 @@
-"""Stations x days x models: `settings` reads the file, `task` does one job, and `runners` spread the jobs out."""
+"""Batch processing of stations x days x models.
+
+`settings` reads the file, `task` does one job, and `runners` spread the jobs out.
+"""

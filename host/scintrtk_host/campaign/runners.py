@@ -1,4 +1,7 @@
-"""Two ways to run tasks. Each gives (task, record) as they finish, and a worker's death fails only its own task."""
+"""Runs tasks in local processes or on a Dask cluster.
+
+Each way gives (task, record) as they finish, and a worker's death fails only its own task.
+"""
 
 import logging
 import multiprocessing
@@ -27,7 +30,10 @@ def _usable_cores() -> int:
 
 
 def run_locally(tasks: Sequence[Task], processes: int | None) -> Finished:
-    """A process for each task: in a pool, one that is killed for want of memory would break all the others."""
+    """Runs each task in a process of its own.
+
+    In a pool, one that is killed for want of memory would break all the others.
+    """
     context = multiprocessing.get_context("spawn")
     if "forkserver" in multiprocessing.get_all_start_methods():
         context = multiprocessing.get_context("forkserver")  # type: ignore[assignment]
@@ -90,7 +96,10 @@ def _collect(task: Task, process: Any, receiver: Any) -> Record:
 
 
 def run_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], None]) -> Finished:
-    """The workers need this version of scintrtk, and the inputs and results under the same paths."""
+    """Runs the tasks on the Dask scheduler at `address`.
+
+    The workers need this version of scintrtk, and the inputs and results under the same paths.
+    """
     if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
         raise InputError("--scheduler: the address must have the form tcp://HOST:PORT or tls://HOST:PORT")
     try:

@@ -1,4 +1,4 @@
-"""The campaign file. Every mistake is named by its key."""
+"""Reads and checks the campaign file. Every mistake is named by its key."""
 
 import unicodedata
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _MODES = ("kinematic", "static", "dgnss")
 
 @dataclass(frozen=True)
 class Station:
+    """One [[stations]] table: a rover, and whatever it does not take from the campaign."""
+
     name: str = ""
     rover: str = ""
     base: tuple[str, ...] = ()
@@ -36,7 +38,7 @@ class Station:
 
 @dataclass(frozen=True)
 class Campaign:
-    """`rover`, `base` and `nav` serve the stations that name none of their own."""
+    """The settings of a campaign file. `rover`, `base` and `nav` serve the stations that name none of their own."""
 
     first_day: datetime | None = None
     last_day: datetime | None = None
@@ -136,7 +138,7 @@ def _check_stations(campaign: Campaign) -> None:
 
 
 def _is_plain(name: str) -> bool:
-    """Such a name makes a folder on every system, and no formula in a spreadsheet."""
+    """Whether a name makes a folder on every system, and no formula in a spreadsheet."""
     is_written = all(unicodedata.category(character)[0] in "LMN" or character in "_ .-" for character in name)
     return is_written and 0 < len(name) <= 64 and name == name.strip(" .-")
 

@@ -33,6 +33,7 @@ _COLUMNS = (
 
 
 def summary_row(record: Record) -> Record:
+    """A task's record as a row of the summary file."""
     row = {name: record.get(name) for name in _COLUMNS}
     row |= zip(("x_m", "y_m", "z_m"), record.get("median_ecef_m") or (), strict=False)
     if error := record.get("error"):
@@ -48,6 +49,7 @@ def write_summary(path: Path, rows: Iterable[Record]) -> None:
 
 
 def pooled_table(rows: Sequence[Record]) -> str:
+    """A text table with one row for each station and model, over all its days."""
     groups: dict[tuple[str, str], list[Record]] = {}
     for row in rows:
         groups.setdefault((row["station"], row["model"]), []).append(row)

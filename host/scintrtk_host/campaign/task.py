@@ -57,6 +57,8 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Task:
+    """One station, day and model. `home` is the campaign file's folder, and `results` the folder written to."""
+
     station: str
     recipe: Recipe
     home: Path
@@ -69,19 +71,24 @@ class Task:
         return self.results / self.station / str(self.recipe.day) / (self.recipe.model + suffix)
 
     def key(self) -> Record:
+        """The fields that name this task in a record."""
         return {"station": self.station, "day": str(self.recipe.day), "model": self.recipe.model}
 
     def failure(self, cause: str) -> Record:
+        """The record of this task when it has failed."""
         return self.key() | {"error": cause}
 
     def remove_partial_files(self) -> None:
-        """Those that a killed process has left."""
+        """Removes the .part files that a killed process has left."""
         with suppress(OSError):
             for partial in self.path("").parent.glob(f"{self.recipe.model}.*.part"):
                 partial.unlink()
 
     def fingerprint(self) -> str:
-        """Raises InputError for a missing file. The campaign's own folder may be moved without changing it."""
+        """A hash of the software's version, the recipe, and the input files' sizes and times.
+
+        Raises InputError for a missing file. The campaign's own folder may be moved without changing it.
+        """
         recipe = self.recipe
         names = filter(None, (recipe.rover, *recipe.bases, *recipe.nav, recipe.antex, recipe.truth))
         files = [(path, (stat := path.stat()).st_size, stat.st_mtime_ns) for name in names for path in matches(name)]
@@ -100,7 +107,7 @@ class Task:
 
 
 def tasks_of(campaign: Campaign, home: Path) -> Iterator[Task]:
-    """`home` is the absolute folder of the campaign file."""
+    """Every task of a campaign. `home` is the absolute folder of the campaign file."""
     results = home / os.path.expanduser(campaign.results)
     for station in campaign.stations:
         for day in campaign.each_day():
@@ -135,7 +142,10 @@ def _recipe(campaign: Campaign, station: Station, day: date, model: str, home: P
 
 
 def run_task(task: Task) -> Record:
-    """Never raises: the record has an `error` instead. The JSON file is written last, and marks the job as done."""
+    """Solves one task, stores the result and gives its record.
+
+    It never raises: the record has an `error` instead. The JSON file is written last, and marks the job as done.
+    """
     try:
         task.remove_partial_files()
         for suffix in (".json", ".pos"):

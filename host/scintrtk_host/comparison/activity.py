@@ -30,6 +30,7 @@ class Activity:
         self._open: dict[str, tuple[float, ...]] = {}
 
     def add(self, records: Iterable[IndexRecord]) -> None:
+        """Takes the monitor's records, in order of time."""
         for record in records:
             if record.time_s != self._end_s:
                 self._close_minute()

@@ -12,13 +12,13 @@ CHI2_3D_95 = 7.815
 
 
 class Tolerance(NamedTuple):
-    """A fix further than this from the truth is wrong."""
+    """The limits of a right fix: one that is further than this from the truth is wrong."""
 
     horizontal_m: float = 0.05
     vertical_m: float = 0.10
 
     def admits(self, error_m: Array) -> Array:
-        """For rows of east, north and up; False where they are NaN."""
+        """Whether each row of east, north and up errors is within the limits; False where they are NaN."""
         return (np.hypot(error_m[:, 0], error_m[:, 1]) <= self.horizontal_m) & (abs(error_m[:, 2]) <= self.vertical_m)
 
     def __str__(self) -> str:
@@ -26,6 +26,7 @@ class Tolerance(NamedTuple):
 
 
 def checked_tolerance(values_m: Sequence[float], name: str) -> Tolerance:
+    """A Tolerance from two distances. Raises InputError with `name`, the option or key that gave them."""
     if len(values_m) != 2 or not all(0 < value_m < 1e6 for value_m in values_m):
         raise InputError(f"{name}: needs two distances above zero, horizontal and vertical, in metres")
     return Tolerance(*values_m)
@@ -41,11 +42,15 @@ def local_axes(position_m: Array) -> Array:
 
 
 def local_errors_m(position_m: Array, true_m: Array) -> Array:
+    """Each ECEF position's error in east, north and up."""
     return np.einsum("nij,nj->ni", local_axes(position_m), position_m - true_m)
 
 
 def squared_distances(error_m: Array, covariance_m2: Array) -> Array:
-    """Mahalanobis; NaN where no covariance is stated, and infinite where the stated one has no volume."""
+    """Each error's squared Mahalanobis distance.
+
+    It is NaN where no covariance is stated, and infinite where the stated one has no volume.
+    """
     result = np.full(len(error_m), np.nan)
     stated = np.isfinite(covariance_m2).all(axis=(1, 2)) & covariance_m2.any(axis=(1, 2)) & np.isfinite(error_m[:, 0])
     variances_m2, directions = np.linalg.eigh(covariance_m2[stated])
@@ -60,6 +65,6 @@ def rms(values: Array) -> float:
 
 
 def percentile(values: Array, percent: float) -> float:
-    """Of the values that are not NaN, and NaN if there are none."""
+    """A percentile of the values that are not NaN, and NaN if there are none."""
     known = values[~np.isnan(values)]
     return float(np.percentile(np.minimum(known, 1e300), percent)) if len(known) else np.nan

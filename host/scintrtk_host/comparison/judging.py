@@ -13,7 +13,7 @@ GOOD_FIX, WRONG_FIX, FLOATING, CODE_ONLY = OUTCOMES = range(4)
 
 
 class Judged:
-    """One row for each solution, in east, north and up.
+    """Solutions compared with a reference: one row for each, in east, north and up.
 
     offset_m: from the reference; NaN where that is unknown.
     error_m: the same, but all NaN if the reference is only the middle of a moving rover's track.

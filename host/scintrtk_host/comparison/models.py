@@ -27,7 +27,10 @@ WINDOW_S = 600.0
 
 @dataclass(frozen=True)
 class Contest:
-    """`models` has the weights, as EngineSettings takes them or from ESTIMATED, under their labels."""
+    """A job, the models to compare on it, and how to score them.
+
+    `models` has the weights, as EngineSettings takes them or from ESTIMATED, under their labels.
+    """
 
     job: Job
     models: Mapping[str, object]
@@ -37,7 +40,10 @@ class Contest:
 
 
 def chosen_models(names: Sequence[str], mode: str, option: str) -> list[str]:
-    """With no names, all that apply in this mode, the default first. `option` is where the names were given."""
+    """Checks the models' names.
+
+    With no names it gives all that apply in this mode, the default first. `option` is where the names were given.
+    """
     usable = [*MODELS, *ESTIMATED] if mode == "static" else list(MODELS)
     for name in names:
         if name in ESTIMATED and name not in usable:
@@ -59,6 +65,7 @@ def compare_models(
     progress: Progress = lambda fraction: None,
     on_solution: Callable[[Solution], None] = lambda solution: None,
 ) -> Comparison:
+    """Solves the job under each model, and scores each against the truth or what stands in for it."""
     job, warnings = contest.job, Warnings(warn)
     if not job.bases or job.settings.mode == "single":
         raise InputError("weights apply to the differences from a base: give a base log, and a mode other than single")

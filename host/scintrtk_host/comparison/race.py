@@ -19,13 +19,16 @@ Keep = Callable[[str, Solution], None]
 
 
 def with_weights(job: Job, weights: object) -> Job:
+    """A copy of the job with another weighting model."""
     settings = copy.copy(job.settings)
     settings.weights = weights
     return replace(job, settings=settings)
 
 
 class Race:
-    """`run` gives each solution to `keep`, with its model's label. The adjustment models give one for each window.
+    """Solves a job under several weighting models side by side.
+
+    `run` gives each solution to `keep`, with its model's label. The adjustment models give one for each window.
 
     A job that is to be smoothed is read again for each filter, since each backward pass needs its own scratch file.
     """
@@ -85,7 +88,7 @@ class Race:
     def _adjust(self, window_s: float) -> None:
         for window in windows(self.inputs, self._fed_items(), window_s, self._warn):
             if self.windows and window.last_s - window.first_s < window_s / 2:
-                continue  # a scrap would be scored as if it were a whole window
+                continue  # a short last window would be scored as if it were a whole window
             self.windows += 1
             if not window.is_still():
                 self._warn(f"{self._job.rover}: the adjustment models leave out the windows in which the rover moves")

@@ -21,7 +21,7 @@ _ROW = np.dtype(
 
 
 class Recording:
-    """Add all solutions, then read them any number of times. Close it afterwards.
+    """One model's or file's solutions. Add all solutions, then read them any number of times. Close it afterwards.
 
     epochs: how many solutions there could have been, if that is known to be more than there are.
     window_s: the time before each solution that it stands for, if they are of a static adjustment.
@@ -45,6 +45,7 @@ class Recording:
         self.residuals.add(solution)
 
     def chunks(self) -> Iterator[Array]:
+        """All rows, as structured arrays of bounded size."""
         self._file.seek(0)
         while block := self._file.read(_CHUNK_ROWS * _ROW.itemsize):
             yield np.frombuffer(block, _ROW)

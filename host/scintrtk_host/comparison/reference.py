@@ -32,7 +32,10 @@ _STEADY, _SCATTERED, _MOVED = "steady", "scattered", "moved"
 
 @dataclass(frozen=True)
 class Reference:
-    """One position, or a track with its times in order. `kind` is one of the constants above."""
+    """What errors are measured from: one position, or a track with its times in order.
+
+    `kind` is one of the constants above.
+    """
 
     kind: str
     position_m: Array
@@ -40,7 +43,10 @@ class Reference:
     source: str = ""
 
     def at(self, time_s: Array) -> Array:
-        """NaN between a track's rows, unless it stood still there: a chord across a bend would make fixes wrong."""
+        """The reference position at each time.
+
+        It is NaN between a track's rows, unless it stood still there: a chord across a bend would make fixes wrong.
+        """
         if self.time_s is None:
             return np.broadcast_to(self.position_m, (len(time_s), 3))
         after = np.searchsorted(self.time_s, time_s).clip(1, len(self.time_s) - 1)
@@ -53,7 +59,7 @@ class Reference:
 
 
 def checked_ecef(position_m: Sequence[float], name: str) -> Vector:
-    """`name` is the option or key that gave it."""
+    """Checks that an ECEF position is on the Earth. `name` is the option or key that gave it."""
     if len(position_m) != 3:
         raise InputError(f"{name}: needs three numbers, X, Y and Z in metres")
     if not (all(abs(value) < 1e7 for value in position_m) and is_on_earth(np.array(position_m, float))):
@@ -63,12 +69,16 @@ def checked_ecef(position_m: Sequence[float], name: str) -> Vector:
 
 
 def true_point(position_m: Sequence[float], name: str) -> Reference:
+    """The truth as one ECEF position. `name` is the option or key that gave it."""
     x, y, z = checked_ecef(position_m, name)
     return Reference(TRUTH, np.array([x, y, z]), source=f"ECEF {x:.4f} {y:.4f} {z:.4f}")
 
 
 def read_truth(path: Path, warn: Callable[[str], None]) -> Reference:
-    """The fixed and PPP rows of a solution file. A file with one such row gives a point for all times."""
+    """Reads the truth from the fixed and PPP rows of a solution file.
+
+    A file with one such row gives a point for all times.
+    """
     values = array("d")
     for solution in read_solutions(path, warn):
         if solution.quality in (FIXED, _PPP):
@@ -125,12 +135,19 @@ def stand_ins(recordings: Sequence[Recording], same_rover: bool) -> list[Referen
 
 
 def _median_of_fixes(recording: Recording) -> Array:
-    """However few the fixes are: the median of float solutions is decimetres off, and would make them all stray."""
+    """The median of the fixes, however few they are.
+
+    The median of float solutions is decimetres off, and would make them all stray.
+    """
     return np.median(recording.sample(only_fixes=True)["position_m"], axis=0)
 
 
 def _median_and_motion(recording: Recording) -> tuple[Array, str | None]:
-    """The median is of the best quality that a tenth of the solutions have. No motion if they are too few to tell."""
+    """A recording's median position, and whether it is steady, scattered or moved.
+
+    The median is of the best quality that a tenth of the solutions have. The motion is None if they are too few to
+    tell.
+    """
     rows = recording.sample()
     if not len(rows):
         return np.full(3, np.nan), None

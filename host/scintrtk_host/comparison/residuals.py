@@ -31,11 +31,13 @@ class Profile:
         np.add.at(self._squares_m2, classes, np.where(present, values_m, 0.0) ** 2)
 
     def rms_m(self) -> Array:
-        """Three rows; NaN in classes with too few values."""
+        """The three root mean squares as rows; NaN in classes with too few values."""
         return np.sqrt(self._squares_m2 / np.where(self._counts >= _FEWEST_IN_CLASS, self._counts, np.nan)).T
 
 
 class Residuals:
+    """Sums up the residuals of a model's solutions, one a second at most."""
+
     def __init__(self) -> None:
         self.by_elevation, self.by_cn0 = Profile(5.0, 18), Profile(2.0, 32)
         self.epochs = 0
@@ -67,7 +69,10 @@ class Residuals:
         self._sums[2][pairs] += phase_m[:, None] ** 2
 
     def correlation(self) -> tuple[list[str], Array]:
-        """Of the phase residuals about zero, for satellites often seen together; NaN for a pair seldom seen."""
+        """Signals, and the correlation matrix of their phase residuals about zero.
+
+        They are of satellites often seen together. It is NaN for a pair seldom seen.
+        """
         counts, products_m2, squares_m2 = self._sums
         names = list(self._numbers)
         if not names:

@@ -48,6 +48,7 @@ class Result:
 def choose_references(
     recordings: Sequence[Recording], truth: Reference | None, same_rover: bool, warn: Warn
 ) -> list[Reference]:
+    """A reference for each recording: the truth if it can be used, else a stand-in."""
     if truth:
         is_usable, doubt = doubt_about(truth, recordings)
         if doubt:
@@ -60,7 +61,10 @@ def choose_references(
 def assess(
     recording: Recording, reference: Reference, tolerance: Tolerance, span_s: tuple[float, float], start_s: float
 ) -> Result:
-    """`span_s` is that of the whole report; time to first fix counts from `start_s`."""
+    """Scores a recording against its reference.
+
+    `span_s` is that of the whole report; time to first fix counts from `start_s`.
+    """
     tally, timeline = Tally(), Timeline(_slots(recording, span_s))
     for rows in recording.chunks():
         judged = Judged(rows, reference, tolerance)

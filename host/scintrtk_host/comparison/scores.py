@@ -44,7 +44,7 @@ class Tally:
             self._last_s, self._last_error_m = judged.time_s[last], judged.distance_m[last]
 
     def scores(self, sample: Judged, epochs: int, start_s: float) -> Scores:
-        """None for a figure that does not apply. Medians and percentiles come from the sample."""
+        """The figures by name. One that does not apply is None. Medians and percentiles come from the sample."""
         counts = self._counts
         epochs, checked = max(epochs, counts["solutions"]), counts["checked"] or math.nan
         figures = {
@@ -72,6 +72,7 @@ class Tally:
 
 
 def rounded(value: float) -> float | None:
+    """To six significant digits; None for NaN and infinity, which JSON lacks."""
     return float(f"{value:.6g}") if math.isfinite(value) else None
 
 

@@ -23,7 +23,7 @@ MAX_SUBJECTS = 24
 
 
 def find_subjects(paths: Sequence[Path]) -> list[Subject]:
-    """A file of indices goes with every solution file."""
+    """Groups files and folders into the subjects of a report. A file of indices goes with every solution file."""
     files = [path for path in dict.fromkeys(paths) if not path.is_dir()]
     stations = find_stations([path for path in paths if path.is_dir()])
     indices = [path for path in files if holds_indices(path)]
@@ -37,6 +37,7 @@ def find_subjects(paths: Sequence[Path]) -> list[Subject]:
 
 
 def assess_stored(subjects: Sequence[Subject], truth: Reference | None, tolerance: Tolerance, warn: Warn) -> Comparison:
+    """Reads each subject's stored positions and indices, and scores them."""
     warnings = Warnings(warn)
     with ExitStack() as stack:
         recordings = [stack.enter_context(closing(Recording(subject.label))) for subject in subjects]
@@ -56,7 +57,10 @@ def assess_stored(subjects: Sequence[Subject], truth: Reference | None, toleranc
 
 
 def _read(subject: Subject, recording: Recording, warn: Warn) -> Activity:
-    """In a station's folder a bad file costs only its own part of the report."""
+    """Records a subject's solutions and gives its indices.
+
+    In a station's folder a bad file costs only its own part of the report.
+    """
     activity = Activity()
     for path in (*subject.positions, *subject.indices, *subject.events):
         try:

@@ -36,7 +36,10 @@ class Warnings:
 
 @dataclass(repr=False)
 class Comparison:
-    """`subject` says what a result stands for: "Weights" or "Solution". `facts` describe the inputs."""
+    """The scores of several models or solution files. It prints as a table.
+
+    `subject` says what a result stands for: "Weights" or "Solution". `facts` describe the inputs.
+    """
 
     title: str
     subject: str
@@ -84,6 +87,7 @@ class Comparison:
         return text_table(score_rows(self.subject, self.results, self.has_truth), self.basis())
 
     def record(self) -> dict[str, Any]:
+        """The comparison in its JSON form."""
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -99,6 +103,7 @@ class Comparison:
 
 
 def result_record(result: Result) -> dict[str, Any]:
+    """One result in its JSON form."""
     median_m = result.median_m.round(4).tolist() if np.isfinite(result.median_m).all() else None
     record = {"name": result.label, "reference": result.reference.kind, **result.scores, "median_ecef_m": median_m}
     return record | _activity_record(result.activity or Activity())

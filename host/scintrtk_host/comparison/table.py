@@ -11,16 +11,17 @@ _HEADER_ROWS = 2
 
 
 def cell(value: float | None, form: str, scale: int = 1) -> str:
+    """A scaled number as text, or a dash for None."""
     return "-" if value is None else format(value * scale, form)
 
 
 def printable(text: str) -> str:
-    """Names come from outside, and may hold control codes or bytes of no encoding."""
+    """Replaces unprintable characters. Names come from outside, and may hold control codes or bytes of no encoding."""
     return "".join(character if character.isprintable() else "\ufffd" for character in text)
 
 
 def score_rows(subject: str, results: Sequence[Result], has_truth: bool) -> Cells:
-    """Two header rows, then one for each result. A column with nothing in it is left out."""
+    """The cells of the table: two header rows, then one for each result. An empty column is left out."""
     columns = [
         ("Fixed", "%", "fixed_percent", ".1f", 1),
         ("Wrong" if has_truth else "Stray", "fixes", "wrong_fixes", "d", 1),
@@ -44,6 +45,7 @@ def score_rows(subject: str, results: Sequence[Result], has_truth: bool) -> Cell
 
 
 def text_table(rows: Cells, footnote: str = "") -> str:
+    """Lays cells out in aligned columns, with a rule under the two header rows."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     lines.insert(_HEADER_ROWS, "-" * len(lines[0]))

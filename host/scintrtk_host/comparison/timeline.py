@@ -14,13 +14,15 @@ _MEANS = ("ratio", "variance_factor")
 
 
 class Slots(NamedTuple):
+    """Consecutive time bins of equal width."""
+
     start_s: float
     width_s: float
     number: int
 
     @classmethod
     def covering(cls, first_s: float, last_s: float, interval_s: float) -> "Slots":
-        """Each holds the same whole number of epochs, so that no false pattern appears."""
+        """Slots that cover a span. Each holds the same whole number of epochs, so that no false pattern appears."""
         interval_s = interval_s if interval_s > 0 else max((last_s - first_s) / MAX_SLOTS, 1.0)
         epochs = round((last_s - first_s) / interval_s) + 1
         each = math.ceil(epochs / MAX_SLOTS)
@@ -34,11 +36,15 @@ class Slots(NamedTuple):
         return self.start_s + self.width_s * (np.arange(self.number) + 0.5)
 
     def of(self, time_s: Array) -> Array:
+        """The number of the slot that holds each time."""
         return ((time_s - self.start_s) // self.width_s).astype(int).clip(0, self.number - 1)
 
 
 class Timeline:
-    """counts: by slot and outcome. lowest_m, highest_m: offsets by slot, outcome and axis."""
+    """The outcomes, extreme offsets and typical sigmas of the solutions in each slot.
+
+    counts: by slot and outcome. lowest_m, highest_m: offsets by slot, outcome and axis.
+    """
 
     def __init__(self, slots: Slots) -> None:
         self.slots = slots
@@ -62,6 +68,7 @@ class Timeline:
         return np.sqrt(self._typical()[:, :3])
 
     def typical(self, name: str) -> Array:
+        """The geometric mean of "ratio" or "variance_factor" in each slot."""
         return self._typical()[:, 3 + _MEANS.index(name)]
 
     def _typical(self) -> Array:

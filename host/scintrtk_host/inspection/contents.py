@@ -32,7 +32,10 @@ class Signal:
 
 
 class Contents:
-    """`signals` is by system letter and code, such as "G1C"; `orbits` has the satellites with ephemerides."""
+    """Reads a log through, and counts its epochs, gaps, signals and ephemerides.
+
+    `signals` is by system letter and code, such as "G1C"; `orbits` has the satellites with ephemerides.
+    """
 
     def __init__(self, log: Log, span: Span, progress: Callable[[float], None]) -> None:
         self.log = log
@@ -56,17 +59,17 @@ class Contents:
 
     @property
     def interval_s(self) -> float | None:
-        """The commonest step."""
+        """The commonest step between epochs."""
         return self._steps_s.most_common(1)[0][0] if self._steps_s else None
 
     def gaps(self) -> tuple[int, int]:
-        """How many there are, and how many epochs are missing in them."""
+        """How many gaps there are, and how many epochs are missing in them."""
         usual_s = self.interval_s or math.inf
         long = {step_s: count for step_s, count in self._steps_s.items() if step_s > _GAP_STEPS * usual_s}
         return sum(long.values()), sum((round(step_s / usual_s) - 1) * count for step_s, count in long.items())
 
     def longest_gaps(self) -> list[tuple[float, float]]:
-        """The times of the epochs before and after each."""
+        """The times of the epochs before and after each of the longest gaps."""
         steps = [step for step in self._longest_steps if step[0] > _GAP_STEPS * (self.interval_s or math.inf)]
         return sorted((end_s - step_s, end_s) for step_s, end_s in steps)
 

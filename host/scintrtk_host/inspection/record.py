@@ -21,7 +21,7 @@ _USE_NAMES = {"rtk": "RTK", "s4": "S4", "sigma_phi": "Sigma-phi", "tec": "TEC"}
 
 
 def log_record(contents: Contents, is_dated: bool) -> Record:
-    """Times are GPS time, and None if the log is RTCM with no clue to its week."""
+    """A log's contents in JSON form. Times are GPS time, and None if the log is RTCM with no clue to its week."""
     log, (gaps, missing) = contents.log, contents.gaps()
 
     def time(time_s: float) -> str | None:
@@ -66,6 +66,7 @@ def log_record(contents: Contents, is_dated: bool) -> Record:
 
 
 def log_text(record: Record) -> str:
+    """A log's record as lines for the terminal."""
     rows = [f"  {name + ':' if name else '':14}{value}" for name, value in _rows(record)]
     return "\n".join(map(one_line, [record["log"], *rows]))
 

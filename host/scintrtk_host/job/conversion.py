@@ -69,7 +69,7 @@ def convert_observations(
 
 
 def convert_ephemerides(items: Iterable[Item], span: Span, writer: NavigationWriter) -> None:
-    """Gives the writer those that are of use within the span."""
+    """Gives the writer the ephemerides and ionosphere models that are of use within the span."""
     for item in items:
         if isinstance(item, Klobuchar):
             writer.add(item)
@@ -80,7 +80,7 @@ def convert_ephemerides(items: Iterable[Item], span: Span, writer: NavigationWri
 
 
 def _occupation(site: Site, inputs: Inputs, marker: str, is_first: bool, warn: Warn) -> Occupation:
-    """RINEX wants the marker, where RTCM and fixes give the antenna."""
+    """The site as a RINEX header states it. RINEX wants the marker, where RTCM and fixes give the antenna."""
     position_m, origin, offset_m = site.marker_m, site.origin, site.antenna_offset_m
     fixes_m = list(fixes_while_still_m(inputs.rover, inputs)) if position_m is None and is_first else []
     if fixes_m:
@@ -107,7 +107,10 @@ def _identity(log: Log) -> Identity:
 
 
 def _on_interval(epoch: Epoch, interval_s: float) -> Epoch:
-    """PPP services want tags on whole seconds, and a u-blox's lie milliseconds off by its clock's error."""
+    """Moves an epoch's time tag onto the interval, and its code and phase with it.
+
+    PPP services want tags on whole seconds, and a u-blox's lie milliseconds off by its clock's error.
+    """
     late_s = epoch.time_s - round(epoch.time_s / interval_s) * interval_s if interval_s else 0.0
     if not 1e-6 < abs(late_s) < min(PAIRING_SLACK_S, interval_s / 4):
         return epoch

@@ -16,7 +16,10 @@ _FIRST_EPHEMERIDES = 2000
 
 
 def find_date(inputs: Inputs, needed: list[Parts], others: list[Parts], warn: Warn) -> Epoch:
-    """Sets `near_time_s`, makes sure that every needed log has an epoch, and gives the first log's first."""
+    """Dates the logs by setting `inputs.near_time_s`, and gives the first log's first epoch.
+
+    Raises InputError if a needed log has no epoch.
+    """
     date, logs = inputs.job.date, needed + others
     if date:
         inputs.near_time_s = from_calendar(date.year, date.month, date.day, 12)
@@ -40,7 +43,10 @@ def find_date(inputs: Inputs, needed: list[Parts], others: list[Parts], warn: Wa
 
 
 def check_date(inputs: Inputs, files: Parts, warn: Warn) -> None:
-    """An RTCM log's ephemerides give its week modulo 1024, and a wrong --date would overrule them unnoticed."""
+    """Warns if --date contradicts the log's own messages.
+
+    An RTCM log's ephemerides give its week modulo 1024, and a wrong --date would overrule them unnoticed.
+    """
     first = files.only([Part(files.parts[0].source, files.parts[0].kind)])
     dated, log = _start(first, inputs.near_time_s)
     if dated and not log.states_its_date:

@@ -16,7 +16,10 @@ _REACH_S = DAY_S / 4  # no ephemeris is used this far from its reference time
 
 
 class Ephemerides:
-    """Add them all, then call `cover` for each time at which `navigation` is to be used."""
+    """Keeps `navigation` supplied with the ephemerides of the day being solved.
+
+    Add them all, then call `cover` for each time at which `navigation` is to be used.
+    """
 
     def __init__(self, navigation: Navigation) -> None:
         self.navigation = navigation
@@ -42,7 +45,7 @@ class Ephemerides:
                 self._store()
 
     def close(self) -> None:
-        """After the last `add`."""
+        """Joins the precise orbits and puts everything in place. Call it after the last `add`."""
         for ephemeris in joined(self._precise):
             self._note(ephemeris)
         self._precise = []
@@ -53,6 +56,7 @@ class Ephemerides:
         self._waiting = []
 
     def cover(self, time_s: float) -> None:
+        """Makes sure that `navigation` holds the ephemerides for this time."""
         day = int(time_s // DAY_S)
         if self._scratch is None or day == self._day:
             return

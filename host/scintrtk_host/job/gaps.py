@@ -20,12 +20,14 @@ class _Stretches:
 
 
 class Gaps:
+    """Counts the epochs that were not solved as the job asks, by cause."""
+
     def __init__(self) -> None:
         self._by_cause: dict[str, _Stretches] = {}
         self._cause = ""
 
     def add(self, time_s: float, cause: str) -> None:
-        """For every epoch, with an empty cause if it was solved as the job asks."""
+        """Notes an epoch. Call it for every one, with an empty cause if it was solved as the job asks."""
         if cause:
             stretches = self._by_cause.setdefault(cause, _Stretches(time_s, time_s, time_s))
             if cause != self._cause:
@@ -35,9 +37,11 @@ class Gaps:
         self._cause = cause
 
     def commonest(self) -> str:
+        """The cause of the most epochs, or an empty string."""
         return max(self._by_cause, key=lambda cause: self._by_cause[cause].epochs, default="")
 
     def lines(self, long_ones: bool) -> list[str]:
+        """A sentence for each cause whose longest stretch is worth a warning, or else for each of the others."""
         return [
             _line(cause, each) for cause, each in self._by_cause.items() if (each.longest_s >= _WARNED_S) == long_ones
         ]

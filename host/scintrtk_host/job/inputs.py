@@ -47,7 +47,10 @@ class Receiver:
 
 @dataclass
 class Inputs:
-    """`bases` has one entry for each station, and is empty in single mode. `span` is the job's, with full dates."""
+    """A job ready to be solved: its logs, dates, ephemerides and calibrations.
+
+    `bases` has one entry for each station, and is empty in single mode. `span` is the job's, with full dates.
+    """
 
     job: Job
     rover: Receiver
@@ -73,10 +76,11 @@ class Inputs:
     def read(
         self, path: LogName | Parts, observations: bool = True, ephemerides: bool = True, systems: str = SYSTEMS
     ) -> Log:
+        """Opens a log with the job's date and GLONASS channels."""
         return read_log(path, self.near_time_s, self.glonass_channels, observations, ephemerides, systems)
 
     def epochs(self, files: Parts) -> Iterator[Epoch]:
-        """As they are in the files, with `navigation` covering each in turn."""
+        """The epochs as they are in the files, with `navigation` covering each in turn."""
         for item in self.read(files, ephemerides=False):
             if isinstance(item, Epoch):
                 self.ephemerides.cover(item.time_s)
@@ -94,5 +98,5 @@ class Inputs:
         return engine
 
     def index_problems(self) -> list[str]:
-        """To be asked after a run: damage in the index files, and files that covered none of it."""
+        """Damage in the index files, and files that covered none of the run. Ask after the run."""
         return [problem for each in (self.rover_indices, self.base_indices) if each for problem in each.problems()]

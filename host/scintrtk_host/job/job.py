@@ -1,4 +1,4 @@
-"""What to solve."""
+"""The description of a job: its input files and settings."""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -20,7 +20,9 @@ ESTIMATED = ("outer", "minque", "esto")  # the weights that only a static adjust
 
 @dataclass(frozen=True)
 class Job:
-    """Each log may be a file, a pattern, a folder or an archive. `date` is the day on which RTCM logs begin.
+    """The files and settings to solve with.
+
+    Each log may be a file, a pattern, a folder or an archive. `date` is the day on which RTCM logs begin.
 
     The settings' base position, height and antenna are those of the first base.
     """
@@ -39,11 +41,14 @@ class Job:
     sky_map: Path | None = None
 
     def wants(self, solution: Solution) -> bool:
-        """Metre-level rows among centimetre-level ones mislead, so a differential job leaves them out unless asked."""
+        """Whether a solution belongs in the output.
+
+        Metre-level rows among centimetre-level ones mislead, so a differential job leaves them out unless asked.
+        """
         return solution.quality != SINGLE or self.with_single or not self.bases or self.settings.mode == "single"
 
     def files(self) -> list[Path]:
-        """All that must not be overwritten."""
+        """All input files, which must not be overwritten."""
         others = [Path(path) for path in (self.antex, self.indices, self.base_indices, self.sky_map) if path]
         return input_files([*each_name(self.rover), *self.bases, *self.nav]) + others
 

@@ -13,7 +13,10 @@ _LONGEST_STEPS = 2.5  # one missing solution is bridged
 
 
 class MarkPositions:
-    """`marks` is the list that the log fills as it is read; the marks that have been dealt with are taken out."""
+    """Interpolates a position for each event mark as the solutions arrive.
+
+    `marks` is the list that the log fills as it is read; the marks that have been dealt with are taken out.
+    """
 
     def __init__(self, marks: list[Mark]) -> None:
         self.placed = self._missed = 0
@@ -26,7 +29,7 @@ class MarkPositions:
         return self._missed + len(self._marks)
 
     def up_to(self, solution: Solution) -> Iterator[Solution]:
-        """For each solution in turn: those of the marks since the one before."""
+        """The positions of the marks between the last solution and this one. Call it for each in turn."""
         before, self._before = self._before, solution
         step_s = solution.time_s - before.time_s if before else math.inf
         self._step_s = min(self._step_s, step_s)
@@ -40,7 +43,10 @@ class MarkPositions:
 
 
 def interpolated(before: Solution, after: Solution, time_s: float) -> Solution:
-    """Exact at a steady acceleration. It has the worse one's quality, and half the path's bend counts as doubt."""
+    """The solution at a time between two others, exact at a steady acceleration.
+
+    It has the worse one's quality, and half the path's bend is added to its uncertainty.
+    """
     step_s = after.time_s - before.time_s
     share = (time_s - before.time_s) / step_s
     result = copy.copy(max(before.worked_out(), after.worked_out(), key=lambda solution: solution.quality))

@@ -63,7 +63,7 @@ class Track:
                 yield repair.applied_to(item) if repair else item
 
     def _completed(self, site: Site, before: Site) -> Site:
-        """With the position and antenna that the log states only later, or that were found for it."""
+        """The site with the position and antenna that the log states only later, or that were found for it."""
         if site.name != before.name:
             return site.completed_by(self._receiver.stations.get(site.name, site))
         if site.marker_m is None and site.origin in (HEADER, HEADER_GUESS) and before.origin == AVERAGED:
@@ -75,7 +75,9 @@ class Track:
 
 
 class MergedItems:
-    """Gives (station, item) once; the rover's station is None. Ephemerides are left out: the first pass has them.
+    """Merges the logs into (station, item) pairs in time order, to be read once.
+
+    The rover's station is None. Ephemerides are left out: the first pass has them.
 
     A base epoch comes before every rover epoch that may use it. Damage is passed to `warn` at the end.
     Constellations with no ephemerides are of no use for positions, and may be left out unless `all_systems` is set.
@@ -105,7 +107,10 @@ class MergedItems:
 
 
 def base_span(span: Span) -> Span:
-    """A base is read from the start that the user chose, since it may have been elsewhere before."""
+    """The span in which a base is read: the job's, at its full rate.
+
+    It begins at the start that the user chose, since the base may have been elsewhere before.
+    """
     return Span(span.start_s, span.end_s)
 
 

@@ -11,7 +11,10 @@ from .inputs import Inputs
 
 
 def provenance(inputs: Inputs, more_options: str = "") -> list[tuple[str, str]]:
-    """Names and values. A base's position is the one that the run began with."""
+    """The program, inputs, options and sites of a run, as names and values.
+
+    A base's position is the one that the run began with.
+    """
     job, settings = inputs.job, inputs.job.settings
     mode = settings.mode if inputs.bases else "single"
     options = f"--mode {mode} --weights {settings.weights} --elevation-mask {settings.elevation_mask_deg:g}"

@@ -26,7 +26,7 @@ _FAR_BASE_M = 500e3
 def drive(
     engine: Engine, items: Iterable[tuple[int | None, Item]], warn: Warn, gaps: Gaps | None = None
 ) -> Iterator[Solution]:
-    """The solutions of (station, item) pairs in time order; the rover's station is None."""
+    """Feeds (station, item) pairs in time order to the engine, and gives its solutions. The rover's station is None."""
     for station, item in items:
         solution = None
         if station is None:
@@ -42,7 +42,7 @@ def drive(
 
 
 class Run:
-    """Iterate over it once for the solutions that a job wants.
+    """Solves a job. Iterate over it once for the solutions that a job wants.
 
     Raises InputError at the end if there was none, or if the job has a base and all were single-point.
     """
@@ -80,6 +80,7 @@ class Run:
         return self.items.rover.log.fraction_read
 
     def summary(self) -> str:
+        """The epochs counted by quality, and the short gaps with their causes."""
         epochs = self.items.rover.epochs
         counts = {name: self.counts[quality] for quality, name in QUALITY_NAMES.items()}
         counts["unsolved"] = epochs - self.counts.total()

@@ -19,7 +19,10 @@ _CONTRADICTION_CHI2 = 21.1  # three degrees of freedom, 1 in 10,000
 
 
 def smoothed(engine: Engine, forward: Iterable[Solution]) -> Iterator[Solution]:
-    """`forward` must be drawn from `engine` as this asks for it. Nothing comes out until it has ended."""
+    """Runs the filter backward, and gives each forward solution combined with the backward one.
+
+    `forward` must be drawn from `engine` as this asks for it. Nothing comes out until it has ended.
+    """
     settings = copy.deepcopy(engine.settings)  # a model given as an object has learnt nothing yet
     with tempfile.TemporaryFile() as first, tempfile.TemporaryFile() as second:
         steps = _reversed(((solution.worked_out(), engine.step) for solution in forward), first)
@@ -77,6 +80,9 @@ def combined(one: Solution, other: Solution) -> Solution:
 
 
 def _if_only_one_is_right(one: float, other: float) -> float:
-    """The probability that it is the first. A pass that states none is given an even chance, and none is certain."""
+    """The probability that the first fix is right, given that both cannot be.
+
+    A pass that states none is given an even chance, and none is certain.
+    """
     one, other = (min(chance, 1 - 1e-6) if chance == chance else 0.5 for chance in (one, other))
     return one * (1 - other) / (1 - one * other)

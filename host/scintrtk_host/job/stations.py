@@ -29,7 +29,7 @@ _SEARCHED_BYTES = 1 << 16  # for RTCM 1005, which comes every 5 to 30 s
 
 
 def base_files(names: list[Path]) -> list[Parts]:
-    """One for each name, or for each base in a station's folder."""
+    """The files of each base: one set for each name, or for each base in a station's folder."""
     return [find_parts(each) for name in names for each in station_bases(Path(name)) or [Path(name)]]
 
 
@@ -40,16 +40,16 @@ def stations_of(named: list[Parts], inputs: Inputs) -> list[Parts]:
         return [files.only(names) for files in named]
     timed = [entry for files in named for entry in in_time_order(files, inputs.near_time_s, always=True)]
     groups: list[list[Part]] = []
-    places: dict[Part, Vector | None] = {}
+    positions_m: dict[Part, Vector | None] = {}
     for _, part in sorted((entry for entry in timed if entry[1] in names), key=lambda entry: entry[0]):
-        places[part] = _stated_place_m(part, inputs)
+        positions_m[part] = _stated_position_m(part, inputs)
         fitting = (
             group
             for group in sorted(groups, key=lambda group: names[group[-1]] != names[part])
-            if _are_near(places[group[-1]], places[part]) and _continues(group[-1], part, names, inputs)
+            if _are_near(positions_m[group[-1]], positions_m[part]) and _continues(group[-1], part, names, inputs)
         )
         if group := next(fitting, None):
-            places[part] = places[part] or places[group[-1]]
+            positions_m[part] = positions_m[part] or positions_m[group[-1]]
             group.append(part)
         else:
             groups.append([part])
@@ -60,7 +60,7 @@ def stations_of(named: list[Parts], inputs: Inputs) -> list[Parts]:
 
 
 def placed(base: Receiver, is_first: bool, inputs: Inputs, warn: Warn) -> Site:
-    """Its site with a position: its own, else the given one, else the median of its single-point fixes."""
+    """The base's site with a position: its own, else the given one, else the median of its single-point fixes."""
     site, given_m = base.site, inputs.job.settings.base_position_m
     if site.marker_m is not None:
         return site  # the engine puts a given position in its place
@@ -94,7 +94,7 @@ def fixes_while_still_m(base: Receiver, inputs: Inputs) -> Iterator[np.ndarray]:
             due_s, count = epoch.time_s + 0.9, count + 1
 
 
-def _stated_place_m(part: Part, inputs: Inputs) -> Vector | None:
+def _stated_position_m(part: Part, inputs: Inputs) -> Vector | None:
     if part.kind == STREAM:
         from scintrtk_edge.inputs.decoder import StreamDecoder
 

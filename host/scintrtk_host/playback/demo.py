@@ -12,7 +12,7 @@ from scintrtk_sim.synthesis import Synthesis
 
 @dataclass
 class Outcome:
-    """One row for each solution. `error_m` is east, north and up."""
+    """One model's errors and fixes, with a row for each solution. `error_m` is east, north and up."""
 
     label: str
     elapsed_s: np.ndarray
@@ -26,6 +26,7 @@ class Outcome:
 
 
 def judge(label: str, solutions: list[Solution], truth: Synthesis) -> Outcome:
+    """Compares solutions with the simulation's truth."""
     true_m = np.array([truth.rover_position_m(solution.time_s) for solution in solutions])
     error_m = local_errors_m(np.array([solution.position_m for solution in solutions]), true_m)
     is_fixed = np.array([solution.quality == FIXED for solution in solutions])
@@ -35,6 +36,7 @@ def judge(label: str, solutions: list[Solution], truth: Synthesis) -> Outcome:
 
 
 def table(outcomes: list[Outcome], onset_s: float) -> str:
+    """A text table of each model's scores from the storm's onset on."""
     lines = [f"{'Weights':<18}{'Right fix':>10}{'Wrong fix':>11}{'3D RMS':>11}{'Worst':>11}"]
     for outcome in outcomes:
         stormy = outcome.elapsed_s >= onset_s
@@ -48,7 +50,10 @@ def table(outcomes: list[Outcome], onset_s: float) -> str:
 
 
 def plot(outcomes: list[Outcome], s4: list[tuple[float, np.ndarray]], path: Path) -> None:
-    """`s4` holds the elapsed time and each signal's index, as the service measured them."""
+    """Draws S4 above each model's errors.
+
+    `s4` holds the elapsed time and each signal's index, as the service measured them.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 7.5), layout="constrained")

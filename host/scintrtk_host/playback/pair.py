@@ -17,11 +17,14 @@ from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from scintrtk_sim.hardware.receiver import VirtualReceiver
 from scintrtk_sim.synthesis import Synthesis
 
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 class Pair(ExitStack):
-    """Both get `settings`. The base is given its true position, so that the rover can be judged against the truth."""
+    """Runs a base station and a rover station on one simulation.
+
+    Both get `settings`. The base is given its true position, so that the rover can be judged against the truth.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,10 @@ class Pair(ExitStack):
         self.rover = self._station(dataclasses.replace(settings, name="rover", bases=[caster]), on_solution)
 
     def play(self, speed: float) -> None:
-        """At most as fast as both stations solve, with each base epoch ahead of the rover's, as in real time."""
+        """Plays the simulation to its end, at most as fast as both stations solve.
+
+        Each base epoch comes ahead of the rover's, as in real time.
+        """
         rover_log = (data for _, data in self._synthesis.rover_stream())
         base_log = (data for _, data in self._synthesis.base_ubx_stream())
         _wait_until(lambda: self.rover.feeds[1].link.connected)
@@ -92,6 +98,6 @@ def _running(service: Service) -> Iterator[Service]:
 
 
 def _wait_until(condition: Callable[[], object]) -> None:
-    end_s = time.monotonic() + _PATIENCE_S
+    end_s = time.monotonic() + _TIMEOUT_S
     while not condition() and time.monotonic() < end_s:
         time.sleep(0.001)

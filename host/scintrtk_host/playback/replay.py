@@ -68,7 +68,10 @@ def replaying(
 
 
 def _let_drain(receiver: VirtualReceiver) -> None:
-    """At a speed that the solver cannot follow, the receiver would overflow as a real one does."""
+    """Waits until the service has read the receiver's output.
+
+    At a speed that the solver cannot follow, the receiver would overflow as a real one does.
+    """
     with receiver.changed:
         receiver.changed.wait_for(lambda: not receiver.is_backed_up)
 

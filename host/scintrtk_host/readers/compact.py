@@ -39,7 +39,10 @@ def _numbered_by_file(blocks: Iterator[str]) -> Iterator[tuple[int, str]]:
 
 
 def hatanaka_program(name: str) -> Path:
-    """Found without importing the package, which takes longer than expanding an hour of data."""
+    """The path of one of the hatanaka package's programs.
+
+    It is found without importing the package, which takes longer than expanding an hour of data.
+    """
     spec = importlib.util.find_spec("hatanaka")
     if not spec or not spec.origin:
         raise ModuleNotFoundError("compact RINEX needs the hatanaka package")

@@ -31,16 +31,21 @@ LogName = Path | Paths
 
 
 def log_name(names: "str | os.PathLike[str] | tuple[Path, ...] | list[Path]") -> LogName:
+    """One path as it is, or several as `Paths`."""
     paths = [Path(names)] if isinstance(names, str | os.PathLike) else [Path(name) for name in names]
     return paths[0] if len(paths) == 1 else Paths(paths)
 
 
 def each_name(name: LogName) -> tuple[Path, ...]:
+    """The paths that make up a log's name."""
     return name if isinstance(name, Paths) else (Path(name),)
 
 
 def files_behind(name: Path, role: str | None = "rover") -> list[Path]:
-    """In order of name; `[name]` if it is neither pattern nor folder. `role` picks a link of a station's folder."""
+    """The files that a pattern or folder stands for, in order of name; `[name]` if it is neither.
+
+    `role` picks a link of a station's folder.
+    """
     if str(name) == STANDARD_INPUT:
         return [name]
     found = [] if os.path.lexists(name) else glob.glob(str(name), recursive=True)
@@ -100,7 +105,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _natural_order(path: Path) -> list[str]:
-    """Part 2 comes before part 10."""
+    """A sort key under which part 2 comes before part 10."""
     return [piece.zfill(20) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", str(path))]
 
 
@@ -117,7 +122,7 @@ def _zip_sources(archive: Source) -> list[Source]:
 
 @cache
 def _tar_sources(file: Path, shown_as: Path, _version: object) -> list[Source]:
-    """A packed tar file cannot be entered in the middle, so it is unpacked once, under names of our own."""
+    """Unpacks a tar file once, under names of our own, since a packed one cannot be entered in the middle."""
     import shutil
     import tarfile
     import tempfile

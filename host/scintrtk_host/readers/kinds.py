@@ -17,7 +17,10 @@ _PIECE_BYTES = 4096
 
 
 def recognise(source: Source) -> str:
-    """One of the kinds above; STREAM for anything unknown. Raises InputError for what is known and unusable."""
+    """The file's kind, one of those above; STREAM for anything unknown.
+
+    Raises InputError for what is known and unusable.
+    """
     head = source.head()
     if VERSION_LABEL in head:
         line = head[: head.index(VERSION_LABEL)].rpartition("\n")[2]

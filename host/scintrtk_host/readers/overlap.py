@@ -1,4 +1,4 @@
-"""Consecutive files that repeat each other's last minutes, as loggers write them when they change files."""
+"""Joins consecutive files that repeat each other's last minutes, as loggers write them when they change files."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -43,7 +43,7 @@ def _repeated_bytes(tail: bytes, source: Source) -> int:
 
 
 def are_of_one_receiver(one: Epoch, other: Epoch) -> bool:
-    """For two epochs of one instant: whether the codes are the same, but for the clock."""
+    """Whether two epochs of one instant have the same codes, but for the clock."""
     codes_m = dict(zip(one.signals, one.code_m.tolist(), strict=True))
     apart_m = other.code_m - np.array([codes_m.get(name, np.nan) for name in other.signals])
     apart_m = apart_m[np.isfinite(apart_m)]

@@ -29,7 +29,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Parts:
-    """`parts` are in order of name. `skipped` names the files that were meant and cannot be used."""
+    """The files behind one name.
+
+    `parts` are in order of name. `skipped` names the files that were meant and cannot be used.
+    """
 
     name: LogName
     parts: list[Part]
@@ -50,7 +53,10 @@ class Parts:
 
 
 def find_parts(name: LogName, role: str | None = "rover") -> Parts:
-    """A single file is taken for what it claims to be. Out of several, those that hold no GNSS data are passed over."""
+    """Finds and recognises the files behind a name.
+
+    A single file is taken for what it claims to be. Out of several, those that hold no GNSS data are passed over.
+    """
     named = each_name(name)
     paths = list(dict.fromkeys(path for each in named for path in files_behind(each, role)))
     found, skipped = [], []

@@ -20,7 +20,9 @@ _JAPAN_AHEAD_OF_UTC_S = 9 * 3600
 
 
 def read_pos(path: str | Path, every: int = 1) -> Iterator[Solution]:
-    """ECEF or geodetic rows, timed by date or by week and second. Columns after the position may be missing.
+    """Reads a .pos file's ECEF or geodetic rows, timed by date or by week and second.
+
+    Columns after the position may be missing.
 
     A row without Q counts as fixed, and one without deviations has a covariance of NaN. A last row that was cut short
     is dropped; any other unreadable row raises InputError. After the heading, one line in `every` is read.
@@ -52,7 +54,7 @@ def read_pos(path: str | Path, every: int = 1) -> Iterator[Solution]:
 
 
 def _sampled_lines(source: Source, every: int) -> Iterator[tuple[int, str]]:
-    """With their numbers. The others are not even cut out, as a month at 10 Hz has 27 million."""
+    """One line in `every`, with its number. The others are not even cut out, as a month at 10 Hz has 27 million."""
     passed = 0
     for block in source.text():
         count = block.count("\n")
@@ -73,7 +75,7 @@ class _Layout:
         self._columns = 0
 
     def read_heading(self, line: str) -> str:
-        """Returns why the rows that follow cannot be used, if so."""
+        """Takes a line of the heading. Returns why the rows that follow cannot be used, if so."""
         words = re.split(r"[\s,;]+", line[1:].strip())
         if "baseline(m)" in line:
             return "east, north and up baselines are not supported; write latitude and longitude, or ECEF"

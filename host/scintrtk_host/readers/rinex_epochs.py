@@ -1,4 +1,4 @@
-"""One epoch's RINEX observation records -> an Epoch, with all the columns converted at once."""
+"""Turns one epoch's RINEX observation records into an Epoch, with all the columns converted at once."""
 
 import math
 from typing import NamedTuple
@@ -34,7 +34,10 @@ class _Layout(NamedTuple):
 
 
 def parse_fields(text: bytes, fields_a_row: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """Thousandths (0 where blank), loss-of-lock digits, and the number of rows dropped as unreadable."""
+    """Parses observation fields.
+
+    Gives thousandths (0 where blank), loss-of-lock digits, and the number of rows dropped as unreadable.
+    """
     characters = np.frombuffer(text, np.uint8)
     digits = np.frombuffer(text.translate(_DIGIT_VALUES), np.uint8).reshape(-1, FIELD_WIDTH)
     values = np.dot(digits, _PLACE_VALUES)
@@ -62,7 +65,7 @@ def _exponent_form(field: str) -> float:
 
 
 class EpochBuilder:
-    """Holds for one set of observation types. Every signal that a satellite could have has a numbered slot."""
+    """Builds epochs for one set of observation types. Every signal that a satellite could have has a numbered slot."""
 
     def __init__(self, header: ObservationHeader, glonass_channels: dict[str, int]) -> None:
         self.damaged_rows = 0
@@ -89,7 +92,7 @@ class EpochBuilder:
         self._arcs.break_all()
 
     def continue_arcs_of(self, before: "EpochBuilder") -> None:
-        """For the next file of the same receiver, whose header may list other types."""
+        """Takes over the phase arcs of the same receiver's previous file, whose header may list other types."""
         for sat in before._satellites:
             if self._signals[sat[0]]:
                 self._add_satellite(sat)
@@ -98,7 +101,7 @@ class EpochBuilder:
         self._arcs.take_over(before._arcs, *np.array(pairs, np.intp).reshape(-1, 2).T)
 
     def build(self, time_s: float, rows: dict[str, str]) -> Epoch | None:
-        """`rows` has the fields of each satellite, such as "G05". None if they hold nothing that we use."""
+        """An Epoch from the fields of each satellite, such as "G05"; None if they hold nothing that we use."""
         sats = sorted(sat for sat in rows if self._signals.get(sat[0]))
         if not sats:
             return None
@@ -147,7 +150,10 @@ class EpochBuilder:
         return self._satellites[sat]
 
     def _layout_of(self, has_value: np.ndarray) -> _Layout:
-        """`has_value` tells, for each candidate, whether it has a code and whether a phase."""
+        """The layout of the signals present.
+
+        `has_value` tells, for each candidate, whether it has a code and whether a phase.
+        """
         presence = has_value.tobytes()
         if self._layout is None or presence != self._presence:
             slots, fields = self._candidates
@@ -163,7 +169,10 @@ class EpochBuilder:
         return self._layout
 
     def _one_code_a_band(self, present: np.ndarray, has_code: list[bool]) -> np.ndarray:
-        """RINEX 2 does not say which code a phase goes with: keep to the best that the satellite has ever shown."""
+        """Keeps each band's best code that the satellite has ever shown.
+
+        RINEX 2 does not say which code a phase goes with.
+        """
         slots = self._candidates[0].tolist()
         chosen: dict[str, int] = {}
         for candidate in present.tolist():

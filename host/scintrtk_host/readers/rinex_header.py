@@ -34,7 +34,7 @@ class Columns(NamedTuple):
 
 
 class ObservationHeader:
-    """Takes header lines one by one, at the start of a file or from an event record."""
+    """An observation file's header. It takes lines one by one, at the start of a file or from an event record."""
 
     def __init__(self) -> None:
         self.version = 0.0
@@ -54,7 +54,10 @@ class ObservationHeader:
         self._offset_m: Vector = (0.0, 0.0, 0.0)
 
     def site(self) -> Site:
-        """The position is trusted if it comes from RTCM, or if someone has taken the care to name the antenna."""
+        """The marker and antenna that the header states.
+
+        The position is trusted if it comes from RTCM, or if someone has taken the care to name the antenna.
+        """
         is_guess = self._is_converted_raw_log or not (self._is_converted_rtcm or self._antenna)
         return Site(self._marker_m, self._offset_m, self._name, self._antenna, HEADER_GUESS if is_guess else HEADER)
 
@@ -63,6 +66,7 @@ class ObservationHeader:
         return self._scales.get((system, kind)) or self._scales.get((system, ""), 1.0)
 
     def signals(self, system: str) -> list[Columns]:
+        """The signals that a constellation's observation types describe."""
         types = self.types.get(system, [])
         if self.version < 3:
             return [
@@ -79,12 +83,12 @@ class ObservationHeader:
         ]
 
     def _modern_code(self, system: str, code: str) -> str:
-        """RINEX 3.02 called BeiDou's B1I band 1, which now means B1C."""
+        """A signal's code as it is now written. RINEX 3.02 called BeiDou's B1I band 1, which now means B1C."""
         is_old_b1 = code in ("1I", "1Q") or (code == "1X" and self.version < 3.025)
         return "2" + code[1] if system == "C" and is_old_b1 else code
 
     def read(self, line: str) -> None:
-        """Raises ValueError, naming the line, if the epochs cannot be read without it."""
+        """Takes one line. Raises ValueError, naming the line, if the epochs cannot be read without it."""
         name, text = label(line), line[: label_column(line)].ljust(60)
         try:
             self._read_format(name, text)
@@ -158,7 +162,7 @@ class ObservationHeader:
 
 
 def _three_numbers(text: str) -> list[float]:
-    """People type these lines by hand, so the values need not keep to their columns."""
+    """Reads three numbers, which need not keep to their columns, since people type these lines by hand."""
     words = text.split()
     return [number(word) for word in words] if len(words) == 3 else numbers(text, 0, 14, 3)
 

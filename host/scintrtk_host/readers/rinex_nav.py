@@ -35,7 +35,10 @@ SISA_M = tuple(cm / 100 for cm in (*range(50), *range(50, 100, 2), *range(100, 2
 
 
 class NavigationReader:
-    """Damaged records are skipped and counted. An unusable header raises ValueError."""
+    """Reads ephemerides and the Klobuchar model.
+
+    Damaged records are skipped and counted. An unusable header raises ValueError.
+    """
 
     def __init__(self) -> None:
         self._version = 0.0
@@ -200,7 +203,7 @@ def _kepler(sat: str, clock_time_s: float, values: list[float]) -> KeplerEphemer
 
 
 def _own_fields(system: str, values: list[float]) -> dict[str, Any]:
-    """The places of a record whose meaning depends on the system."""
+    """The fields of a record whose meaning depends on the system."""
     codes, delay_s, after_delay, last = int(values[20]), values[25], values[26], values[28] * _is_known(values[28])
     if system == "C":
         return {"group_delay_s": delay_s, "other_group_delay_s": after_delay, "clock_issue": int(last)}

@@ -30,7 +30,7 @@ _MORE_SATELLITES_2 = re.compile(r" {32}(?:[A-Z ][ \d]\d)+ *$", re.ASCII).match
 
 
 class ObservationReader:
-    """Damaged records are skipped and counted. An unusable header raises ValueError.
+    """Reads epochs and sites. Damaged records are skipped and counted. An unusable header raises ValueError.
 
     Satellites outside `systems` are skipped unread, unless the epoch has no others.
     marks: the external events (flag 5) read so far.
@@ -57,7 +57,7 @@ class ObservationReader:
         return [*self._header_problems, *found]
 
     def read(self, lines: Iterable[str], after_s: float = -math.inf) -> Iterator[Epoch | Site]:
-        """May be called again with the next file, whose epochs up to `after_s` are passed over."""
+        """Reads one file. May be called again with the next file, whose epochs up to `after_s` are passed over."""
         self._after_s, has_header = after_s, False
         start: re.Match[str] | None = None
         body: list[str] = []
@@ -173,7 +173,7 @@ class ObservationReader:
         return max(1, -(-len(self.header.types.get("G", ())) // _FIELDS_A_LINE)) if self.header.version < 3 else 1
 
     def _rows_2(self, epoch_line: str, body: list[str], count: int) -> dict[str, str]:
-        """The list of satellites counts for more than their stated number."""
+        """Each satellite's fields in RINEX 2. The list of satellites counts for more than their stated number."""
         names, more = epoch_line[32:68].ljust(36), 0
         while names[-3:].strip() and more < len(body) and _MORE_SATELLITES_2(body[more]):
             names, more = names + body[more][32:68].ljust(36), more + 1
@@ -189,7 +189,10 @@ class ObservationReader:
         return {_satellite(names[3 * k : 3 * k + 3]): text[k * width : (k + 1) * width] for k in range(listed)}
 
     def _rows_3(self, body: list[str], count: int) -> dict[str, str]:
-        """A satellite may come on several lines. One that contradicts itself shows that an epoch line was lost."""
+        """Each satellite's fields in RINEX 3 and 4.
+
+        A satellite may come on several lines. One that contradicts itself shows that an epoch line was lost.
+        """
         rows = {_satellite(line[:3]): line[3:] for line in body}
         if len(rows) == len(body) == count and "" not in rows:
             return rows

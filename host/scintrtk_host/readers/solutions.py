@@ -1,4 +1,4 @@
-"""What `solve`, `monitor` and a station wrote, read back."""
+"""Reads back the positions, indices and events that `solve`, `monitor` and a station wrote."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ _PEAKS = ("peak_s4", "peak_sigma_phi_rad", "peak_roti_tecu_min")
 
 
 def read_solutions(path: Path, warn: Callable[[str], None], every: int = 1) -> Iterator[Solution]:
-    """From a .pos, CSV or JSON-lines file, recognised by its content; one row in `every`."""
+    """Reads a .pos, CSV or JSON-lines file, recognised by its content; one row in `every`."""
     source = Source(path)
     head = source.head()
     if "x_m" in columns(source):
@@ -46,7 +46,7 @@ def holds_indices(path: Path) -> bool:
 
 
 def read_index_records(path: Path, warn: Callable[[str], None]) -> Iterator[IndexRecord]:
-    """With elevation, S4, ROTI and flags only."""
+    """Reads a file of indices, keeping elevation, S4, ROTI and flags only."""
     return _read(Source(path), _index_record, warn)
 
 

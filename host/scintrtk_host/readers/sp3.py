@@ -23,7 +23,10 @@ Sample = tuple[float, float, float, float, float]  # GPS time, x, y, z and clock
 
 
 class PreciseEphemeris(Ephemeris):
-    """Evenly spaced samples of one satellite's centre of mass. It reaches `margins_s` before and after them."""
+    """An orbit interpolated from evenly spaced samples of one satellite's centre of mass.
+
+    It reaches `margins_s` before and after them.
+    """
 
     precise = True
     healthy = True
@@ -52,7 +55,10 @@ class PreciseEphemeris(Ephemeris):
         return x * cosine + y * sine, y * cosine - x * sine, z, self._clock_m(time_s + offset_s) + relativity_m
 
     def _coefficients(self, first: int) -> np.ndarray:
-        """Fitted in a frame that does not turn with the Earth: the orbit is smoother there, which helps at the ends."""
+        """The interpolating polynomial, in a frame that does not turn with the Earth.
+
+        The orbit is smoother there, which helps at the ends.
+        """
         if self._window[0] != first:
             x, y, z = self.samples[first : first + _NODES, 1:4].T
             angle = EARTH_RATE_RAD_S * self.step_s * (_POWERS - (_NODES - 1) / 2)
@@ -71,7 +77,7 @@ class PreciseEphemeris(Ephemeris):
 
 
 class Sp3Reader:
-    """Damaged records are skipped and counted."""
+    """Reads an SP3 file into one ephemeris for each unbroken arc. Damaged records are skipped and counted."""
 
     def __init__(self) -> None:
         self._damaged = 0

@@ -19,14 +19,17 @@ _HELD_EPOCHS = 64  # the longest run of epochs dated ahead that costs no others
 
 @dataclass(frozen=True)
 class Span:
-    """GPS times, both included; one under a day is a time of day. `interval_s` of 0 keeps every epoch."""
+    """The start, end and interval of the epochs to use.
+
+    The times are GPS times, both included; one under a day is a time of day. `interval_s` of 0 keeps every epoch.
+    """
 
     start_s: float = -math.inf
     end_s: float = math.inf
     interval_s: float = 0.0
 
     def dated(self, first_s: float) -> "Span":
-        """With times of day placed in a log that begins at `first_s`."""
+        """The span with times of day placed in a log that begins at `first_s`."""
         start_s, end_s = self.start_s, self.end_s
         if 0 <= start_s < DAY_S:
             start_s = _next_time_of_day_s(start_s, first_s - DAY_S / 2, first_s)
@@ -41,7 +44,7 @@ class Span:
 
 
 def checked_span(start: object, end: object, interval_s: float | None) -> Span:
-    """From ISO dates and times, or times of day. They are GPS time, unless they state a time zone."""
+    """A Span from ISO dates and times, or times of day. They are GPS time, unless they state a time zone."""
     if interval_s is not None and not 0.01 <= interval_s <= DAY_S:
         raise InputError(f"--interval: {interval_s:g} s is not between 0.01 s and a day")
     start_s = -math.inf if start is None else _time_s(str(start), "--start")
@@ -71,7 +74,9 @@ def _next_time_of_day_s(of_day_s: float, not_before_s: float, first_s: float) ->
 
 
 class Forward:
-    """Filters a log's items. A site comes just before the first epoch that it holds for.
+    """Passes on a log's items within a span, with the epochs in order of time.
+
+    A site comes just before the first epoch that it holds for.
 
     skipped: epochs that repeated, went back in time, or were dated ahead of those that followed.
     """
@@ -80,7 +85,7 @@ class Forward:
         self.skipped = 0
         self._items, self._span = items, span or Span()
         self._held: deque[tuple[Site | None, Epoch]] = deque()
-        self._rivals: list[Epoch] = []
+        self._earlier_run: list[Epoch] = []
         self._released_s = -math.inf
 
     def __iter__(self) -> Iterator[Item]:
@@ -123,25 +128,25 @@ class Forward:
             yield from filter(None, pair)
 
     def _hold(self, site: Site | None, epoch: Epoch) -> Site | None:
-        """Returns the site if it still waits for an epoch."""
+        """Queues an epoch, or skips it as out of order. Returns the site if it still waits for an epoch."""
         held, time_s = self._held, epoch.time_s
         if time_s > (held[-1][1].time_s if held else -math.inf):
             held.append((site, epoch))
-            self._rivals.clear()
+            self._earlier_run.clear()
             return None
         ahead_s = [each.time_s for _, each in held if each.time_s >= time_s]
         follow_a_jump = ahead_s[0] - time_s > PAIRING_SLACK_S + 2 * (ahead_s[-1] - ahead_s[0]) / len(ahead_s)
         self.skipped += 1
         if time_s <= self._released_s or not follow_a_jump:
             return site
-        self._rivals = [*(rival for rival in self._rivals if rival.time_s < time_s), epoch]
+        self._earlier_run = [*(earlier for earlier in self._earlier_run if earlier.time_s < time_s), epoch]
         # With no earlier epoch to go by, the longer run is the rightly dated one.
-        if len(ahead_s) == len(held) >= len(self._rivals) and self._released_s == -math.inf:
+        if len(ahead_s) == len(held) >= len(self._earlier_run) and self._released_s == -math.inf:
             return site
         for _ in ahead_s:
             dropped_site, _ = held.pop()
             site = site or dropped_site
-        self.skipped += len(ahead_s) - len(self._rivals)
-        held.extend((None if number else site, rival) for number, rival in enumerate(self._rivals))
-        self._rivals = []
+        self.skipped += len(ahead_s) - len(self._earlier_run)
+        held.extend((None if number else site, earlier) for number, earlier in enumerate(self._earlier_run))
+        self._earlier_run = []
         return None

@@ -29,7 +29,10 @@ def columns(source: Source) -> list[str]:
 
 
 def read_rows(source: Source, parse: Callable[[Row], Parsed]) -> Iterator[Parsed]:
-    """`parse` raises ValueError for a bad row. Such rows, as a power cut leaves them, are noted in `source`."""
+    """Gives each row as `parse` reads it.
+
+    `parse` raises ValueError for a bad row. Such rows, as a power cut leaves them, are noted in `source`.
+    """
     names: list[str] = []
     separator, first_failure, damaged, good = ",", "", 0, 0
     for line_number, line in enumerate(source.lines(), 1):
@@ -54,7 +57,7 @@ def read_rows(source: Source, parse: Callable[[Row], Parsed]) -> Iterator[Parsed
 
 
 def number_in(row: Row, name: str) -> float:
-    """NaN for an empty cell, or a column that is not there."""
+    """A cell as a number; NaN if it is empty, or its column is not there."""
     cell = row.get(name)
     if cell is None or (isinstance(cell, str) and cell.lower() in _MISSING):
         return math.nan
@@ -68,6 +71,7 @@ def number_in(row: Row, name: str) -> float:
 
 
 def time_in(row: Row, name: str) -> float:
+    """A cell's ISO date and time as GPS seconds."""
     if not (match := _TIME.fullmatch(str(row[name]))):
         raise ValueError(f"{name} is {row[name]!r:.40}, not GPS time like 2024-03-21T12:00:00")
     return calendar_s(" ".join(match.groups()).replace(",", "."))

@@ -11,7 +11,7 @@ _SUM_OF_THREE = np.ones(3)
 
 
 class Calibration:
-    """One frequency of an ANTEX entry.
+    """The phase centre offset (PCO) and variations (PCV) of one frequency of an ANTEX entry.
 
     offset_m: east, north and up from the antenna reference point to the mean phase centre.
     variations_m: added to the range, at even steps of zenith angle from 0.
@@ -24,7 +24,10 @@ class Calibration:
 
 
 class Antenna:
-    """A level antenna that points north. A band without a calibration takes that of the nearest frequency."""
+    """The phase centre model of a level antenna that points north.
+
+    A band without a calibration takes that of the nearest frequency.
+    """
 
     def __init__(self, name: str, zenith_step_deg: float, calibrations: list[Calibration]) -> None:
         self.name = name

@@ -57,7 +57,9 @@ class Ephemeris:
 
 
 class KeplerEphemeris(Ephemeris):
-    """GPS, QZSS, Galileo or BeiDou. Times are GPS time, also for BeiDou; angles are radians.
+    """The Keplerian elements and clock of a GPS, QZSS, Galileo or BeiDou satellite.
+
+    Times are GPS time, also for BeiDou; angles are radians.
 
     a_dot, delta_n_dot: the rates of the semi-major axis and of delta_n, which only CNAV and B-CNAV have.
 
@@ -158,7 +160,9 @@ class KeplerEphemeris(Ephemeris):
 
 
 class GlonassEphemeris(Ephemeris):
-    """A state vector at GPS time `toe_s`. The clock error is `clock_s` (-tau) plus `clock_rate` (gamma) times age.
+    """A GLONASS satellite's state vector at GPS time `toe_s`, integrated to other times.
+
+    The clock error is `clock_s` (-tau) plus `clock_rate` (gamma) times age.
 
     The arguments from `sent_s` on do not enter the orbit. They are kept so that the message can be written again.
 
@@ -208,7 +212,7 @@ class GlonassEphemeris(Ephemeris):
         return motion[0], motion[1], motion[2], LIGHT_M_S * (self.clock_s + self.clock_rate * age_s)
 
     def _step(self, motion: list[float], step_s: float) -> list[float]:
-        """Classical Runge-Kutta."""
+        """One step of classical Runge-Kutta integration."""
         k1 = self._rates(motion)
         k2 = self._rates([m + 0.5 * step_s * k for m, k in zip(motion, k1)])
         k3 = self._rates([m + 0.5 * step_s * k for m, k in zip(motion, k2)])
@@ -216,17 +220,17 @@ class GlonassEphemeris(Ephemeris):
         return [m + step_s / 6 * (a + 2 * (b + c) + d) for m, a, b, c, d in zip(motion, k1, k2, k3, k4)]
 
     def _rates(self, motion: list[float]) -> tuple[float, ...]:
-        """Central force, J2, the rotating frame and the broadcast lunisolar term, in PZ-90."""
+        """The equations of motion: central force, J2, the rotating frame and the broadcast lunisolar term, in PZ-90."""
         x, y, z, vx, vy, vz = motion
         spin = 7.292115e-5
         radius2 = x * x + y * y + z * z
         central = -3.9860044e14 / radius2**1.5
         oblate = 1.5 * 1.0826257e-3 * central * 6378136.0**2 / radius2
-        pull = central + oblate * (1 - 5 * z * z / radius2)
+        gravity = central + oblate * (1 - 5 * z * z / radius2)
         ax, ay, az = self.acceleration_m_s2
-        ax += (pull + spin * spin) * x + 2 * spin * vy
-        ay += (pull + spin * spin) * y - 2 * spin * vx
-        return vx, vy, vz, ax, ay, az + (pull + 2 * oblate) * z
+        ax += (gravity + spin * spin) * x + 2 * spin * vy
+        ay += (gravity + spin * spin) * y - 2 * spin * vx
+        return vx, vy, vz, ax, ay, az + (gravity + 2 * oblate) * z
 
 
 def _rotate(x: float, y: float, angle_rad: float) -> tuple[float, float]:

@@ -6,7 +6,9 @@ MAX_SIGNALS = 512
 
 
 class Epoch:
-    """Parallel float arrays, one row a signal, NaN where missing. Never changed once made, so arrays may be shared.
+    """One instant's observations, as parallel float arrays: one row a signal, NaN where missing.
+
+    It is never changed once made, so arrays may be shared.
 
     time_s: the receiver's own tag in GPS seconds; like code and phase it includes the receiver's clock error.
     signals: unique names such as "G05:1C". One band may come with several codes. Consumers cache their index work

@@ -23,6 +23,7 @@ def to_geodetic(position_m: Array | Vector) -> Vector:
 
 
 def to_ecef(latitude_rad: float, longitude_rad: float, height_m: float) -> Vector:
+    """X, Y and Z in metres from latitude, longitude and ellipsoidal height."""
     sine = math.sin(latitude_rad)
     normal_m = EARTH_RADIUS_M / math.sqrt(1 - _ECCENTRICITY2 * sine * sine)
     axis_distance_m = (normal_m + height_m) * math.cos(latitude_rad)
@@ -34,7 +35,7 @@ def to_ecef(latitude_rad: float, longitude_rad: float, height_m: float) -> Vecto
 
 
 def enu_axes(latitude_rad: float, longitude_rad: float) -> Array:
-    """Rows are east, north and up in ECEF, so the matrix turns an ECEF vector into a local one."""
+    """The matrix that turns an ECEF vector into a local one. Its rows are east, north and up in ECEF."""
     sin_lat, cos_lat = math.sin(latitude_rad), math.cos(latitude_rad)
     sin_lon, cos_lon = math.sin(longitude_rad), math.cos(longitude_rad)
     return floats(
@@ -47,10 +48,11 @@ def enu_axes(latitude_rad: float, longitude_rad: float) -> Array:
 
 
 def enu_axes_at(position_m: Array | Vector) -> Array:
+    """`enu_axes` at an ECEF position."""
     latitude, longitude, _ = to_geodetic(position_m)
     return enu_axes(latitude, longitude)
 
 
 def is_on_earth(position_m: Array | Vector) -> bool:
-    """Between 1 km below the ellipsoid and 50 km above it."""
+    """Whether a position is between 1 km below the ellipsoid and 50 km above it."""
     return -1e3 < to_geodetic(position_m)[2] < 50e3

@@ -13,12 +13,12 @@ _NIGHT_DELAY_S = 5e-9
 
 
 def slant_factor(sin_elevation: Array) -> Array:
-    """Slant over vertical delay for a shell 350 km up."""
+    """The obliquity factor: slant over vertical delay for a shell 350 km up."""
     return (sin_elevation * sin_elevation * _SHELL_RATIO2 + (1 - _SHELL_RATIO2)) ** -0.5
 
 
 def broadcast_delay_m(model: Klobuchar | None, view: View) -> Array:
-    """The delay on GPS L1 for each signal of the view; the night-time value where no model has been received."""
+    """The Klobuchar delay on GPS L1 for each signal of the view; the night-time value if there is no model."""
     elevation = np.maximum(view.elevation_rad(), 0.0) / math.pi  # the model counts in semicircles
     to_slant_m = ((0.53 - elevation) ** 3 * 16.0 + 1.0) * LIGHT_M_S
     if model is None:

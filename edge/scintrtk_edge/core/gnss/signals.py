@@ -20,7 +20,7 @@ _GLONASS_STEP_HZ = {"1": 0.5625e6, "2": 0.4375e6}
 
 
 def signal_name(system: str, number: int, code: str) -> str:
-    """QZSS is numbered from 1, as in RINEX."""
+    """A name such as "G05:1C". QZSS is numbered from 1, as in RINEX."""
     return f"{system}{number:02d}:{code}"
 
 
@@ -29,7 +29,7 @@ def is_known_band(system: str, band: str) -> bool:
 
 
 def carrier_hz(system: str, band: str, glonass_channel: int | None = None) -> float:
-    """NaN for a GLONASS FDMA signal whose channel (-7 to 6) is unknown."""
+    """The carrier frequency of a RINEX band; NaN for a GLONASS FDMA signal whose channel (-7 to 6) is unknown."""
     centre_hz = _CARRIERS_HZ[system][band]
     if system != "R" or band not in _GLONASS_STEP_HZ:
         return centre_hz

@@ -15,7 +15,7 @@ AVERAGED = "averaged from single-point fixes"
 
 
 class Site:
-    """From RTCM 1005/1006 and 1007/1008/1033, or a RINEX header.
+    """A station's position and antenna, from RTCM 1005/1006 and 1007/1008/1033, or a RINEX header.
 
     marker_m: ECEF, or None if not given. RTCM gives the antenna itself, so its offset is zero.
     antenna_offset_m: east, north and up from the marker to the antenna reference point.
@@ -46,7 +46,7 @@ class Site:
         return Site(marker_m, self.antenna_offset_m, self.name, self.antenna, origin, self.rtcm_height_m)
 
     def completed_by(self, known: "Site") -> "Site":
-        """With the position and antenna that only `known` has."""
+        """This site with the position and antenna that only `known` has."""
         placed = self if self.marker_m else known
         name, antenna = self.name or known.name, self.antenna or known.antenna
         return Site(placed.marker_m, self.antenna_offset_m, name, antenna, placed.origin, placed.rtcm_height_m)

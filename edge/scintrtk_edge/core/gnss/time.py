@@ -21,6 +21,7 @@ def _day_number(year: int, month: int, day: int) -> int:
 
 
 def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0.0) -> float:
+    """GPS seconds from a date and time that are in GPS time."""
     return float(_day_number(year, month, day) * DAY_S + hour * 3600 + minute * 60) + second
 
 
@@ -37,6 +38,7 @@ def to_calendar(time_s: float) -> tuple[int, int, int, int, int, float]:
 
 
 def iso(time_s: float) -> str:
+    """A time such as 2024-03-21T12:00:00.000, still in GPS time."""
     year, month, day, hour, minute, second = to_calendar(time_s)
     return f"{year:04d}-{month:02d}-{day:02d}T{hour:02d}:{minute:02d}:{second:06.3f}"
 

@@ -38,7 +38,7 @@ def _at_latitude(table: tuple[tuple[float, float, float], ...], latitude_rad: fl
 
 
 class Troposphere:
-    """The model for one region and season; height is given with each call, since metres of it matter."""
+    """The delay model for one region and season; height is given with each call, since metres of it matter."""
 
     def __init__(self, latitude_rad: float, time_s: float) -> None:
         years_since_winter = (time_s / DAY_S - 22) / 365.25 + (0.5 if latitude_rad < 0 else 0.0)
@@ -55,11 +55,11 @@ class Troposphere:
     def delay(self, sin_elevation: Array, height_m: float) -> tuple[Array, Array]:
         """For a vector of elevations, the slant delay in metres and the wet mapping function."""
         if height_m != self._height_m:
-            self._stand_at(height_m)
+            self._set_height(height_m)
         mappings = self._at_zenith / (sin_elevation + self._a / (sin_elevation + self._b / (sin_elevation + self._c)))
         return np.dot(self._shares_m, mappings) + self._by_height_m / sin_elevation, mappings[2]
 
-    def _stand_at(self, height_m: float) -> None:
+    def _set_height(self, height_m: float) -> None:
         self._height_m, height_m = height_m, min(max(height_m, -1e3), 4e4)
         pressure_hpa = 1013.25 * (1 - 2.25577e-5 * height_m) ** 5.25588
         dry_zenith_m = 0.0022768 * pressure_hpa / (self._gravity - 2.8e-7 * height_m)

@@ -9,7 +9,7 @@ _NEVER_SEEN = (NAN, -1e9, 0.0, _NO_STATE)
 
 
 class Arcs:
-    """Follows the signals of one receiver, also through epochs in which they are missing."""
+    """Detects losses of lock. It follows the signals of one receiver, also through epochs in which they are missing."""
 
     def __init__(self) -> None:
         self._time_s = 0.0
@@ -20,7 +20,7 @@ class Arcs:
         self._recent_slots = Recent()
 
     def update(self, time_s: float, signals: tuple[str, ...], usable: Array, lock_s: Array, state: Array) -> Array:
-        """Arc starts for `Epoch`. A signal without usable phase keeps the one it had.
+        """Takes an epoch, and gives each signal's `arc_start_s`. A signal without usable phase keeps the one it had.
 
         lock_s: the least time for which the phase has been tracked.
         state: any number, 0 or more, that changes when the phase may have been shifted.

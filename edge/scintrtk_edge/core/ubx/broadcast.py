@@ -25,6 +25,7 @@ def week_start_s(system: str, week: float, clock: StreamTime) -> float:
 
 
 def kepler_ephemeris(sat: str, fields: dict[str, float], toe_s: float, sent_s: float | None = None) -> KeplerEphemeris:
+    """An ephemeris from the fields that `layouts` names. `toe_s` and `sent_s` are full GPS times."""
     health_bits, accuracy_index = _packed(fields, _HEALTH_BITS), int(fields["accuracy"])
     return KeplerEphemeris(
         sat,
@@ -47,7 +48,7 @@ def kepler_ephemeris(sat: str, fields: dict[str, float], toe_s: float, sent_s: f
 
 
 def glonass_ephemeris(sat: str, channel: int, fields: dict[str, float], clock: StreamTime) -> GlonassEphemeris | None:
-    """None while the day is unknown."""
+    """An ephemeris from the fields of strings 1 to 4; None while the day is unknown."""
     frame_of_day_s = fields["hour"] + fields["minute"] + fields["second"]
     toe_s = clock.glonass_toe_s(fields["toe"], fields["day"], frame_of_day_s)
     if toe_s is None:

@@ -22,13 +22,19 @@ _B2A_MESSAGE_S = 3
 
 
 class CnavDecoder:
-    """Each method takes an SFRBX frame, and gives the ephemeris that it completes unless that was given before."""
+    """Decodes CNAV, B-CNAV1 and B-CNAV2 into ephemerides.
+
+    Each method takes an SFRBX frame, and gives the ephemeris that it completes unless that was given before.
+    """
 
     def __init__(self, clock: StreamTime, store: PartStore) -> None:
         self._clock, self._store = clock, store
 
     def gps(self, frame: bytes) -> KeplerEphemeris | None:
-        """GPS or QZSS. The pieces of L2C and L5 are kept apart, since a spoofer may send just one of them."""
+        """Takes a CNAV message of GPS or QZSS.
+
+        The pieces of L2C and L5 are kept apart, since a spoofer may send just one of them.
+        """
         kind = frame[FIRST_WORD + 1] >> 4 | (frame[FIRST_WORD + 2] & 3) << 4
         if kind not in _CNAV_WIDTHS:
             return None
@@ -52,7 +58,10 @@ class CnavDecoder:
         return self._ephemeris(parts, "CNAV", fields, fields["week"] * WEEK_S, axis_m, is_healthy, delays_s)
 
     def beidou_b1c(self, frame: bytes, words: int) -> KeplerEphemeris | None:
-        """Subframe 2 (19 words) has the orbit, and subframe 3 (9 words) says whether it may be used."""
+        """Takes a subframe of B-CNAV1.
+
+        Subframe 2 (19 words) has the orbit, and subframe 3 (9 words) says whether it may be used.
+        """
         size = 600 if words == 19 else 264
         subframe = joined_words(frame, words) >> 32 * words - size
         if not subframe or crc24q(subframe.to_bytes(size // 8, "big")):
@@ -66,6 +75,7 @@ class CnavDecoder:
         return self._beidou(parts, "CNV1", fields)
 
     def beidou_b2a(self, frame: bytes) -> KeplerEphemeris | None:
+        """Takes a message of B-CNAV2, whose types 10, 11 and 30 make an ephemeris."""
         message = joined_words(frame, 9)
         kind = cut(message, 288, 6, 6)
         if kind not in (10, 11, 30) or message >> 282 != frame[7] or crc24q(message.to_bytes(36, "big")):
@@ -128,7 +138,10 @@ class CnavDecoder:
 
 
 def _add(parts: Parts, layout: layouts.Layout, number: int, bits: int, width: int) -> dict[str, float] | None:
-    """The fields of a whole and new set. Little ties the pieces together, so one that changes outdates the others."""
+    """Stores a piece, and gives the fields if it completes a new set.
+
+    Little ties the pieces together, so one that changes outdates the others.
+    """
     if number in parts.pieces and not parts.holds(number, bits, width):
         parts.pieces = {}
     joined = parts.add(number, bits, width)

@@ -35,10 +35,11 @@ class UbxDecoder:
         self._last_time_s = 0.0
 
     def feed(self, data: bytes) -> list[Item]:
+        """The epochs, ephemerides and ionosphere models that these bytes complete."""
         return self._decode_all(self.framer.feed(data))
 
     def flush(self) -> list[Item]:
-        """Call at the end of a file, for frames held up behind a truncated one."""
+        """Decodes the frames held up behind a truncated one. Call it at the end of a file."""
         return self._decode_all(self.framer.flush())
 
     def read_ahead(self, frames: list[bytes]) -> None:

@@ -34,7 +34,9 @@ else:
 
 
 class UbxFramer:
-    """After a bad frame the search goes on from its second byte, so a false length swallows nothing.
+    """Finds the UBX frames with a right checksum in a byte stream.
+
+    After a bad frame the search goes on from its second byte, so a false length swallows nothing.
 
     A subclass adds protocols by overriding `_find`, `_length`, `_is_intact`, `_is_doubtful` and `_is_expected`,
     and speed by overriding `_sure_frames`.
@@ -46,13 +48,14 @@ class UbxFramer:
         self.pending = b""
 
     def feed(self, data: bytes) -> list[bytes]:
+        """The frames that these bytes complete. An unfinished one waits in `pending`."""
         return self._split(self.pending + data, False)
 
     def flush(self) -> list[bytes]:
         """Give up on an unfinished frame that has intact ones behind it. Any other may yet be completed."""
         return self._split(self.pending, True)
 
-    def _split(self, buffer: bytes, impatient: bool) -> list[bytes]:
+    def _split(self, buffer: bytes, is_flush: bool) -> list[bytes]:
         frames = []
         size, framed_bytes, intact_at = len(buffer), 0, 0
         start, sure_ends = self._find(buffer, 0), self._sure_frames(buffer)
@@ -69,7 +72,7 @@ class UbxFramer:
             end = start + length
             doubtful = length > 0 and self._is_doubtful(buffer, start, length)
             if end > size:
-                if not (doubtful or impatient):
+                if not (doubtful or is_flush):
                     break
                 if intact_at <= start:
                     intact_at = self._first_inside(buffer, start, size)

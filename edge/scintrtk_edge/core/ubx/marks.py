@@ -45,7 +45,10 @@ class MarkDecoder:
             self.marks.pop(0)
 
     def _behind_gps_s(self, time_base: int, time_s: float) -> float:
-        """The message does not say which system's time it uses, but the week number shows it."""
+        """The offset of a mark's time base from GPS time.
+
+        The message does not say which system's time it uses, but the week number shows it.
+        """
         if time_base == _UTC:
             return self._clock.leap_s
         if time_base != _GNSS_TIME or self._clock.near_s is None:

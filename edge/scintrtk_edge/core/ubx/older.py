@@ -23,7 +23,7 @@ def _frame(start: bytes, payload: bytes) -> bytes:
 
 
 def as_sfrbx(frame: bytes) -> bytes | None:
-    """RXM-SFRB has each word's 24 data bits without the parity that follows them in RXM-SFRBX."""
+    """Rewrites RXM-SFRB, which has each word's 24 data bits without the parity that follows them in RXM-SFRBX."""
     if len(frame) != 50:
         return None
     words = [(word & 0xFFFFFF) << 6 for word in struct.unpack_from("<10I", frame, 8)]
@@ -32,7 +32,10 @@ def as_sfrbx(frame: bytes) -> bytes | None:
 
 
 class RawRewriter:
-    """RXM-RAW flags a loss of lock where RXM-RAWX gives the time since, so this counts that time."""
+    """Rewrites RXM-RAW as RXM-RAWX.
+
+    RXM-RAW flags a loss of lock where RXM-RAWX gives the time since, so this counts that time.
+    """
 
     def __init__(self) -> None:
         self._locked_ms: dict[int, int] = {}  # by satellite, since when

@@ -14,7 +14,7 @@ _HAMMING_POSITIONS = [position for position in range(3, 85) if position & (posit
 
 
 def crc24q(data: bytes) -> int:
-    """Zero for data that ends in its own CRC."""
+    """The CRC-24Q of the data. It is zero for data that ends in its own CRC."""
     crc = 0
     for value in data:
         crc = (crc & 0xFFFF) << 8 ^ CRC24Q_TABLE[crc >> 16 ^ value]

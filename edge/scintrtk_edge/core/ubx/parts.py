@@ -25,11 +25,12 @@ class Parts:
         return self.pieces.get(number) == (bits, width)
 
     def begin(self, batch: int) -> None:
+        """Drops the pieces held if they are of another batch."""
         if batch != self.batch:
             self.batch, self.pieces = batch, {}
 
     def add(self, number: int, bits: int, width: int) -> int | None:
-        """All pieces joined in order, once there are enough."""
+        """Stores a piece. Gives all pieces joined in order, once there are enough."""
         self.pieces[number] = (bits, width)
         if len(self.pieces) < self._count:
             return None
@@ -40,6 +41,8 @@ class Parts:
 
 
 class PartStore:
+    """Holds the `Parts` of every satellite and kind of message, and drops pieces that have grown stale."""
+
     def __init__(self, clock: StreamTime) -> None:
         self._clock = clock
         self._parts: dict[tuple[str, int, int], Parts] = {}
@@ -59,10 +62,11 @@ class PartStore:
 
 
 def joined_words(frame: bytes, count: int) -> int:
+    """The first `count` words of an SFRBX frame as one integer, the first word highest."""
     words = struct.unpack_from(f"<{count}I", frame, FIRST_WORD)
     return int.from_bytes(struct.pack(f">{count}I", *words), "big")
 
 
 def cut(bits: int, size: int, first: int, width: int) -> int:
-    """`width` of `size` bits, counting `first` from the most significant."""
+    """A bit field: `width` of `size` bits, counting `first` from the most significant."""
     return bits >> (size - first - width) & (1 << width) - 1

@@ -44,7 +44,7 @@ def read_time(frame: bytes) -> tuple[float | None, int | None]:
 
 
 def record_count(frame: bytes) -> int:
-    """By the frame's length, since some receivers set the top bit of the count."""
+    """The number of signals, by the frame's length, since some receivers set the top bit of the count."""
     return (len(frame) - _FIRST_RECORD - 2) // 32
 
 
@@ -55,7 +55,7 @@ def read_ranges(frame: bytes) -> dict[int, float]:
 
 
 class RawxDecoder:
-    """`glonass_channels` is filled in as satellites are seen."""
+    """Turns RAWX frames into epochs. `glonass_channels` is filled in as satellites are seen."""
 
     def __init__(self, glonass_channels: dict[str, int]) -> None:
         self._glonass_channels = glonass_channels
@@ -73,18 +73,18 @@ class RawxDecoder:
             start += record_count(frame)
 
     def decode(self, frame: bytes, time_s: float) -> Epoch | None:
-        """None if the frame holds no signal of a known kind."""
+        """The frame's epoch, or None if it holds no signal of a known kind."""
         ids = _read_ids(frame)
         layout = self._layouts.get(ids) or self._layouts.put(ids, self._lay_out(ids))
         signals, rows, frequency_hz, shift_cycles, wavelength_m = layout
         if not signals:
             return None
         table = self._read_ahead.pop(frame) if frame in self._read_ahead else _measurements(frame[_FIRST_RECORD:-2])
-        code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, adrift = take_columns(table, rows)
+        code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, no_sigma = take_columns(table, rows)
         phase_m = (cycles + shift_cycles) * wavelength_m
         start_s = self._arcs.update(time_s, signals, np.isfinite(cycles), lock_s, half_cycle_state)
-        if any_true(adrift):
-            self._arcs.interrupt(adrift > 0)
+        if any_true(no_sigma):
+            self._arcs.interrupt(no_sigma > 0)
         return Epoch(time_s, signals, frequency_hz, code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open, 1.0)
 
     def _lay_out(self, ids: tuple[int, ...]) -> tuple[tuple[str, ...], Index, Array, Array, Array]:
@@ -125,19 +125,22 @@ class RawxDecoder:
 
 
 def _measurements(records: bytes) -> Array:
-    """A column for each record. The rows are code, cycles, Doppler, C/N0, lock time, whether the half cycle is open,
-    its whole state, and whether the phase is adrift."""
+    """Unpacks RAWX records into a table with a column for each record.
+
+    The rows are code, cycles, Doppler, C/N0, lock time, whether the half cycle is open, its whole state, and whether
+    the phase's sigma is marked as invalid.
+    """
     code_m, cycles, doppler_hz, lock_s, cn0_dbhz, phase_sigma, status = _read_columns(records)
     code_gate, phase_gate, is_open, half_cycle_state = take_columns(_MEANINGS, status)
     code_m = code_m * code_gate
     code_m[~((code_m > 1e6) & (code_m < 1e9))] = NAN
     cycles = cycles * phase_gate
-    adrift = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
+    no_sigma = np.isfinite(cycles) & (phase_sigma == _NO_PHASE_SIGMA)
     size = abs(cycles)
-    cycles[~((size > 0.5) & (size < 1e11)) | adrift] = NAN  # 0 and -0.5 stand for no phase
+    cycles[~((size > 0.5) & (size < 1e11)) | no_sigma] = NAN  # 0 and -0.5 stand for no phase
     doppler_hz[~(abs(doppler_hz) < 1e6)] = NAN
     cn0_dbhz[cn0_dbhz == 0] = NAN
-    return floats([code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, adrift])
+    return floats([code_m, cycles, doppler_hz, cn0_dbhz, lock_s, is_open, half_cycle_state, no_sigma])
 
 
 def _read_columns(records: bytes) -> tuple[Array, ...]:

@@ -9,7 +9,12 @@ _GLONASS_FIRST_DAY_S = from_calendar(1996, 1, 1)
 
 
 class StreamTime:
-    """near_s: GPS time to within a day or so, or None. is_fine: it is good to a few hours, so it settles the day."""
+    """Keeps a stream's approximate time and leap seconds, and resolves week and day rollovers with them.
+
+    near_s: GPS time to within a day or so, or None.
+    is_fine: it is good to a few hours, so it settles the day.
+    is_assumed: the date rests on a 10-bit GPS week alone.
+    """
 
     def __init__(self, near_s: float | None = None) -> None:
         self.near_s = near_s
@@ -67,10 +72,14 @@ class StreamTime:
                 self.near_s, self.is_assumed = near_s, False
 
     def from_moscow(self, moscow_s: float) -> float:
+        """GPS time from GLONASS's Moscow time."""
         return moscow_s - MOSCOW_AHEAD_OF_UTC_S + self.leap_s
 
     def glonass_toe_s(self, toe_of_day_s: float, day_number: float, frame_of_day_s: float) -> float | None:
-        """None while the day is unknown. `day_number` counts from 1 within four years; old satellites send 0."""
+        """The GPS time of a GLONASS reference time; None while the day is unknown.
+
+        `day_number` counts from 1 within four years; old satellites send 0.
+        """
         near_s = self.near_s
         if near_s is None or not (self.is_fine or day_number):
             return None

@@ -9,11 +9,11 @@ _LEAST_JUMP_S = 2.0  # more than a leap second
 _JUMP_INTERVALS = 3.0
 _MAX_RUN = 30  # after this many epochs on the new time, it was the old time that was wrong
 _RATE_SPREAD_M_S = (50.0, 2000.0)  # range rates lie within 1000 m/s of zero; less than this may be noise
-_MISFIT_SHARE = 0.3
+_RESIDUAL_SHARE = 0.3
 
 
 class TagCheck:
-    """Follows one kind of observation message. It reads the ranges in a frame only when the tags jump.
+    """Checks the time tags of one kind of observation message. It reads the ranges in a frame only when the tags jump.
 
     read_ranges: gives a frame's codes in metres, under any keys that tell its signals apart.
     """
@@ -30,10 +30,10 @@ class TagCheck:
             return False
         if self._believed > 1 and abs(step_s) > max(_LEAST_JUMP_S, _JUMP_INTERVALS * interval_s):
             # A receiver that has just started may be correcting its date, and later data must not look stale.
-            patience = min(self._believed, _MAX_RUN) if step_s > 0 or self._believed > _MAX_RUN else 0
+            most_refused = min(self._believed, _MAX_RUN) if step_s > 0 or self._believed > _MAX_RUN else 0
             intervals = self._intervals_moved(frame, interval_s)
             if intervals is not None and abs(intervals * interval_s - step_s) > abs(step_s) / 2:
-                if self._refused < patience:
+                if self._refused < most_refused:
                     self._refused += 1
                     return True
                 self._believed = 0
@@ -53,8 +53,8 @@ class TagCheck:
         if not _RATE_SPREAD_M_S[0] * interval_s < (size_m2 / len(keys)) ** 0.5 < _RATE_SPREAD_M_S[1] * interval_s:
             return None
         intervals = sum(step * move for step, move in zip(steps_m, moves_m)) / size_m2
-        misfit_m2 = sum((move - intervals * step) ** 2 for step, move in zip(steps_m, moves_m))
-        is_clear = misfit_m2 < _MISFIT_SHARE**2 * size_m2 * max(1.0, intervals**2)
+        residual_m2 = sum((move - intervals * step) ** 2 for step, move in zip(steps_m, moves_m))
+        is_clear = residual_m2 < _RESIDUAL_SHARE**2 * size_m2 * max(1.0, intervals**2)
         return intervals if is_clear and abs(intervals) < _JUMP_INTERVALS * (self._refused + 2) else None
 
 

@@ -17,7 +17,10 @@ _DISTRUSTED_EPOCHS = 3
 
 
 def tag_time_s(header: Header, clock: StreamTime) -> float:
-    """The day in a GLONASS tag is a last resort: some receivers leave it at 0."""
+    """A message's time tag as full GPS time.
+
+    The day in a GLONASS tag is a last resort: some receivers leave it at 0.
+    """
     tag_s, period_s = header.tag_ms / 1000, WEEK_S
     if header.system == "R":
         period_s = WEEK_S if header.has_day and not clock.is_fine else DAY_S
@@ -55,7 +58,10 @@ class _LeapCheck:
 
 
 class EpochAssembler:
-    """An epoch ends with the message marked as its last, with a new time tag, or when `close` is called."""
+    """Groups observation messages into epochs.
+
+    An epoch ends with the message marked as its last, with a new time tag, or when `close` is called.
+    """
 
     def __init__(self, clock: StreamTime, builder: EpochBuilder) -> None:
         self.open_s: float | None = None
@@ -68,7 +74,7 @@ class EpochAssembler:
         return self._leap.error_s
 
     def restart(self) -> None:
-        """Another receiver begins."""
+        """Forgets the stream so far, as another receiver begins."""
         self._builder.restart()
         self._leap = _LeapCheck()
         self.beidou_error_s: int | None = None  # known once a BeiDou message has followed another system's
@@ -78,7 +84,7 @@ class EpochAssembler:
         self._false_ends: dict[int, int] = {}
 
     def add(self, header: Header, tag_s: float, frame: bytes) -> list[Epoch]:
-        """`tag_s` is the header's time as `tag_time_s` gives it."""
+        """Takes a message, and gives the epochs that it ends. `tag_s` is the header's time as `tag_time_s` gives it."""
         epochs = []
         if header.system:
             time_s = self._checked_time_s(header, tag_s)
@@ -90,6 +96,7 @@ class EpochAssembler:
         return epochs
 
     def close(self) -> list[Epoch]:
+        """Ends the open epoch and gives it, if there is one."""
         if self.open_s is None:
             return []
         self._closed_s, self.open_s = self.open_s, None
@@ -97,7 +104,7 @@ class EpochAssembler:
         return [epoch] if epoch else []
 
     def _checked_time_s(self, header: Header, tag_s: float) -> float | None:
-        """None for a GLONASS message whose time is in doubt."""
+        """The tag with a sender's known errors corrected; None for a GLONASS message whose time is in doubt."""
         is_glonass, previous, previous_s = header.system == "R", self._previous, self._previous_s
         time_s = tag_s - self._leap.error_s * is_glonass
         if header.system == "C":
@@ -118,7 +125,10 @@ class EpochAssembler:
         return time_s
 
     def _beidou_error_s(self, time_s: float) -> int:
-        """Some senders tag BeiDou in GPS time, which would put it 14 s ahead and make all else look late."""
+        """The error of BeiDou's tags, 0 or 14 s.
+
+        Some senders tag BeiDou in GPS time, which would put it 14 s ahead and make all else look late.
+        """
         previous = self._previous
         if self.beidou_error_s is None and previous and previous.more_follow and previous.system != "C":
             for error_s in (0, BEIDOU_BEHIND_GPS_S):

@@ -23,7 +23,7 @@ _MAX_FRAMES_WITHOUT_DAY = 8  # then the stream is taken to be of GLONASS alone
 
 
 class RtcmDecoder:
-    """Frames that come before the date is known wait for it, in order."""
+    """Decodes RTCM 3 frames. Frames that come before the date is known wait for it, in order."""
 
     def __init__(self, clock: StreamTime, channels: dict[str, int], observations: bool) -> None:
         self.builder = EpochBuilder(channels)
@@ -117,7 +117,7 @@ class RtcmDecoder:
         return items
 
     def _is_misdated(self, header: Header, time_s: float, frame: bytes) -> bool:
-        """A message with too few satellites to tell goes with the others of its epoch."""
+        """Whether the tag is wrong. A message with too few satellites to tell goes with the others of its epoch."""
         clock = self._clock
         if self._tags[header.number].is_wrong(time_s, frame):
             if (time_s != clock.refused_s[0] and header.system != "R") or clock.near_s != clock.refused_s[1]:

@@ -72,7 +72,9 @@ def parse(frame: bytes) -> Any:
 def read_ephemeris(
     number: int, frame: bytes, clock: StreamTime, channels: dict[str, int], may_redate: bool = False
 ) -> Ephemeris | None:
-    """None for a blank or impossible orbit. Notes the channel of a GLONASS satellite in `channels`.
+    """Decodes an ephemeris message; None for a blank or impossible orbit.
+
+    Notes the channel of a GLONASS satellite in `channels`.
 
     may_redate: nothing has been delivered yet, so GLONASS's day may move a date that rests on a 10-bit week.
     """

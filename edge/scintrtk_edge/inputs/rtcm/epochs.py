@@ -29,7 +29,10 @@ def read_ranges(frame: bytes) -> dict[str, float]:
 
 
 class EpochBuilder:
-    """`channels` gains the GLONASS channels that messages state, and supplies those that they leave out."""
+    """Collects one instant's messages, and decodes them together.
+
+    `channels` gains the GLONASS channels that messages state, and supplies those that they leave out.
+    """
 
     def __init__(self, channels: dict[str, int]) -> None:
         self.rate_sign = 1.0
@@ -41,7 +44,7 @@ class EpochBuilder:
         self.restart()
 
     def restart(self) -> None:
-        """Another receiver begins."""
+        """Forgets the stream so far, as another receiver begins."""
         self._arcs.restart()
         self._legacy = legacy.LegacyDecoder()
         self._messages: list[tuple[Header, tuple[int, int, int, int] | None, bytes]] = []
@@ -50,7 +53,7 @@ class EpochBuilder:
         self._rate_votes = 0
 
     def add(self, header: Header, frame: bytes) -> bool:
-        """False for a message that is shorter than its header says."""
+        """Takes a message. Gives False for one that is shorter than its header says."""
         masks = msm.masks_of(frame) if header.grade >= 4 else None
         if not (masks if header.grade >= 4 else legacy.is_complete(header, frame)):
             return False
@@ -62,6 +65,7 @@ class EpochBuilder:
         self._messages = []
 
     def build(self, time_s: float) -> Epoch | None:
+        """The epoch of the messages added since the last; None if they hold no signal."""
         messages = self._best_messages(time_s)
         blocks = [self._legacy.decode(header, frame) for header, masks, frame in messages if not masks]
         for block in blocks:  # the two families differ by whole cycles, so a change of family must end the arc
@@ -119,7 +123,10 @@ class EpochBuilder:
         return self._frequency_hz
 
     def _check_rate_sign(self, time_s: float, code_m: np.ndarray, rate_m_s: np.ndarray) -> None:
-        """Some u-blox firmware gives the range rate the sign of Doppler. The code shows which."""
+        """Finds the range rate's sign from the change in code.
+
+        Some u-blox firmware gives the range rate the sign of Doppler.
+        """
         last = self._last
         if abs(self._rate_votes) >= _RATE_CHECKS or not last or not 0 < time_s - last.time_s <= 60:
             return

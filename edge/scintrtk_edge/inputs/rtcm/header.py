@@ -22,7 +22,11 @@ class Block(NamedTuple):
 
 
 class Header(NamedTuple):
-    """system: empty for one that is not used. grade: 4 to 7 for MSM, 1 or 2 for legacy, 0 if ranges are incomplete."""
+    """The header of an observation message.
+
+    system: empty for one that is not used.
+    grade: 4 to 7 for MSM, 1 or 2 for legacy, 0 if ranges are incomplete.
+    """
 
     number: int
     station: int

@@ -24,12 +24,16 @@ def _shape(header: Header, frame: bytes) -> tuple[int, int, int]:
 
 
 def is_complete(header: Header, frame: bytes) -> bool:
+    """Whether the frame holds all the records that its header counts."""
     first, size, count = _shape(header, frame)
     return first + size * count <= 8 * (len(frame) - 3)
 
 
 class LegacyDecoder:
-    """Remembers each signal's phase minus code, which the sender wraps by 1500 cycles."""
+    """Decodes the messages, and undoes the phase's rollovers.
+
+    It remembers each signal's phase minus code, which the sender wraps by 1500 cycles.
+    """
 
     def __init__(self) -> None:
         self._last: dict[str, tuple[float, int]] = {}
@@ -79,5 +83,5 @@ class LegacyDecoder:
 
 
 def _signed(value: int, sign_bit: int) -> float:
-    """The most negative value stands for a missing one."""
+    """A two's complement value; NaN for the most negative, which stands for a missing one."""
     return nan if value == sign_bit else (value ^ sign_bit) - sign_bit

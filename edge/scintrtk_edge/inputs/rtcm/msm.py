@@ -86,7 +86,7 @@ def decode(messages: list[tuple[tuple[int, int, int, int], bytes]]) -> Block:
 
 
 def _set_bits(mask: int, size: int) -> list[int]:
-    """Counted from 0 at the most significant."""
+    """The places of the set bits, counted from 0 at the most significant."""
     return [place for place, bit in enumerate(f"{mask:0{size}b}") if bit == "1"]
 
 

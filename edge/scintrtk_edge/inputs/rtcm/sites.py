@@ -18,6 +18,7 @@ class SiteTracker:
         self._delivered: tuple[object, ...] = ()
 
     def read(self, number: int, frame: bytes) -> Site | None:
+        """Takes a message, and gives the site if that has changed."""
         if self._last_frames.get(number) == frame:
             return None
         message = parse(frame)
@@ -35,7 +36,7 @@ class SiteTracker:
         return self._site()
 
     def switch(self, station: int) -> Site | None:
-        """Observations now come from another station, to which the position held may not belong."""
+        """Notes that observations now come from another station, to which the position held may not belong."""
         if station == self.station:
             return None
         self.station, self._position_m, self._height_m, self._last_frames = station, None, 0.0, {}
@@ -51,7 +52,7 @@ class SiteTracker:
 
 
 def antenna_name(descriptor: bytes) -> str:
-    """In the 20 columns of ANTEX, however the sender spaced type and radome."""
+    """An antenna's name in the 20 columns of ANTEX, however the sender spaced type and radome."""
     words = "".join(chr(value) if 32 < value < 127 else " " for value in descriptor).split()
     if not words or words[0].upper() in ("NONE", "UNKNOWN"):
         return ""

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 
 
 class Bits:
+    """A string of bits that grows at its end: `count` of them, held in the integer `value`."""
+
     def __init__(self) -> None:
         self.value, self.count = 0, 0
 
     def add(self, value: int, width: int) -> "Bits":
-        """Negative values go in as two's complement."""
+        """Appends a field. Negative values go in as two's complement."""
         self.value = self.value << width | value & ((1 << width) - 1)
         self.count += width
         return self
@@ -18,15 +20,19 @@ class Bits:
             self.add(value, width)
 
     def part(self, first: int, width: int) -> int:
+        """The `width` bits from bit `first` on."""
         return self.value >> (self.count - first - width) & ((1 << width) - 1)
 
     def to_bytes(self) -> bytes:
-        """Padded with zeros at the end."""
+        """The bits as bytes, padded with zeros at the end."""
         return (self.value << -self.count % 8).to_bytes((self.count + 7) // 8, "big")
 
 
 def pack(layout: str, fields: Mapping[str, int]) -> Bits:
-    """The layout lists `name:width`; a bare width is that many zeros, and `name:~width` is sign and magnitude."""
+    """Packs fields by a layout.
+
+    The layout lists `name:width`; a bare width is that many zeros, and `name:~width` is sign and magnitude.
+    """
     bits = Bits()
     for entry in layout.split():
         name, _, width = entry.rpartition(":")
@@ -39,7 +45,7 @@ def pack(layout: str, fields: Mapping[str, int]) -> Bits:
 
 
 def remainder(dividend: int, polynomial: int) -> int:
-    """Of polynomials over GF(2)."""
+    """The remainder of a division of polynomials over GF(2)."""
     while (shift := dividend.bit_length() - polynomial.bit_length()) >= 0:
         dividend ^= polynomial << shift
     return dividend

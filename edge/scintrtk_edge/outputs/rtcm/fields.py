@@ -29,14 +29,20 @@ _CALENDARS = {
 
 
 def has_broadcast_fields(ephemeris: Ephemeris) -> bool:
-    """False for precise orbits and for the modern civil messages, which have other elements."""
+    """Whether the ephemeris can be encoded.
+
+    Precise orbits cannot, nor the modern civil messages, which have other elements.
+    """
     if isinstance(ephemeris, KeplerEphemeris):
         return ephemeris.message in ("LNAV", "INAV", "FNAV", "D1", "D2")
     return isinstance(ephemeris, GlonassEphemeris)
 
 
 def broadcast_fields(ephemeris: Ephemeris, sent_s: float, leap_s: int | None = None) -> dict[str, int]:
-    """Raises ValueError unless `has_broadcast_fields`. The leap seconds are by default those of the table."""
+    """An ephemeris's fields by name, each in its broadcast steps.
+
+    Raises ValueError unless `has_broadcast_fields`. The leap seconds are by default those of the table.
+    """
     common = {"number": int(ephemeris.sat[1:]), "unhealthy": int(not ephemeris.healthy)}
     if isinstance(ephemeris, GlonassEphemeris):
         return common | _glonass_fields(ephemeris, sent_s, time.leap_seconds(sent_s) if leap_s is None else leap_s)

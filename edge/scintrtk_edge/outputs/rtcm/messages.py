@@ -34,6 +34,7 @@ _MAX_TEXT_BYTES = 31
 
 
 def frame(message: Bits) -> bytes:
+    """A message with its preamble, length and CRC."""
     payload = message.to_bytes()
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError(f"an RTCM message holds at most {MAX_PAYLOAD_BYTES} bytes, not {len(payload)}")
@@ -71,6 +72,7 @@ def encode_glonass_biases(station_id: int) -> bytes:
 
 
 def encode_ephemeris(ephemeris: Ephemeris, sent_s: float, leap_s: int | None = None) -> bytes:
+    """Message 1019, 1020, 1042, 1044, 1045 or 1046, as if sent at the GPS time `sent_s`."""
     fields = broadcast_fields(ephemeris, sent_s, leap_s)
     number = 1045 if getattr(ephemeris, "message", "") == "FNAV" else EPHEMERIS_TYPES[ephemeris.sat[0]]
     return frame(pack("type:12 " + _EPHEMERIDES[number], fields | {"type": number}))

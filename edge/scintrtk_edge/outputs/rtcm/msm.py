@@ -55,7 +55,10 @@ class MsmEncoder:
         self._recentred: dict[str, tuple[float, float]] = {}  # by signal: whole cycles taken off, in metres, and when
 
     def encode(self, epoch: Epoch, tag_s: float | None = None, leap_s: int | None = None) -> bytes:
-        """tag_s: the time to state instead of the receiver's own tag. leap_s: by default from the table."""
+        """The frames of one epoch.
+
+        tag_s: the time to state instead of the receiver's own tag. leap_s: by default from the table.
+        """
         tag_ms = round((tag_s or epoch.time_s) * 1e3)
         leap_s = time.leap_seconds(epoch.time_s) if leap_s is None else leap_s
         messages = [
@@ -165,7 +168,7 @@ def _time_field(system: str, tag_ms: int, leap_s: int) -> int:
 
 
 def _add_signed(bits: Bits, values: list[float], step: float, width: int) -> None:
-    """What is missing or does not fit goes as the most negative value."""
+    """Appends values in steps of `step`. What is missing or does not fit goes as the most negative value."""
     limit = 1 << (width - 1)
     bits.add_each((round(value / step) if abs(value / step) < limit - 1 else -limit for value in values), width)
 
