@@ -77,7 +77,9 @@ def filled(values: Array, default: float) -> Array:
 
 
 def symmetric(matrix: Array) -> Array:
-    return (matrix + matrix.T) * 0.5
+    result = matrix + matrix.T
+    result *= 0.5
+    return result
 
 
 def diagonal(matrix: Array) -> Array:

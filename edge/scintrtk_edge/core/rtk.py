@@ -2,6 +2,7 @@
 
 import math
 
+from .ambiguities.cleanliness import Cleanliness
 from .ambiguities.constants import RIGHT_VERTICAL_M, STRIKES
 from .ambiguities.holding import Coherence, held_pairs, held_satellites, holding
 from .ambiguities.resolver import Resolution, Resolver
@@ -62,11 +63,12 @@ class Rtk:
             return None
         states, pairs = floating.states, held_pairs(floating, floating.states)
         informed = corrections.applied_to(floating) if corrections else states
-        resolution = self._resolver.resolve(floating, informed, pairs)
+        signals = Cleanliness(floating)
+        resolution = self._resolver.resolve(floating, signals, informed, pairs)
         # A filter that is started again to no avail, as under a lasting bias, is given twice as long each time.
         strikes = STRIKES * 2**self._false_starts
         is_contradicted = self._resolver.confidence <= -strikes
-        if self._coherence.is_lost(floating, pairs) or (is_contradicted and floating.noise.processes):
+        if self._coherence.is_lost(floating, signals, pairs) or (is_contradicted and floating.noise.processes):
             return self._start_again(floating, near_m, time_s, corrections)
         if is_contradicted:  # a model without lasting errors may be at fault itself; new integers would be no better
             resolution = self._resolver.doubted(resolution, strikes)

@@ -25,6 +25,7 @@ _EPOCH_3 = re.compile(
 _POWER_FAILURE, _MARK, _SLIP_RECORDS = "1", "5", "6"
 _EVENTS = "2345"
 _FIELDS_A_LINE = 5  # RINEX 2
+_SYSTEM_LETTERS, _NONE = frozenset("GECJRSI"), frozenset[str]()
 _VALUE_WIDTH = 14
 _MORE_SATELLITES_2 = re.compile(r" {32}(?:[A-Z ][ \d]\d)+ *$", re.ASCII).match
 
@@ -62,20 +63,24 @@ class ObservationReader:
         start: re.Match[str] | None = None
         body: list[str] = []
         match_start = _EPOCH_3.match
-        in_header = False
+        in_header, row_starts = False, _NONE
         for line in lines:
-            if VERSION_LABEL in line and "COMMENT" not in line:  # the first file, or another joined on
+            if line[:1] in row_starts and VERSION_LABEL not in line and len(body) < MAX_RECORD_LINES:
+                body.append(line)  # nearly every line, so it is tested first
+            elif VERSION_LABEL in line and "COMMENT" not in line:  # the first file, or another joined on
                 if start:
                     yield from self._record(start, body)
                 yield from self._close_epoch()
                 # A file cut in mid-line runs straight into the next one's first line.
                 start, body, in_header = None, [line[max(0, line.index(VERSION_LABEL) - 60) :]], True
+                row_starts = _NONE
             elif in_header:
                 body.append(line)
                 if label(line) == END_LABEL:
                     yield self._begin_file(body)
                     body, in_header, has_header = [], False, True
                     match_start = (_EPOCH_2 if self.header.version < 3 else _EPOCH_3).match
+                    row_starts = _NONE if self.header.version < 3 else _SYSTEM_LETTERS
                 elif len(body) > MAX_RECORD_LINES:
                     break
             elif found := match_start(line):

@@ -53,7 +53,7 @@ class Coherence:
     def __init__(self) -> None:
         self.value, self._tested_s = 1.0, math.nan
 
-    def is_lost(self, floating: FloatSolution, pairs: Array) -> bool:
+    def is_lost(self, floating: FloatSolution, signals: Cleanliness, pairs: Array) -> bool:
         """Whether the filter is sure of a position at which the phases are not whole cycles."""
         time_s = floating.differences.time_s
         step_s = abs(time_s - self._tested_s)
@@ -61,13 +61,12 @@ class Coherence:
             self._tested_s = time_s
         elif step_s > BLOCK_S / 2 - 0.05:
             self._tested_s = time_s
-            self._follow(floating, pairs, step_s)
+            self._follow(floating, signals, pairs, step_s)
         return self.value < c.LEAST_COHERENCE
 
-    def _follow(self, floating: FloatSolution, pairs: Array, step_s: float) -> None:
+    def _follow(self, floating: FloatSolution, signals: Cleanliness, pairs: Array, step_s: float) -> None:
         differences, layout, processes = floating.differences, floating.layout, floating.processes
         pairing, sats, mean = layout.pairing, len(layout.pairing.sats), floating.states.mean
-        signals = Cleanliness(floating)
         if signals.satellites < 0.7 * sats:  # at an obstructed site, even the right position leaves them incoherent
             return
         error_m = layout.lasting_m(mean)

@@ -57,11 +57,10 @@ class Resolver:
         self.confidence, self._is_calm = 0.0, False
         self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
 
-    def resolve(self, floating: FloatSolution, states: States, pairs: Array) -> Resolution:
+    def resolve(self, floating: FloatSolution, signals: Cleanliness, states: States, pairs: Array) -> Resolution:
         """`states` may also know what a network knows. `pairs` says which differences they hold."""
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
-        signals = Cleanliness(floating)
         self._follow_site(signals, differences)
         yardstick = Yardstick(
             differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH])

@@ -32,6 +32,9 @@ class Shift:
         self.mean_m, self.variance_m2, self.evidence, self.scatter = mean_m, variance_m2, evidence, scatter
 
 
+_NO_SHIFT = Shift(np.zeros(3), 0.0, 0.0, 0.0)
+
+
 class _Sample:
     def __init__(self, view: View) -> None:
         self.view, self.time_s = view, view.epoch.time_s
@@ -59,6 +62,7 @@ class Stillness:
         self._reference: _Sample | None = None
         self._time_s = self._moved_s = self._moving_until_s = -math.inf
         self._key: tuple[object, ...] = ()
+        self._fitter = _Fitter()
         self.settle()
 
     @property
@@ -115,7 +119,7 @@ class Stillness:
         change_m = now.phase_m - take(before.phase_m, old)
         change_m[~(take(before.view.epoch.arc_start_s, old) + self._absent == epoch.arc_start_s)] = NAN
         sigma_m = _PHASE_M + _PHASE_M_S * abs(now.time_s - before.time_s)
-        shift = _shift(now.view, change_m, sigma_m)
+        shift = self._fitter.shift(now.view, change_m, sigma_m)
         if shift is None or shift.evidence < _PHASE_EVIDENCE:
             return shift is not None and shift.scatter < _CODE_M / sigma_m
         if not self._break:  # else the code's shift will hold this one too
@@ -131,7 +135,7 @@ class Stillness:
             gap.before = before = _seen_like(gap.before, view)
             old_m = take(before.view.epoch.code_m - before.view.range_m, self._old_rows(before, now)) + self._absent
             sigma_m = _CODE_M + _CODE_M_S * abs(now.time_s - before.time_s)
-            shift = _shift(view, view.epoch.code_m - view.range_m - old_m, sigma_m)
+            shift = self._fitter.shift(view, view.epoch.code_m - view.range_m - old_m, sigma_m)
             self.is_unchecked = shift is None and not gap.votes
             if shift:
                 self._reference, gap.votes = now, gap.votes + 1
@@ -151,7 +155,7 @@ class Stillness:
         epoch = view.epoch
         if true_rows(np.isfinite(epoch.doppler_hz)):
             rate_m_s = epoch.doppler_hz / epoch.frequency_hz * -LIGHT_M_S - view.range_rate_m_s()
-            velocity = _shift(view, rate_m_s, _DOPPLER_M_S)
+            velocity = self._fitter.shift(view, rate_m_s, _DOPPLER_M_S)
             if velocity and velocity.evidence > _PHASE_EVIDENCE:
                 self._moved_s, self._moving_until_s = epoch.time_s, epoch.time_s + _REFERENCE_S
 
@@ -171,17 +175,28 @@ def _seen_like(sample: _Sample, view: View) -> _Sample:
     return _Sample(View(sample.view.epoch, view.table, view.place))
 
 
-def _shift(view: View, change_m: Array, sigma_m: float) -> Shift | None:
-    """From each satellite's first signal, beside a clock. None with too few. `scatter` is in sigmas."""
-    names, changes_m = view.epoch.signals, change_m.tolist()
-    usable = true_rows(np.isfinite(change_m) & (view.sin_elevation > _LOWEST_SINE))
-    rows = sorted({names[row][:3]: row for row in usable[::-1]}.values())
-    if len(rows) < _FEWEST_SATELLITES:
-        return None
-    ordered_m, most = sorted([changes_m[row] for row in rows]), len(rows) * 3 // 5
-    if min([high - low for low, high in zip(ordered_m, ordered_m[most:])]) < 2 * sigma_m:
-        return Shift(np.zeros(3), 0.0, 0.0, 0.0)  # most satellites agree, so the others have troubles of their own
-    return _fit(-take(view.direction, index(rows)), take(change_m, index(rows)), sigma_m)
+class _Fitter:
+    """Fits shifts, and keeps its choice of rows while the usable signals stay the same."""
+
+    def __init__(self) -> None:
+        self._key: tuple[object, ...] = ()
+        self._rows = index([])
+
+    def shift(self, view: View, change_m: Array, sigma_m: float) -> Shift | None:
+        """From each satellite's first signal, beside a clock. None with too few. `scatter` is in sigmas."""
+        names, usable = view.epoch.signals, np.isfinite(change_m) & (view.sin_elevation > _LOWEST_SINE)
+        key = (names, bytes(usable.tobytes()))
+        if key != self._key:
+            firsts = {names[row][:3]: row for row in true_rows(usable)[::-1]}
+            self._key, self._rows = key, index(sorted(firsts.values()))
+        if len(self._rows) < _FEWEST_SATELLITES:
+            return None
+        change_m = take(change_m, self._rows)
+        ordered_m = sorted(change_m.tolist())
+        for low_m, high_m in zip(ordered_m, ordered_m[len(ordered_m) * 3 // 5 :]):
+            if high_m - low_m < 2 * sigma_m:
+                return _NO_SHIFT  # most satellites agree, so the others have troubles of their own
+        return _fit(-take(view.direction, self._rows), change_m, sigma_m)
 
 
 def _fit(geometry: Array, change_m: Array, sigma_m: float) -> Shift | None:

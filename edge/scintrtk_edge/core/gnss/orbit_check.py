@@ -44,6 +44,9 @@ class CheckedOrbits(Orbits):
         if abs(time_s - self._checked_s) < _EVERY_S:
             return []
         self._checked_s, false = time_s, self._newly_doubted(view)
+        if not self._verdicts and _all_agree(view, position_m):
+            self._suspects = []
+            return false
         rows, misfits_m = _misfits_m(view, position_m)
         by_system: dict[str, list[float]] = {}
         for sat, misfit_m in misfits_m.items():
@@ -91,6 +94,13 @@ class CheckedOrbits(Orbits):
             ephemerides = {sat: e for sat, e in self._plain.ephemerides.items() if sat not in verdicts}
             ephemerides.update({sat: rival for sat, (_, rival) in verdicts.items() if rival})
             self._checked = OrbitTable(self._plain.centre_s, ephemerides)
+
+
+def _all_agree(view: View, position_m: Array) -> bool:
+    """Whether no code can be suspect, which is quick to see and nearly always so."""
+    residuals_m = view.epoch.code_m - view.range_m + np.dot(view.direction, position_m - view.place.position_m)
+    known_m = residuals_m[np.isfinite(residuals_m)].tolist()
+    return bool(known_m) and max(known_m) - min(known_m) < _SUSPECT_M
 
 
 def _misfits_m(view: View, position_m: Array) -> tuple[dict[str, int], dict[str, float]]:
