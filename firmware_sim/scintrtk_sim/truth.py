@@ -6,18 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
-from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.solution import FIXED, Solution
+from scintrtk_edge.outputs.pos import pos_header, pos_line
 from scintrtk_sim.scenario import STEP_S
 from scintrtk_sim.station import Station
 from scintrtk_sim.world import World
 
 FIT_BAND_HZ = (0.1, 5.0)
-POS_HEADER = (
-    "% program   : scintrtk simulate (true positions)\n"
-    "% (x/y/z-ecef=WGS84,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites)\n"
-    "%  GPST                      x-ecef(m)      y-ecef(m)      z-ecef(m)   Q  ns   sdx(m)   sdy(m)   sdz(m)"
-    "  sdxy(m)  sdyz(m)  sdzx(m) age(s)  ratio\n"
-)
+POS_HEADER = pos_header(ecef=True, about=[("program", "scintrtk simulate (true positions)")])
 _SETTLING_S = 60
 _MINUTE_STEPS = round(60 / STEP_S)
 
@@ -36,9 +32,7 @@ class CleanIndices(NamedTuple):
 
 def pos_row(time_s: float, position_m: Array) -> str:
     """A true position as a row of an ECEF .pos file."""
-    x, y, z = position_m
-    stamp = iso(time_s).replace("-", "/").replace("T", " ")
-    return f"{stamp} {x:14.4f} {y:14.4f} {z:14.4f}   1   0{'   0.0000' * 6}   0.00    0.0\n"
+    return pos_line(Solution(time_s, FIXED, np.asarray(position_m), np.zeros((3, 3)), 0), ecef=True)
 
 
 def clean_indices(world: World, station: Station, band_hz: tuple[float, float]) -> list[CleanIndices]:

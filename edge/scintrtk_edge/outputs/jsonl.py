@@ -29,23 +29,23 @@ def solution_record(solution: Solution, geoid_m: float | None = None) -> Record:
     values = (
         iso(solution.time_s),
         QUALITY_NAMES[solution.quality],
-        _rounded(place.latitude_deg, 9),
-        _rounded(place.longitude_deg, 9),
-        *[_rounded(value_m, 4) for value_m in (place.height_m, *solution.position_m.tolist())],
-        *[_significant(signed_root(variance)) for variance in (east, north, up)],
-        *[_significant(covariance) for covariance in (east_north, east_up, north_up)],
+        rounded(place.latitude_deg, 9),
+        rounded(place.longitude_deg, 9),
+        *[rounded(value_m, 4) for value_m in (place.height_m, *solution.position_m.tolist())],
+        *[significant(signed_root(variance)) for variance in (east, north, up)],
+        *[significant(covariance) for covariance in (east_north, east_up, north_up)],
         int(solution.satellites),
-        _rounded(solution.hdop, 2),
-        _rounded(solution.age_s, 3),
-        *[_significant(figure) for figure in figures],
+        rounded(solution.hdop, 2),
+        rounded(solution.age_s, 3),
+        *[significant(figure) for figure in figures],
         int(solution.fixed_ambiguities),
         FORMAT_VERSION,
-        _rounded(solution.fix_probability, 6),
-        *[_rounded(value, 4) for value in (*place.bounds_m(), *velocity_m_s(solution))],
+        rounded(solution.fix_probability, 6),
+        *[rounded(value, 4) for value in (*place.bounds_m(), *velocity_m_s(solution))],
     )
     record: Record = dict(zip(FIELDS, values, strict=True))
     if geoid_m is not None:
-        record.update(zip(GEOID_FIELDS, (_rounded(geoid_m, 4), _rounded(place.height_m - geoid_m, 4)), strict=True))
+        record.update(zip(GEOID_FIELDS, (rounded(geoid_m, 4), rounded(place.height_m - geoid_m, 4)), strict=True))
     return record
 
 
@@ -53,9 +53,11 @@ def json_line(solution: Solution, geoid_m: float | None = None) -> str:
     return json.dumps(solution_record(solution, geoid_m), separators=(",", ":")) + "\n"
 
 
-def _rounded(value: float, decimals: int) -> float | None:
+def rounded(value: float, decimals: int) -> float | None:
+    """To so many decimals; None for NaN and infinity, which JSON lacks."""
     return round(float(value), decimals) if math.isfinite(value) else None
 
 
-def _significant(value: float) -> float | None:
+def significant(value: float) -> float | None:
+    """To six significant digits; None for NaN and infinity."""
     return float(f"{value:.6g}") if math.isfinite(value) else None

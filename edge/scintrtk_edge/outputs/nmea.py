@@ -34,10 +34,10 @@ def nmea_sentences(solution: Solution, leap_s: int | None = None, geoid: "Geoid 
     course, knots, km_h = _over_ground(solution)
     date, mode = f"{day:02d}{month:02d}{year % 100:02d}", _RMC_MODE[solution.quality]
     return (
-        _sentence(_gga(time, place, fix, abs(solution.age_s), geoid))
-        + _sentence(f"GNRMC,{time},A,{_position(place, 7)},{knots},{course},{date},,,{mode}")
-        + _sentence(f"GNGST,{time},,{_deviations(place)}")
-        + _sentence(f"GNVTG,{course},T,,M,{knots},N,{km_h},K,{'A' if solution.quality == SINGLE else 'D'}")
+        sentence(_gga(time, place, fix, abs(solution.age_s), geoid))
+        + sentence(f"GNRMC,{time},A,{_position(place, 7)},{knots},{course},{date},,,{mode}")
+        + sentence(f"GNGST,{time},,{_deviations(place)}")
+        + sentence(f"GNVTG,{course},T,,M,{knots},N,{km_h},K,{'A' if solution.quality == SINGLE else 'D'}")
     )
 
 
@@ -57,7 +57,8 @@ def _position(place: Local, decimals: int) -> str:
     return f"{_angle(place.latitude_deg, 2, decimals, 'NS')},{_angle(place.longitude_deg, 3, decimals, 'EW')}"
 
 
-def _sentence(body: str) -> str:
+def sentence(body: str) -> str:
+    """The body with its $, checksum and line end."""
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n"
 
 

@@ -61,9 +61,9 @@ class Writer:
         return height_m
 
 
-def one_line(text: str) -> str:
-    """Replaces unprintable characters with question marks.
+def one_line(text: str, mark: str = "?") -> str:
+    """Replaces unprintable characters with `mark`.
 
     Names from outside must not begin a line of their own, or hold what a file or terminal cannot take.
     """
-    return "".join(character if character.isprintable() else "?" for character in text)
+    return "".join(character if character.isprintable() else mark for character in text)

@@ -10,7 +10,7 @@ from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.signals import is_beidou_geo
 from scintrtk_edge.core.gnss.time import WEEK_S, leap_seconds
-from scintrtk_edge.core.ubx.framing import checksum
+from scintrtk_edge.inputs.pieces import RAWX, ubx_frame
 from scintrtk_edge.outputs.rtcm.msm import glonass_channel
 
 GNSS_IDS = {"G": 0, "E": 2, "C": 3, "J": 5, "R": 6}
@@ -52,8 +52,7 @@ def encode_rawx(epoch: Epoch, clock_reset: bool = False) -> bytes:
     week, of_week_s = divmod(epoch.time_s, WEEK_S)
     status = 1 | clock_reset << 1
     head = struct.pack("<dHbBBB2x", round(of_week_s, 6), int(week), leap_seconds(epoch.time_s), len(rows), status, 1)
-    body = struct.pack("<BBH", 0x02, 0x15, len(head) + records.nbytes) + head + records.tobytes()
-    return b"\xb5\x62" + body + bytes(checksum(body))
+    return ubx_frame(RAWX, head + records.tobytes())
 
 
 def _fill(records: Array, epoch: Epoch, rows: Array, geo_cycles: Array) -> None:

@@ -15,6 +15,7 @@ from typing import Self
 from urllib.parse import quote, unquote
 
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.outputs.broadcast import chunk
 
 PROTOCOLS = ("ntrip2", "ntrip1", "old", "tcp")
 MAX_CLIENTS = 32
@@ -140,7 +141,7 @@ class LoopbackCaster:
 
     def _chunked(self, data: bytes) -> bytes:
         parts = (data[at : at + self._chunk_bytes] for at in range(0, len(data), self._chunk_bytes))
-        return b"".join(b"%x\r\n%b\r\n" % (len(part), part) for part in parts)
+        return b"".join(map(chunk, parts))
 
     def _accept(self) -> None:
         while not self._closed:

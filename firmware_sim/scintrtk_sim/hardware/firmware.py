@@ -2,13 +2,12 @@
 
 import struct
 from collections.abc import Mapping
-from functools import reduce
-from operator import xor
 
 from pyubx2 import UBX_CONFIG_DATABASE, UBX_MSGIDS
 
 from scintrtk_edge.inputs.framing import rtcm_type
 from scintrtk_edge.inputs.pieces import Piece, ubx_frame
+from scintrtk_edge.outputs.nmea import sentence
 from scintrtk_sim.hardware.models import FACTORY_NMEA, MODELS, MON_HW, MON_RF, PORTS, SEC_SIG, Model
 
 __all__ = ["BAUDS", "MODELS", "Firmware", "Model", "nmea_sentence"]  # programs also import the models from here
@@ -24,7 +23,7 @@ BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 
 def nmea_sentence(body: str) -> bytes:
     """A sentence with its $, checksum and line end."""
-    return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
+    return sentence(body).encode()
 
 
 def _message_name(ubx_id: bytes) -> str:

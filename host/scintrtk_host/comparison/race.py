@@ -1,6 +1,5 @@
 """Several models fed from one reading of a job's logs."""
 
-import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
@@ -20,9 +19,7 @@ Keep = Callable[[str, Solution], None]
 
 def with_weights(job: Job, weights: object) -> Job:
     """A copy of the job with another weighting model."""
-    settings = copy.copy(job.settings)
-    settings.weights = weights
-    return replace(job, settings=settings)
+    return replace(job, settings=job.settings.changed(weights=weights))
 
 
 class Race:
@@ -44,7 +41,7 @@ class Race:
         self._smoothed = filters if job.smooth else {}
         self._passes_done = 0
         self._engines = {
-            label: inputs.new_engine(with_weights(job, weights).settings, record_indices=not number)
+            label: inputs.new_engine(job.settings.changed(weights=weights), record_indices=not number)
             for number, (label, weights) in enumerate(filters.items())
             if not job.smooth
         }
@@ -98,7 +95,7 @@ class Race:
                     self._take(label, adjustment.solution)
 
     def _smooth(self, label: str, weights: object) -> None:
-        engine = self.inputs.new_engine(with_weights(self._job, weights).settings)
+        engine = self.inputs.new_engine(self._job.settings.changed(weights=weights))
         items = MergedItems(self.inputs, self._warn)
         self._passes_done += 1
 

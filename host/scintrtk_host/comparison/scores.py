@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
+from scintrtk_edge.outputs.jsonl import significant as rounded
 
 from .errors import CHI2_3D_95, percentile
 from .judging import Judged
@@ -69,11 +70,6 @@ class Tally:
             "wrong_fixes": counts["wrong"] if counts["checked"] else None,
             **{name: rounded(value) for name, value in figures.items()},
         }
-
-
-def rounded(value: float) -> float | None:
-    """To six significant digits; None for NaN and infinity, which JSON lacks."""
-    return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
 def _percent(part: int, whole: int) -> float:

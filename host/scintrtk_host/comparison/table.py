@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
+from scintrtk_edge.outputs.writer import one_line
+
 from .result import Result
 from .scores import AXES
 
@@ -17,7 +19,7 @@ def cell(value: float | None, form: str, scale: int = 1) -> str:
 
 def printable(text: str) -> str:
     """Replaces unprintable characters. Names come from outside, and may hold control codes or bytes of no encoding."""
-    return "".join(character if character.isprintable() else "\ufffd" for character in text)
+    return one_line(text, "\ufffd")
 
 
 def score_rows(subject: str, results: Sequence[Result], has_truth: bool) -> Cells:

@@ -6,22 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.gnss.constants import LIGHT_M_S
+from ...core.gnss.msm_signals import MSM_CODES
 from ...core.gnss.signals import signal_name
 from ..framing import rtcm_type
 from .header import MSM_SYSTEMS, Block
 
-
-def _codes(runs: dict[int, str]) -> dict[int, str]:
-    return {first + step: code for first, run in runs.items() for step, code in enumerate(run.split())}
-
-
-_CODES = {
-    "G": _codes({2: "1C 1P 1W", 8: "2C 2P 2W", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"}),
-    "R": _codes({2: "1C 1P", 8: "2C 2P"}),
-    "E": _codes({2: "1C 1A 1B 1X 1Z", 8: "6C 6A 6B 6X 6Z", 14: "7I 7Q 7X", 18: "8I 8Q 8X", 22: "5I 5Q 5X"}),
-    "J": _codes({2: "1C", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"}),
-    "C": _codes({2: "2I 2Q 2X", 8: "6I 6Q 6X", 14: "7I 7Q 7X", 22: "5D 5P 5X 7D", 30: "1D 1P 1X"}),
-}
 _MS_M = LIGHT_M_S / 1000
 _CELL_MASK_BIT = 24 + 169
 _MAX_CELLS = 64
@@ -98,7 +87,7 @@ def _plan(number: int, satellite_mask: int, signal_mask: int, cell_mask: int) ->
     names, satellite_places, cell_places = [], [], []
     for place, cell in enumerate(cells):
         satellite, signal = divmod(cell, len(signal_ids))
-        if code := _CODES[system].get(signal_ids[signal] + 1):
+        if code := MSM_CODES[system].get(signal_ids[signal] + 1):
             names.append(signal_name(system, satellites[satellite] + 1, code))
             satellite_places.append(satellite)
             cell_places.append(place)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from scintrtk_edge.core.ubx.parts import cut
+
 
 class Bits:
     """A string of bits that grows at its end: `count` of them, held in the integer `value`."""
@@ -21,7 +23,7 @@ class Bits:
 
     def part(self, first: int, width: int) -> int:
         """The `width` bits from bit `first` on."""
-        return self.value >> (self.count - first - width) & ((1 << width) - 1)
+        return cut(self.value, self.count, first, width)
 
     def to_bytes(self) -> bytes:
         """The bits as bytes, padded with zeros at the end."""

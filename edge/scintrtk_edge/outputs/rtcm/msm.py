@@ -9,6 +9,7 @@ from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss import time
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.epoch import Epoch
+from scintrtk_edge.core.gnss.msm_signals import MSM_CODES
 from scintrtk_edge.core.gnss.signals import carrier_hz
 from scintrtk_edge.outputs.rtcm.bits import Bits
 from scintrtk_edge.outputs.rtcm.messages import frame
@@ -18,15 +19,7 @@ _MAX_CELLS = 64
 _HEADER_BITS = 169 + 48  # up to the cell mask, and the frame around a message
 _PHASE_REACH_M = 1100.0  # of the 1171 m by which the phase may differ from the rough range
 FAMILIES = {"G": 1070, "R": 1080, "E": 1090, "J": 1110, "C": 1120}
-# Codes in the order of the signal mask, from its first bit; a dash is an unused bit.
-_MASKS = {
-    "G": "- 1C 1P 1W - - - 2C 2P 2W - - - - 2S 2L 2X - - - - 5I 5Q 5X - - - - - 1S 1L 1X",
-    "R": "- 1C 1P - - - - 2C 2P",
-    "E": "- 1C 1A 1B 1X 1Z - 6C 6A 6B 6X 6Z - 7I 7Q 7X - 8I 8Q 8X - 5I 5Q 5X",
-    "J": "- 1C - - - - - - 6S 6L 6X - - - 2S 2L 2X - - - - 5I 5Q 5X - - - - - 1S 1L 1X",
-    "C": "- 2I 2Q 2X - - - 6I 6Q 6X - - - 7I 7Q 7X - - - - - 5D 5P 5X 7D - - - - 1D 1P 1X",
-}
-_SIGNAL_IDS = {(system, code): n for system, mask in _MASKS.items() for n, code in enumerate(mask.split(), 1)}
+_SIGNAL_IDS = {(system, code): n for system, codes in MSM_CODES.items() for n, code in codes.items()}
 
 
 class _Cell(NamedTuple):
