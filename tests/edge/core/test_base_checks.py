@@ -56,6 +56,13 @@ def test_an_unannounced_change_gives_no_fix_until_the_new_position_comes(number)
     assert distance_m == pytest.approx(EAST_M[number - 1], abs=1, rel=0.01)
 
 
+def test_a_position_that_comes_before_its_station_gives_no_fix_until_then():
+    run, new = neighbours(), Site(neighbours().base_site(2).marker_m, name=neighbours().base_site().name)
+    outcome = solve(run, base=[*run.base[:12], new, *run.base[12:16], *other_base(2)[16:]])
+    assert set(outcome.qualities[12:16]) == {SINGLE} and "still measures at the old one" in outcome.warnings[0]
+    outcome.assert_fixed_from(28)
+
+
 def test_a_base_that_comes_back_is_used_again_and_health_is_clear():
     run, engine = neighbours(), new_engine(neighbours())
     first = solve(run, run.rover[:18], [*run.base[:12], *other_base(2)[12:18]], engine=engine)

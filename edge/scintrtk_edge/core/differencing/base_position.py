@@ -129,13 +129,19 @@ class BasePosition:
         if is_renamed:
             self._offset, self.generation = _Offset(), self.generation + 1
         if old_m is not None and self.site.marker_m and distance_m(old_m, self._antenna_m) > 0.005:
-            step = in_words(distance_m(old_m, self._antenna_m))
-            new = "{:.4f} {:.4f} {:.4f}".format(*self.site.marker_m)
-            if is_other_station or has_moved:
-                self._note(f"the base changed to another station or place, {step} away; {new} is now used")
-            else:
-                cause = "as after a new survey-in, though its measurements show no move; all positions shift by as much"
-                self._set("restated", f"the base's position changed by {step} to {new}, {cause}")
+            self._report_change(old_m, is_other_station or has_moved)
+
+    def _report_change(self, old_m: Array, is_elsewhere: bool) -> None:
+        step, offset = in_words(distance_m(old_m, self._antenna_m)), self._offset
+        new = "{:.4f} {:.4f} {:.4f}".format(*self.site.marker_m or ())
+        if is_elsewhere:
+            self._note(f"the base changed to another station or place, {step} away; {new} is now used")
+        elif offset.count and offset.chi2(self._antenna_m) > offset.chi2(old_m) + _CONTRADICTION_CHI2:
+            self._stillness.add(old_m - self._antenna_m)  # such as the next station's position, sent too early
+            self._set("moved", f"the base states a position {step} away, but still measures at the old one. {_NO_FIX}")
+        else:
+            cause = "as after a new survey-in, though its measurements show no move; all positions shift by as much"
+            self._set("restated", f"the base's position changed by {step} to {new}, {cause}")
 
     def _stand(self, stated: Site, time_s: float | None = None) -> None:
         before, self._stated, self._announced = self.site, stated, None
