@@ -62,6 +62,7 @@ class Station:
 
 
 def rover_of(scenario: Scenario, seed: int) -> Station:
+    """The rover's station, at the scenario's place."""
     origin_m = to_ecef(math.radians(scenario.latitude_deg), math.radians(scenario.longitude_deg), scenario.height_m)
     return Station("rover", np.array(origin_m), scenario.rate_hz, scenario.duration_s, scenario.rover, seed)
 

@@ -70,7 +70,7 @@ class Antex:
 
 
 def _model_and_radome(name: str) -> tuple[str, str]:
-    """Also from a name typed without its padding, such as "TRM59800.00 SCIS"."""
+    """Splits a name, also one typed without its padding, such as "TRM59800.00 SCIS"."""
     words = name.upper().split()
     if len(words) > 1 and len(words[-1]) == 4:
         return " ".join(words[:-1]), words[-1]

@@ -31,8 +31,9 @@ def label(line: str) -> str:
 
 
 def label_column(line: str) -> int:
-    """Where a header line's label begins: 60, or less where the writer counted the bytes of accented letters and not
-    the letters.
+    """Where a header line's label begins.
+
+    That is 60, or less where the writer counted the bytes of accented letters and not the letters.
     """
     if not line[59:60].isspace() and line.encode()[59:60].isspace():
         return len(line.encode()[:60].decode())

@@ -239,7 +239,7 @@ class Setup:
         raise NotImplementedError
 
     def _command_to_end_base_mode(self) -> Steps[bytes | None]:
-        """None if the receiver is not in base mode."""
+        """The command that switches base mode off; None if the receiver is not in it."""
         raise NotImplementedError
 
     def _enable_extras(self) -> Steps[None]:

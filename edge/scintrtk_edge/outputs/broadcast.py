@@ -10,6 +10,7 @@ _SEND_BUFFER_BYTES = 256 * 1024  # a client that falls further behind than the k
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """A listening TCP socket, for IPv6 if the host has a colon."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return socket.create_server((host, port), family=family, backlog=2 * MAX_CLIENTS)
 
@@ -20,7 +21,8 @@ def chunk(data: bytes) -> bytes:
 
 
 def hang_up(client: socket.socket) -> None:
-    _has_hung_up(client)  # unread input would turn the close into a reset, and lose what was sent last
+    """Closes a connection without losing what was sent last."""
+    _has_hung_up(client)  # unread input would turn the close into a reset
     client.close()
 
 

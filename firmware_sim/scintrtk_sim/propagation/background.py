@@ -47,8 +47,9 @@ class Background:
 
 
 def _ionosphere_waves(gradient: float, rng: np.random.Generator) -> TravellingWaves:
-    """Waves with equal shares of the RMS gradient along any one direction, from travelling disturbances to regional
-    trends.
+    """Waves from travelling disturbances to regional trends.
+
+    They have equal shares of the RMS gradient along any one direction.
     """
     wavelengths_m = np.geomspace(100e3, 3000e3, 10)
     amplitudes_m = gradient * wavelengths_m / math.tau * math.sqrt(4 / len(wavelengths_m))

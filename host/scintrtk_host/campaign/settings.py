@@ -68,6 +68,7 @@ class Campaign:
 
 
 def read_campaign(path: Path) -> Campaign:
+    """Reads a campaign file. Raises InputError, naming the file and the key at fault."""
     campaign = read_tables(path, Campaign)
     try:
         _check_days(campaign)

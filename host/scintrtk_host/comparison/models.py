@@ -54,6 +54,7 @@ def chosen_models(names: Sequence[str], mode: str, option: str) -> list[str]:
 
 
 def checked_window_s(window_s: float, option: str) -> float:
+    """The window's length, if it is from 1 s to a day. `option` is where it was given."""
     if not 1 <= window_s <= DAY_S:
         raise InputError(f"{option}: must lie between 1 s and a day ({DAY_S} s)")
     return window_s

@@ -48,7 +48,7 @@ class Ephemeris:
         raise NotImplementedError
 
     def is_plausible(self) -> bool:
-        """False for an orbit that no navigation satellite has, as damaged or blank messages give."""
+        """Whether a navigation satellite could have this orbit. Damaged or blank messages give ones that none has."""
         try:
             x, y, z, clock_m = self.state(self.toe_s)
         except (ArithmeticError, ValueError):

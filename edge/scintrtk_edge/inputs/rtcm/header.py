@@ -42,6 +42,7 @@ def is_observation(number: int) -> bool:
 
 
 def read_header(number: int, frame: bytes) -> Header:
+    """The header of an observation message of type `number`."""
     bits = int.from_bytes(frame[3:10].ljust(7, b"\0"))
     station, tag_ms, more_follow = bits >> 32 & 0xFFF, bits >> 2 & 0x3FFFFFFF, bool(bits & 2)
     if number <= 1004:

@@ -71,7 +71,10 @@ class LegacyDecoder:
         return found
 
     def _row(self, name: str, channel: int, code_m: float, extra_m: float, tracking: int, cn0: int) -> tuple:
-        """`tracking` ends with the phase minus first-band code (20 bits) and the lock indicator (7 bits)."""
+        """One signal's column of a Block.
+
+        `tracking` ends with the phase minus first-band code (20 bits) and the lock indicator (7 bits).
+        """
         lead_m, lock = _signed(tracking >> 7 & 0xFFFFF, _NO_PHASE) * 0.0005, tracking & 127
         if lead_m == lead_m:
             last_m, last_lock = self._last.get(name, (lead_m, 0))
