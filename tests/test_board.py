@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from scintrtk_edge.core.gnss.frames import to_ecef
-from scintrtk_edge.core.gnss.time import from_calendar
+from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar
 from scintrtk_edge.core.ubx.framing import RAWX
 from scintrtk_edge.core.ubx.rawx import read_time
 from scintrtk_host.readers.pos import read_pos
@@ -125,6 +125,17 @@ def test_the_default_uarts_exist_on_an_rp2(tmp_path):
     )
     (tmp_path / "uart2").rename(tmp_path / "uart0")
     assert rows_of(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
+
+
+def test_epochs_dated_far_ahead_cost_the_board_none_of_its_ephemerides(tmp_path):
+    run = calm()
+    epochs = list(run.rover_epochs())
+    for epoch in epochs[4:30]:  # too many for the decoder to leave out
+        epoch.time_s += 50 * WEEK_S
+    rover = [next(run.rover_stream())[1], *map(encode_rawx, epochs[1:])]
+    script, *_ = prepared(tmp_path, STEP_BY_STEP, rover, [b""] * len(rover))
+    rows = rows_of(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
+    assert round(rows[-1]["time_s"] - run.scenario.start_s) == 39
 
 
 def test_main_runs_at_boot_on_cut_frames_and_skips_a_backlog(tmp_path):

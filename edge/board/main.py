@@ -43,11 +43,14 @@ class Station:
             solution = self.engine.add_rover(item, solve=bool(epochs) and item is epochs[-1])
             if solution:
                 print(_row(solution))
+                self._forget_expired(solution.time_s)  # an epoch that gave no solution might be misdated
         for warning in self.engine.take_warnings():
             print("#", warning)
-        if epochs and abs(epochs[-1].time_s - self._forgot_s) > _FORGET_EVERY_S:
-            self._forgot_s = epochs[-1].time_s
-            self.engine.navigation.forget_before(self._forgot_s - _FORGET_EVERY_S)
+
+    def _forget_expired(self, time_s: float) -> None:
+        if abs(time_s - self._forgot_s) > _FORGET_EVERY_S:
+            self._forgot_s = time_s
+            self.engine.navigation.forget_before(time_s - _FORGET_EVERY_S)
 
 
 def _open(settings: dict) -> UART:

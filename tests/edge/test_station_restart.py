@@ -13,6 +13,7 @@ import pytest
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Navigation
+from scintrtk_edge.core.gnss.time import WEEK_S
 from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.outputs.indices import event_record
@@ -125,6 +126,20 @@ def test_the_base_is_heard_again_when_time_steps_back():
             rig.play(run)
         assert rig.service.feeds[1].epochs > 30
         assert 0 <= rig.solutions[-5].age_s + 0.1 < 3
+
+
+def test_epochs_dated_far_ahead_cost_the_station_none_of_its_ephemerides(tmp_path):
+    run = calm()
+    epochs = list(run.rover_epochs())
+    for epoch in epochs[4:30]:  # too many for the decoder to leave out
+        epoch.time_s += 50 * WEEK_S + 35  # across the end of a minute, when the station drops expired ephemerides
+    frames = [encode_rawx(epoch) for epoch in epochs]
+    frames[0] += b"".join(encode_sfrbx(ephemeris, run.scenario.start_s) for ephemeris in run.ephemerides())
+    with Rig(bases=[], storage=StorageSettings(tmp_path)) as rig:
+        with Player(rig.receiver, frames, speed=MAX_SPEED, before_epoch=rig.keep_step) as player:
+            assert player.start().wait(PATIENCE_S)
+        rig.wait_for_end(run)
+    assert rig.solutions[-1].satellites == rig.solutions[0].satellites
 
 
 def logged(monkeypatch, states):
