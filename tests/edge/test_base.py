@@ -11,11 +11,16 @@ import numpy as np
 import pytest
 from pyrtcm import RTCMReader
 
+from scintrtk_edge.core.engine import Engine
+from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.frames import enu_axes_at
+from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.gnss.time import iso
+from scintrtk_edge.core.gnss.view import Place, View
+from scintrtk_edge.core.scintillation.records import JAMMING, SCINTILLATION, Event
 from scintrtk_edge.core.solution import SINGLE, Solution
 from scintrtk_edge.inputs.decoder import StreamDecoder
 from scintrtk_edge.inputs.framing import MixedFramer, rtcm_type
@@ -26,7 +31,11 @@ from scintrtk_edge.station.base.radio import bytes_per_s, sky_of
 from scintrtk_edge.station.base.settings import OwnBaseSettings, RtcmSettings
 from scintrtk_edge.station.base.stream import RtcmStream
 from scintrtk_edge.station.settings import ServeSettings, StorageSettings
+from scintrtk_sim.encoders.rawx import encode_rawx
+from scintrtk_sim.encoders.sfrbx import encode_sfrbx
+from scintrtk_sim.hardware.player import MAX_SPEED, Player
 from support.needs import data, tool
+from support.solving import changed
 from support.station import Rig, calm, play_as_base, stored
 from support.waiting import PATIENCE_S, until
 
@@ -204,6 +213,83 @@ def test_a_survey_begins_when_the_antenna_has_come_to_rest():
     position = follow(surveyed(None, HERE_M + 500, count=20), HERE_M, 20, 60)
     assert not position.is_confirmed
     assert follow(position, HERE_M, 80, 30).antenna_m == pytest.approx(HERE_M, abs=0.1)
+
+
+def lifted(run, path_m):
+    """The base's epochs as if its antenna were `path_m(seconds)` above its place, with unbroken phase."""
+    orbits, place = Orbits(run.navigation()), Place(np.array(run.base_site().marker_m), run.scenario.start_s)
+    for second, epoch in enumerate(run.base):
+        nearer_m = View(epoch, orbits.table(epoch.time_s), place).sin_elevation * path_m(second)
+        yield changed(epoch, "", -nearer_m * epoch.frequency_hz / LIGHT_M_S, -nearer_m)
+
+
+def watched(own, folder, path_m):
+    """A base's position after a run, and whether it was confirmed in each second."""
+    run, state = calm(), KeptState(folder, pytest.fail)
+    engine, position, confirmed = Engine(navigation=run.navigation()), BasePosition(own, state, print), []
+    for epoch in lifted(run, path_m):
+        fix = engine.add_rover(epoch)
+        position.watch(engine.view)
+        position.add(fix)
+        confirmed.append(position.is_confirmed)
+    state.write()
+    return position, confirmed
+
+
+def knock_m(second):
+    return 0.6 * (second >= 20)
+
+
+def test_no_epoch_of_a_knocked_antenna_is_sent_and_health_says_why():
+    run = calm()
+    frames = [encode_rawx(epoch) for epoch in lifted(run, knock_m)]
+    frames[0] += b"".join(encode_sfrbx(ephemeris, run.scenario.start_s) for ephemeris in run.ephemerides())
+    with (
+        base_rig(OwnBaseSettings(run.base_site().marker_m)) as base,
+        socket.create_connection(("127.0.0.1", base.service.ports["rtcm"]), PATIENCE_S) as client,
+        Player(base.receiver, frames, speed=MAX_SPEED, before_epoch=base.keep_step) as player,
+    ):
+        assert player.start().wait(PATIENCE_S)
+        base.wait_for_problem(r"antenna has moved by 0\.[56]\d m.*give its new position")
+        base.stop()
+        sent = StreamDecoder(run.scenario.start_s).feed(client.makefile("rb").read())
+    assert max(item.time_s for item in sent if isinstance(item, Epoch)) == run.scenario.start_s + 19
+
+
+@pytest.mark.parametrize("is_given", [True, False], ids=["given", "surveyed"])
+def test_a_restart_does_not_hide_a_knock_but_a_new_position_ends_it(tmp_path, is_given):
+    marker_m = calm().base_site().marker_m
+    own = OwnBaseSettings(marker_m if is_given else None, survey_s=10)
+    assert watched(own, tmp_path, knock_m)[1][15:] == [True] * 5 + [False] * 20
+    position, confirmed = watched(own, tmp_path, lambda _: 0.6)
+    assert not any(confirmed) and "has moved by 0." in position.problem
+    if is_given:
+        own = OwnBaseSettings(marker_m, height_m=0.6)
+    else:
+        (tmp_path / ".state/base-position").unlink()
+    assert watched(own, tmp_path, lambda _: 0.6)[1][-1]
+
+
+def test_an_antenna_that_is_put_back_is_used_again_also_after_a_restart(tmp_path):
+    own = OwnBaseSettings(calm().base_site().marker_m)
+    watched(own, tmp_path, knock_m)
+    assert watched(own, tmp_path, lambda second: 0.6 - knock_m(second))[1] == [False] * 20 + [True] * 20
+    assert all(watched(own, tmp_path, lambda _: 0.0)[1])
+
+
+def test_a_survey_starts_again_when_the_antenna_is_knocked():
+    assert watched(OwnBaseSettings(survey_s=15), None, lambda second: knock_m(second + 10))[1].index(True) >= 24
+
+
+@pytest.mark.parametrize(
+    ("kind", "end_s", "is_excused"), [(JAMMING, 60, True), (JAMMING, 120, False), (SCINTILLATION, 60, False)]
+)
+def test_only_a_move_that_began_during_jamming_is_forgotten_at_its_end(kind, end_s, is_excused):
+    position, _ = watched(OwnBaseSettings(calm().base_site().marker_m), None, knock_m)
+    event = Event(calm().scenario.start_s + end_s, kind)
+    event.start_s = event.end_s - 60
+    position.add_event(event)
+    assert position.is_confirmed == is_excused
 
 
 def test_corrections_are_back_within_ten_seconds_of_each_fault_of_the_receiver():

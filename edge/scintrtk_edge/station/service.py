@@ -177,10 +177,10 @@ class Service:
         else:
             self._take_recorded_bases(epoch.time_s)
         solution = self._solve(epoch, solve)
+        if self.own_base:
+            self.own_base.add_epoch(epoch, self.engine.view, solution, self._ephemerides(), self._rover)
         if solution:
             self._pass_on(solution)
-        if self.own_base:
-            self.own_base.add_epoch(epoch, self._ephemerides(), self._rover)
         self.status.epoch = epoch
         if solve:
             self.status.add_solution(solution)
@@ -190,7 +190,6 @@ class Service:
     def _pass_on(self, solution: Solution) -> None:
         self.outlets.add_solution(solution, self._rover.decoder.leap_s)
         if self.own_base:
-            self.own_base.add_fix(solution)
             self.outlets.add_sites(solution.time_s, sites_record(None, self.own_base.site))
         else:
             self.outlets.add_sites(solution.time_s, sites_record(self.engine.rover_site, self.engine.base_site))
@@ -256,6 +255,8 @@ class Service:
         for event in (ended := self.engine.take_events()):
             self.outlets.add_event(event)
             self.status.add_event(event)
+            if self.own_base:
+                self.own_base.position.add_event(event)
         is_due = records and (monitor.current_events or records[-1].time_s % _KEEP_EVERY_S == 0 or self._is_stopping)
         if self.state.folder and (ended or is_due):
             self.state.keep("monitor", monitor.kept())

@@ -9,8 +9,11 @@ import numpy as np
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.frames import enu_axes_at, is_on_earth, to_geodetic
 from scintrtk_edge.core.gnss.site import Vector
+from scintrtk_edge.core.gnss.view import View
+from scintrtk_edge.core.scintillation.records import SCINTILLATION, Event
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.outputs.state import KeptState
+from scintrtk_edge.station.base.movement import Movement
 from scintrtk_edge.station.base.settings import OwnBaseSettings
 
 STATE_NAME = "base-position"
@@ -49,7 +52,9 @@ class Survey:
 
 
 class BasePosition:
-    """antenna_m: the antenna reference point, None until it is surveyed. is_confirmed: it may be sent.
+    """Decides which position a base sends, and whether it may send it.
+
+    antenna_m: the antenna reference point, None until it is surveyed.
 
     A kept position that no fix confirms during a whole survey is replaced: the base was carried elsewhere. One that
     has been confirmed is never replaced while the station runs, since false signals look the same as a move.
@@ -57,7 +62,6 @@ class BasePosition:
 
     def __init__(self, settings: OwnBaseSettings, state: KeptState, say: Callable[[str], object]) -> None:
         self.is_given = settings.marker_m is not None
-        self.is_confirmed = False
         self.antenna_m: Array | None
         if settings.marker_m:
             self.antenna_m = settings.marker_m + settings.height_m * enu_axes_at(settings.marker_m)[2]
@@ -65,9 +69,15 @@ class BasePosition:
             self.antenna_m = state.load(STATE_NAME, _read)
         self._survey = None if self.is_given else Survey()
         self._settings, self._state, self._say = settings, state, say
+        self._movement = Movement(state, self.antenna_m)
+        self._fixes_agree = False
         self._time_s = math.nan
         self._contradictions = self._agreements = 0
         self._off_m = math.nan
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self._fixes_agree and not self._movement.has_moved
 
     @property
     def marker_m(self) -> Array | None:
@@ -77,7 +87,7 @@ class BasePosition:
 
     @property
     def llh(self) -> Vector | None:
-        """Of the marker, in degrees and metres."""
+        """The marker's latitude and longitude in degrees, and its ellipsoidal height in metres."""
         if (marker_m := self.marker_m) is None:
             return None
         latitude, longitude, height_m = to_geodetic(marker_m)
@@ -89,12 +99,26 @@ class BasePosition:
 
     @property
     def problem(self) -> str | None:
-        if self.is_confirmed or (self.antenna_m is not None and not self._contradictions):
-            return None
-        if self._survey:
+        if self._survey and (self.antenna_m is None or self._contradictions):
             return f"No corrections yet: the base is surveying itself in, which takes {self._settings.survey_s:g} s."
+        if self._movement.has_moved:
+            return f"No corrections: {self._movement.problem(self._how_to_start_anew())}"
+        if self._fixes_agree or not self._contradictions:
+            return None
         advice = "check base.llh or base.ecef" if self.is_given else "if it was moved, restart the station"
         return f"No corrections: the receiver's own fixes lie {self._off_m:.0f} m from the base's position; {advice}."
+
+    def watch(self, view: View) -> None:
+        """Looks for a move of the antenna in an epoch's phase. A survey starts again after one."""
+        if self._movement.follow(view) and self._survey:
+            self._survey = Survey()
+
+    def add_event(self, event: Event) -> None:
+        """Forgets a move that began during jamming or false orbits, once they have ended: they feign moves."""
+        is_excuse = event.kind != SCINTILLATION and event.start_s <= self._movement.since_s <= event.end_s
+        if is_excuse and self.antenna_m is not None:
+            self._movement.stand_at(self.antenna_m)
+            self._say("The antenna seemed to move during jamming or false signals, and is taken to have stood still.")
 
     def add(self, fix: Solution) -> None:
         step_s = abs(fix.time_s - self._time_s)
@@ -114,23 +138,34 @@ class BasePosition:
         if excess_m(fix, antenna_m) > TOLERANCE_M:
             self._off_m = self._off_m if self._contradictions else off_m
             self._contradictions, self._agreements = self._contradictions + 1, 0
-            self.is_confirmed &= self._contradictions < _STREAK
+            self._fixes_agree &= self._contradictions < _STREAK
             return
         self._contradictions, self._agreements = 0, self._agreements + 1
-        if not self.is_confirmed and (off_m < TOLERANCE_M or self._agreements >= _STREAK):
-            self.is_confirmed, self._survey = True, None
-            self._say(f"The base stands at its {'given' if self.is_given else 'kept'} position, {self._place()}.")
+        if self._fixes_agree or self._movement.is_moving:
+            return
+        if off_m < TOLERANCE_M or self._agreements >= _STREAK:
+            self._fixes_agree, self._survey, self._movement.is_mounted = True, None, True
+            if self.is_confirmed:
+                self._say(f"The base stands at its {'given' if self.is_given else 'kept'} position, {self._place()}.")
 
     def _adopt(self, antenna_m: Array) -> None:
         if self.antenna_m is not None:
             self._say(f"The base is {math.dist(antenna_m, self.antenna_m):.0f} m from where it was, {self._place()}.")
-        self.antenna_m, self.is_confirmed, self._contradictions, self._survey = antenna_m.round(4), True, 0, None
+        self.antenna_m, self._fixes_agree, self._contradictions, self._survey = antenna_m.round(4), True, 0, None
+        self._movement.stand_at(self.antenna_m)
         self._state.keep(STATE_NAME, {"antenna_ecef_m": self.antenna_m.tolist()})
         kept = "It is kept for later starts" if self._state.folder else "Without storage.dir a restart forgets it"
         self._say(f"The base has surveyed itself in, to a few metres: {self._place()}. {kept}.")
 
+    def _how_to_start_anew(self) -> str:
+        if self.is_given:
+            return "give its new position"
+        if self._state.folder:
+            return f"stop the station and delete {self._state.folder / STATE_NAME} to survey again"
+        return "restart the station to survey again"
+
     def _place(self) -> str:
-        """As station.toml takes it."""
+        """The marker's position as a line of station.toml."""
         return "llh = [{:.9f}, {:.9f}, {:.4f}]".format(*self.llh or ())
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.site import AVERAGED, GIVEN, Site
+from scintrtk_edge.core.gnss.view import View
 from scintrtk_edge.core.solution import Solution
 from scintrtk_edge.inputs.address import DeviceAddress, parse_address
 from scintrtk_edge.outputs.broadcast import Broadcaster, Clients
@@ -29,8 +30,9 @@ _OVERLOAD_LASTS_S = 600.0  # the sky changes with every satellite, and the advic
 
 
 class BaseRole:
-    """All that it opens is closed by `stack`. `listeners` has the keys rtcm and ntrip, where they are served.
+    """Makes a station's epochs into corrections, and sends them to rovers, radios and casters.
 
+    All that it opens is closed by `stack`. `listeners` has the keys rtcm and ntrip, where they are served.
     site: what rovers are told; None while no corrections are sent.
     """
 
@@ -60,17 +62,17 @@ class BaseRole:
         for sender in self._senders:
             stack.enter_context(sender).start()
 
-    def add_fix(self, fix: Solution) -> None:
-        was_confirmed = self.position.is_confirmed
-        self.position.add(fix)
-        if self.position.is_confirmed != was_confirmed:
-            self.site = None
-            if self.position.is_confirmed and (marker_m := self.position.marker_m) is not None:
-                origin = GIVEN if self.position.is_given else AVERAGED
-                self.site = Site(tuple(marker_m), (0.0, 0.0, self._own.height_m), "", self._own.antenna, origin)
+    def add_epoch(
+        self, epoch: Epoch, view: View | None, fix: Solution | None, ephemerides: dict[str, Ephemeris], receiver: Feed
+    ) -> None:
+        """Checks the position against the epoch, and only then sends what is due."""
+        if view and view.epoch is epoch:
+            self.position.watch(view)
+        if fix:
+            self.position.add(fix)
+        if self.position.is_confirmed != bool(self.site):
+            self.site = self._confirmed_site()
             self.stream.stand_at(self.site)
-
-    def add_epoch(self, epoch: Epoch, ephemerides: dict[str, Ephemeris], receiver: Feed) -> None:
         if identity := getattr(receiver.link, "identity", None):
             self.stream.receiver, self.stream.firmware = f"u-blox {identity.model}", identity.firmware
         if not (burst := self.stream.burst(epoch, ephemerides, receiver.decoder.leap_s)):
@@ -100,7 +102,7 @@ class BaseRole:
         return found
 
     def record(self) -> dict[str, Any]:
-        """For /status.json."""
+        """The base's part of /status.json."""
         position = self.position
         latitude_deg, longitude_deg, height_m = position.llh or (None, None, None)
         return {
@@ -119,6 +121,12 @@ class BaseRole:
                 for sender in self._senders
             ],
         }
+
+    def _confirmed_site(self) -> Site | None:
+        if not self.position.is_confirmed or (marker_m := self.position.marker_m) is None:
+            return None
+        origin = GIVEN if self.position.is_given else AVERAGED
+        return Site(tuple(marker_m), (0.0, 0.0, self._own.height_m), "", self._own.antenna, origin)
 
     def _radio_overload(self, baud: int) -> str | None:
         if time.monotonic() - self._overload[0] > _OVERLOAD_LASTS_S:
