@@ -135,7 +135,7 @@ def test_epochs_dated_far_ahead_cost_the_board_none_of_its_ephemerides(tmp_path)
     rover = [next(run.rover_stream())[1], *map(encode_rawx, epochs[1:])]
     script, *_ = prepared(tmp_path, STEP_BY_STEP, rover, [b""] * len(rover))
     rows = rows_of(subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True))
-    assert round(rows[-1]["time_s"] - run.scenario.start_s) == 39
+    assert round(rows[-1]["time_s"] - run.scenario.start_s) == len(epochs) - 1
 
 
 def test_main_runs_at_boot_on_cut_frames_and_skips_a_backlog(tmp_path):
