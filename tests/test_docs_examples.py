@@ -11,6 +11,7 @@ import socket
 import subprocess
 import tomllib
 from contextlib import ExitStack, chdir
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -31,28 +32,19 @@ RTKLIB = ("convbin", "rnx2rtkp")
 NOT_RUN = ("make ", "pip ", "sudo ", "journalctl ", "pytest ", "(cd tests/", "dask ")
 
 
-def shortened(name):
-    """Long enough for a storm to make an event."""
+def shortened(name, duration_s=65):
     scenario = load_scenario(name)
     storm = scenario.storm and dataclasses.replace(scenario.storm, onset_s=0)
-    return dataclasses.replace(scenario, duration_s=125 if storm else 65, rate_hz=1, systems="GR", storm=storm)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def short_scenarios():
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("simulate", "demo"):
-            patch.setattr(f"scintrtk_host.commands.{name}.load_scenario", shortened)
-        yield
+    return dataclasses.replace(scenario, duration_s=duration_s, rate_hz=1, systems="GR", storm=storm)
 
 
 @pytest.fixture(scope="module")
-def readers_files(tmp_path_factory, short_scenarios):
+def readers_files(tmp_path_factory):
     """What the pages take the reader to have: two receivers' logs, an index file, and a station's folder."""
     with chdir(folder := tmp_path_factory.mktemp("reader")):
         (quiet := Synthesis(shortened("quiet"))).write(folder)
         Path("base.ubx").write_bytes(b"".join(frames for _, frames in quiet.base_ubx_stream()))
-        run_line("scintrtk simulate equatorial -o made")
+        Synthesis(shortened("equatorial")).write(Path("made"))
         run_line("scintrtk replay made/rover.ubx --base made/base.rtcm3 --out-dir data")
         run_line("scintrtk monitor made/rover.ubx --format ismr -o rover.ismr")
     return folder
@@ -132,6 +124,9 @@ def check_settings(text):
 def test_the_examples_run(page, readers_files, tmp_path, monkeypatch):
     shutil.copytree(readers_files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    duration_s = 125 if "--event " in page.read_text() else 65  # an event takes two disturbed minutes
+    for name in ("simulate", "demo"):
+        monkeypatch.setattr(f"scintrtk_host.commands.{name}.load_scenario", partial(shortened, duration_s=duration_s))
     variables = {}
     for language, text in BLOCK.findall(page.read_text()):
         if language == "python":
