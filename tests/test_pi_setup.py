@@ -2,10 +2,13 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import sysconfig
 import tomllib
+
+import pytest
 
 from support.needs import ROOT, tool
 
@@ -78,6 +81,25 @@ def test_a_failed_upgrade_leaves_the_present_install_in_place(tmp_path):
     result = install(tmp_path)
     assert result.returncode == 1 and result.stderr.startswith("Error: ")
     assert program.read_text() == "the release before"
+
+
+@pytest.mark.parametrize("options", [(), ("--uninstall",)])
+def test_a_users_files_in_the_environments_folder_are_not_deleted(tmp_path, options):
+    (log := tmp_path / "opt/scintrtk/data/rover.ubx").parent.mkdir(parents=True)
+    log.write_bytes(b"data")
+    assert "opt/scintrtk/data is not ours" in install(tmp_path, *options).stderr
+    assert files(tmp_path) == {"opt/scintrtk/data/rover.ubx"}
+
+
+def test_a_storage_folder_that_the_unit_would_hide_is_refused(tmp_path):
+    (python := tmp_path / "opt/scintrtk.a/bin/python").parent.mkdir(parents=True)
+    python.write_text(f'#!/bin/sh\nexec {sys.executable} "$@"')  # in place of building an environment
+    python.chmod(0o755)
+    (settings := tmp_path / "etc/scintrtk/station.toml").parent.mkdir(parents=True)
+    settings.write_text('[storage]\ndir = "/mnt/../home/pi/gnss"\n')
+    steps = runpy.run_path(ROOT / "edge/deploy/install.py")["Installation"](tmp_path).install_steps()
+    with pytest.raises(OSError, match="may not be under /home"):
+        next(do for words, do in steps if "storage.dir" in words)()
 
 
 def test_the_station_alone_needs_the_wholes_versions_of_its_own_libraries():

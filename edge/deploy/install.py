@@ -14,6 +14,11 @@ DEPLOY = Path(__file__).resolve().parent
 USER = "scintrtk"
 UNIT = "scintrtk.service"
 _ACCOUNT = f'u {USER} - "scintrtk GNSS station" /var/lib/scintrtk\nm {USER} dialout\n'
+_ENVIRONMENT = {".gitignore", "bin", "include", "lib", "lib64", "pyvenv.cfg", "share"}  # what venv and pip make
+_NO_STORAGE = {
+    **dict.fromkeys(("/home", "/root", "/run/user", "/tmp", "/var/tmp"), "which the unit hides from the station"),
+    **dict.fromkeys(("/opt/scintrtk", "/opt/scintrtk.a", "/opt/scintrtk.b"), "which every upgrade replaces"),
+}
 _READ_STORAGE_DIR = """
 import pathlib, sys
 from scintrtk_edge.errors import InputError
@@ -28,7 +33,7 @@ Step = tuple[str, Callable[[], object]]  # what it does, in words, and doing it
 
 
 class Installation:
-    """Under any root but / nothing is said to the running system."""
+    """The steps that install or remove a station. Under any root but / they leave the running system alone."""
 
     def __init__(self, root: Path) -> None:
         self.root, self._is_live = root, root == Path("/")
@@ -43,6 +48,12 @@ class Installation:
         if self._link.resolve() == self._new.resolve():
             self._new, self._old = self._old, self._new
         self._source = DEPLOY.parents[1 if (self._link / "bin/scintrtk").exists() else 0]  # host commands stay
+
+    def refuse_foreign_files(self) -> None:
+        """Raises OSError if an environment's folder holds more than an environment, since it will be deleted whole."""
+        for folder in (path for path in (self._link, self._old, self._new) if path.is_dir()):
+            if foreign := sorted({path.name for path in folder.iterdir()} - _ENVIRONMENT):
+                raise OSError(f"{folder / foreign[0]} is not ours and would be deleted; move it out of {folder}")
 
     def install_steps(self) -> list[Step]:
         is_first = not self._settings.exists()
@@ -74,16 +85,20 @@ class Installation:
         _run(self._new / "bin/pip", "install", "--quiet", "--no-cache-dir", f"{self._source}[fleet]")
 
     def _write_settings(self) -> None:
-        """Only root and the station may read them, as they will hold passwords."""
+        """Writes the first station.toml, for root and the station alone to read: it will hold passwords."""
         _write(self._settings, (DEPLOY / "station.toml").read_text())
         self._settings.chmod(0o640)
         self._give(self._settings, group_only=True)
 
     def _allow_storage(self) -> None:
+        """Makes storage.dir, and lets the unit wait for its disk and write to it."""
         named = _run(self._new / "bin/python", "-c", _READ_STORAGE_DIR, self._settings).strip()
         if not named:
             return _remove(self._storage_unit)
+        named = os.path.normpath(named)
         folder = Path("/", os.path.relpath(named, self.root) if Path(named).is_relative_to(self.root) else named)
+        if barred := next((name for name in _NO_STORAGE if folder.is_relative_to(name)), None):
+            raise OSError(f"storage.dir may not be under {barred}, {_NO_STORAGE[barred]}; change {self._settings}")
         if not (here := self.root / folder.relative_to("/")).exists():
             here.mkdir(parents=True)
             self._give(here)
@@ -91,7 +106,7 @@ class Installation:
         _write(self._storage_unit, f"[Unit]\nRequiresMountsFor={quoted}\n\n[Service]\nReadWritePaths={quoted}\n")
 
     def _give(self, path: Path, group_only: bool = False) -> None:
-        """The numbers come from the root's own list of users."""
+        """Hands a path to the station's user, whose numbers come from the root's own /etc/passwd."""
         if os.geteuid() == 0:
             entries = (line.split(":") for line in (self.root / "etc/passwd").read_text().splitlines())
             user_id, group_id = next(map(int, entry[2:4]) for entry in entries if entry[0] == USER)
@@ -150,17 +165,20 @@ def main() -> None:
     parser.add_argument("--uninstall", action="store_true", help="remove all but the settings, the data and the user")
     parser.add_argument("--root", type=Path, default="/", metavar="DIR", help="work under this folder, for a trial")
     options = parser.parse_args()
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("Error: scintrtk needs Python 3.11 or later, which Raspberry Pi OS has from version 12.")
     installation = Installation(options.root.resolve())
     if installation.root == Path("/") and os.geteuid() and not options.dry_run:
         sys.exit("Error: run this with sudo.")
     os.umask(0o022)
-    for words, do in installation.uninstall_steps() if options.uninstall else installation.install_steps():
-        print(words, flush=True)
-        try:
+    try:
+        installation.refuse_foreign_files()
+        for words, do in installation.uninstall_steps() if options.uninstall else installation.install_steps():
+            print(words, flush=True)
             if not options.dry_run:
                 do()
-        except OSError as error:
-            sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error}")
     print("That was a dry run: nothing was changed." if options.dry_run else "Done.")
 
 
