@@ -259,6 +259,7 @@ def test_the_name_chooses_the_packing(name, tmp_path):
     ("options", "cause"),
     [
         (("-o", "a.zip"), "only gzip"),
+        (("-o", "a.obs", "--antenna", "u-blox ANN-MB-00 patch antenna"), "up to 16 characters"),
         (("-o", "log.ubx"), "also an input"),
         (("-o", "a.obs", "--nav-out", "a.obs"), "files of their own"),
         (("-o", "a.obs", "--nav-out", "a.crx"), "observations only"),

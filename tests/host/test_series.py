@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from datetime import datetime
 
 import h5netcdf
 import numpy as np
@@ -98,6 +99,14 @@ def test_a_slow_base_or_one_under_other_irregularities_gives_no_drift(changes, f
     run = storm(**changes, rate_hz=1, systems="G")
     rows = table(drift, run.rover_path, "--base", run.base_path)
     assert flag in {row["flag"] for row in rows} and not any(row["drift_m_s"] or row["lag_s"] for row in rows)
+
+
+def test_logs_with_no_time_in_common_are_refused(tmp_path):
+    run = storm(rate_hz=1, systems="G", duration_s=20)
+    later = storm(rate_hz=1, systems="G", duration_s=20, start=datetime(2024, 3, 22, 1))
+    with pytest.raises(InputError, match="no time in common"):
+        table(drift, run.rover_path, "--base", later.base_path, "-o", tmp_path / "drift.csv")
+    assert not any(tmp_path.iterdir())
 
 
 def pattern(seed, time_s):

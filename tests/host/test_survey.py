@@ -131,6 +131,14 @@ def test_a_folder_of_index_files_is_joined_and_cut_by_the_time_of_day():
     assert surveyed("files", span=Span(12.5 * 3600, 12.75 * 3600)).span_s == (START_S + 1800, START_S + 2700)
 
 
+def test_an_index_file_of_another_station_is_warned_of():
+    here, again = index_file(Path("a.csv"), night()), index_file(Path("b.csv"), night(60))
+    assert surveyed(here, again).warnings == []
+    elsewhere = index_file(Path("c.csv"), night(60, site_deg=(SITE_DEG[0] + 9, SITE_DEG[1])))
+    (warning,) = surveyed(here, elsewhere).warnings
+    assert warning.startswith("c.csv: is from 99")
+
+
 def test_a_long_solution_file_is_sampled_evenly(monkeypatch):
     path = written(Path("rover.pos"), [solution(n) for n in range(2000)])
     seconds = [round(each.time_s - START_S) for each in read_pos(path, 10)]

@@ -9,6 +9,7 @@ import click
 from scintrtk_edge.core.gnss.time import from_calendar, iso
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.errors import InputError
+from scintrtk_edge.inputs.rtcm.sites import antenna_name
 from scintrtk_host.job import Job, prepare
 from scintrtk_host.job.conversion import convert_ephemerides, convert_observations
 from scintrtk_host.job.inputs import Inputs
@@ -52,6 +53,7 @@ def convert(
         settings = EngineSettings("single", rover_height_m=height, rover_antenna=antenna)
     except ValueError as error:
         raise InputError(str(error)) from None
+    _check_antenna(antenna)
     job = Job(log_name(logs), nav=nav, date=date, settings=settings, span=span)
     output = output or (None if nav_out else Path("-"))
     _check_names(output, nav_out)
@@ -77,6 +79,13 @@ def convert(
     click.echo("; ".join(summaries), err=True)
 
 
+def _check_antenna(antenna: str) -> None:
+    """Refuses a name that RINEX's 20 columns would change, since a PPP service would look up another antenna."""
+    written = antenna_name(antenna.upper().encode(errors="replace")).split()
+    if written and antenna.upper().split() not in (written, written[:-1]):
+        raise InputError("--antenna: takes an IGS type of up to 16 characters, and then its radome of 4 if it has one")
+
+
 def _check_names(output: Path | None, nav_out: Path | None) -> None:
     if nav_out and output and nav_out.resolve() == output.resolve():
         raise InputError(f"{nav_out}: -o and --nav-out need files of their own")
@@ -85,7 +94,7 @@ def _check_names(output: Path | None, nav_out: Path | None) -> None:
 
 
 def _collect_ephemerides(job: Job, inputs: Inputs | None, writer: NavigationWriter) -> None:
-    """Raises InputError if there are none and they are all that was asked for."""
+    """Gives the writer the logs' ephemerides. Having none is an error only if nothing else was asked for."""
     if inputs:
         logs = [inputs.read(files, observations=False) for files in (inputs.rover.files, *inputs.nav_files)]
     else:

@@ -16,6 +16,7 @@ from scintrtk_edge.core.scintillation.minute import SLOWEST_INTERVAL_S
 from scintrtk_edge.core.scintillation.pierce import SHELL_HEIGHT_M
 from scintrtk_edge.core.scintillation.records import LOW_RATE, MOVING, IndexRecord
 from scintrtk_edge.core.scintillation.slots import is_upper_band
+from scintrtk_edge.errors import InputError
 from scintrtk_host.job import Inputs, Job, MergedItems, prepare
 from scintrtk_host.job.inputs import Warn
 from scintrtk_host.readers.parts import Parts
@@ -61,29 +62,33 @@ class Drift:
 
 
 def drifts(job: Job, warn: Warn, progress: Callable[[float], None] = lambda fraction: None) -> Iterator[Drift]:
-    """For each window, and each satellite above the mask that the rover has near L1."""
+    """Measures the drift in each window, for each satellite above the mask that the rover has near L1."""
     inputs = prepare(job, warn)
     # Both receivers pass through the same filter at the same rate, since its delay would otherwise count as lag.
     interval_s = math.lcm(*(_interval_ms(inputs, each.files) for each in (inputs.rover, inputs.bases[0]))) / 1000
     interval_s = max(interval_s, inputs.span.interval_s)
     rover, base = receivers = Detrender(inputs), Detrender(inputs)
     items, due_s = MergedItems(inputs, warn), [-math.inf, -math.inf]
+    first_s = [math.inf, math.inf]
     pair = _Pair(rover, base, interval_s)
     for station, item in items:
         side = int(station is not None)
         if not station and isinstance(item, Epoch) and item.time_s >= due_s[side]:
             due_s[side] = item.time_s + 0.9 * interval_s + 1e-3
+            first_s[side] = min(first_s[side], item.time_s)
             receivers[side].add(item)
             if not side:
                 yield from pair.windows_before(item.time_s - _LONGEST_LAG_S - 2 * interval_s)
                 progress(items.rover.log.fraction_read)
+    if max(first_s) > min(due_s):
+        raise InputError(f"{job.rover} and {job.bases[0]} have no time in common")
     rover.finish()
     base.finish()
     yield from pair.windows_before(math.inf)
 
 
 def _interval_ms(inputs: Inputs, files: Parts) -> int:
-    """To the nearest 10 ms, which hides the jitter of time tags."""
+    """A log's sampling interval, to the nearest 10 ms, which hides the jitter of time tags."""
     times_s = [epoch.time_s for epoch in islice(inputs.epochs(files), 30)]
     return 10 * max(round(100 * float(np.median(np.diff(times_s)))), 1) if len(times_s) > 1 else 60_000
 
@@ -156,7 +161,7 @@ def _sampled(minutes: list[Minute], signal: str, column: str, grid_s: Array) -> 
 
 
 def _pierce_velocity_m_s(records: list[IndexRecord], place: Place, azimuth_deg: float) -> Array:
-    """Along this azimuth and across it, from two successive minutes; NaN with only one."""
+    """The pierce point's velocity along this azimuth and across it, from two successive minutes; NaN with one."""
     if len(records) < 2:
         return np.full(2, np.nan)
     first_m, last_m = (

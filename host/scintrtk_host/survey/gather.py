@@ -39,6 +39,7 @@ from .spectra import MINUTE_SPECTRA, minute_spectra
 from .spool import Spool
 
 MAX_DAYS = 400
+_SAME_SITE_KM = 200  # a site is found from pierce points, which another program may put on another shell
 _MOST_POSITION_BYTES = 14e6  # 100,000 rows of a station's file; of more, an even sample is read
 
 
@@ -55,7 +56,10 @@ class Selection:
 
 @dataclass
 class Survey:
-    """`grids` has the quantities that the data gives. `positions` are from one row in `position_stride`."""
+    """All that a page shows of one station's indices, events and positions.
+
+    grids: for the quantities that the data gives. positions: from one row in `position_stride`.
+    """
 
     inputs: Inputs
     selection: Selection
@@ -76,7 +80,7 @@ class Survey:
 
 
 def survey(inputs: Inputs, selection: Selection, monitor: Callable[[Warn], MonitorRun], warn: Warn) -> Survey:
-    """`monitor` starts the run over the logs, if there are any."""
+    """Reads the inputs and sums them up. `monitor` starts the run over the logs, if there are any."""
     with ExitStack() as stack:
         gathering = _Gathering(inputs, selection, Warnings(warn), stack)
         if inputs.logs:
@@ -110,8 +114,10 @@ class _Gathering:
         inputs = self._inputs
         for path in filter(self._may_be_wanted, inputs.indices):
             with self._forgiving():
-                for rows in read_index_rows(path, self.warn):
+                for number, rows in enumerate(read_index_rows(path, self.warn)):
                     self._add(rows)
+                    if not number:
+                        self._check_site(path, site_under(rows))
         for path in inputs.events:
             with self._forgiving():
                 self._events += read_events(path, self.warn)
@@ -124,8 +130,13 @@ class _Gathering:
                     if self._span.start_s <= solution.time_s <= self._span.end_s:
                         self._recording.add(solution)
 
+    def _check_site(self, path: Path, site: Site | None) -> None:
+        """Warns of a file from elsewhere, whose rows get the map and the local time of the page's station."""
+        if site and self._site and (apart_km := site.distance_km(self._site)) > _SAME_SITE_KM:
+            self.warn(f"{path}: is from {apart_km:.0f} km away from the page's station, and is drawn as if from there")
+
     def _may_be_wanted(self, path: Path) -> bool:
-        """A station's day folder is named for its date."""
+        """Whether a file may reach into the span. A station's day folder tells by its name."""
         if path.with_name(MANIFEST) not in self._inputs.manifests:
             return True
         try:
@@ -136,13 +147,13 @@ class _Gathering:
         return self._span.start_s <= day_s + DAY_S and day_s <= self._span.end_s
 
     def _date_span(self, time_s: float) -> None:
-        """Times of day are placed by the first time that is met."""
+        """Gives a span's times of day their date, from the first time that is met."""
         if 0 <= self._span.start_s < DAY_S or 0 <= self._span.end_s < DAY_S:
             self._span = self._span.dated(time_s)
 
     @contextmanager
     def _forgiving(self) -> Iterator[None]:
-        """In a station's folder a bad file costs only its own part of the page."""
+        """Turns an error into a warning in a station's folder, where a bad file must cost only its own part."""
         try:
             yield
         except InputError as error:
@@ -198,7 +209,7 @@ class _Gathering:
         return "holds no indices of signals near L1" + f" within {self._span}" * bool(str(self._span))
 
     def _unrecorded_events(self) -> list[Record]:
-        """Index files come with none, and a station puts an event on record only once it has ended."""
+        """Finds events in the indices: index files come with none, and a station records one only at its end."""
         inputs = self._inputs
         if inputs.manifests:
             recorded_s = [time_in(event, "end") for event in self._events if event["kind"] == SCINTILLATION]

@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from scintrtk_edge.core.arrays import Array
+from scintrtk_edge.core.gnss.frames import to_ecef
 from scintrtk_edge.core.scintillation.pierce import pierce_point_rad
 
 
 class Site(NamedTuple):
     latitude_deg: float
     longitude_deg: float
+
+    def distance_km(self, other: "Site") -> float:
+        return math.dist(*(to_ecef(*map(math.radians, site), 0.0) for site in (self, other))) / 1e3
 
     def pierce_points_deg(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
         """Latitude, and longitude within 180 degrees of the site's, so that the date line cuts no map."""
