@@ -172,6 +172,16 @@ def test_a_surveyed_position_is_sent_again_after_a_restart_without_a_new_survey(
     assert math.dist(antenna_m, run.base_site().marker_m) < 5
 
 
+def test_a_base_has_its_number_before_its_position_is_confirmed():
+    """A rover takes another number for another station, and drops the position that its user gave."""
+    run = calm(duration_s=20)
+    with base_rig(OwnBaseSettings(run.base_site().marker_m)) as base:
+        before = base.service.own_base.record()
+        sent = messages(sent_by(base, run))
+    assert not before["sending"]
+    assert {message.DF003 for message in sent if message.identity in ("1005", "1033")} == {before["station_id"]}
+
+
 def follow(position, place_m, start_s, count, sigma_m=1):
     for time_s in range(start_s, start_s + count):
         position.add(Solution(time_s, SINGLE, place_m + 0.5 * (-1) ** time_s, sigma_m**2 * np.eye(3), 9))

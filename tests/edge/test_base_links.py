@@ -57,6 +57,7 @@ def ask(stack):
         (b"GET /BASE HTTP/1.0\r\n\r\n", b"HTTP/1.0 401"),
         (b"GET /BASE HTTP/1.1\r\n" + V2 + b"Authorization: Basic \xff\r\n\r\n", b"HTTP/1.1 401"),
         (b"GET /OTHER HTTP/1.0\r\n\r\n", b"SOURCETABLE 200"),
+        (b"GET / HTTP/1.1\r\nUser-Agent: curl/7.88.1\r\n\r\n", b"HTTP/1.0 200"),
         (b"GET /OTHER HTTP/1.1\r\n" + V2 + b"\r\n", b"HTTP/1.1 404"),
         (b"SOURCE secret /BASE\r\n\r\n", b"HTTP/1.0 400"),
         (b"GET /" + b"x" * MAX_REQUEST_BYTES, b"HTTP/1.0 431"),

@@ -15,7 +15,8 @@ class Site(NamedTuple):
     longitude_deg: float
 
     def distance_km(self, other: "Site") -> float:
-        return math.dist(*(to_ecef(*map(math.radians, site), 0.0) for site in (self, other))) / 1e3
+        here_m, there_m = (to_ecef(math.radians(north), math.radians(east), 0.0) for north, east in (self, other))
+        return math.dist(here_m, there_m) / 1e3
 
     def pierce_points_deg(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
         """Latitude, and longitude within 180 degrees of the site's, so that the date line cuts no map."""

@@ -19,11 +19,15 @@ MAX_REQUEST_BYTES = 4096
 _REQUEST_TIMEOUT_S = 10.0
 _TICK_S = 0.25
 _HEAD_END = re.compile(rb"\r?\n\r?\n")
+_BROWSER = re.compile("mozilla|^curl/|^wget/", re.IGNORECASE)
 _REQUEST_LINE = re.compile(r"GET ++(?:https?://[^/ ]++)?/?(?P<mountpoint>[^ ?]*+)\S*+(?: +HTTP/1\.[01])? *")
 
 
 class Caster:
-    """users: NAME:PASSWORD of each; with none, anyone is let in. describe: gives the source table's STR line."""
+    """Answers NTRIP requests, and hands the rovers that it lets in to `clients`.
+
+    users: NAME:PASSWORD of each; with none, anyone is let in. describe: gives the source table's STR line.
+    """
 
     def __init__(self, listener: socket.socket, mountpoint: str, users: list[str], describe: Callable[[], str]) -> None:
         listener.setblocking(False)
@@ -90,7 +94,7 @@ class Caster:
             return self._end(connection, _head(HTTPStatus.BAD_REQUEST, is_v2))
         if (mountpoint := unquote(request["mountpoint"])) != self._mountpoint:
             # Version 1 answers an unknown name with the table. A browser gets the table in plain HTTP.
-            is_http = is_v2 or "mozilla" in headers.get("user-agent", "").lower()
+            is_http = is_v2 or bool(_BROWSER.search(headers.get("user-agent", "")))
             refusal = _head(HTTPStatus.NOT_FOUND, is_v2)
             return self._end(connection, refusal if mountpoint and is_http else self._source_table(is_v2, is_http))
         if not self._knows(headers.get("authorization", "")):

@@ -49,6 +49,8 @@ class BaseRole:
         self.position = BasePosition(self._own, state, say)
         self.stream = RtcmStream(self._rtcm, self._own.antenna)
         self.site: Site | None = None
+        if known := self._known_site():  # or rovers would take a restarted base for another station
+            self.stream.number_after(known)
         self._sky = USUAL_SKY
         self._overload: tuple[float, str | None] = (-math.inf, None)
         self._audiences: list[Clients] = []
@@ -71,7 +73,7 @@ class BaseRole:
         if fix:
             self.position.add(fix)
         if self.position.is_confirmed != bool(self.site):
-            self.site = self._confirmed_site()
+            self.site = self._known_site() if self.position.is_confirmed else None
             self.stream.stand_at(self.site)
         if identity := getattr(receiver.link, "identity", None):
             self.stream.receiver, self.stream.firmware = f"u-blox {identity.model}", identity.firmware
@@ -122,8 +124,8 @@ class BaseRole:
             ],
         }
 
-    def _confirmed_site(self) -> Site | None:
-        if not self.position.is_confirmed or (marker_m := self.position.marker_m) is None:
+    def _known_site(self) -> Site | None:
+        if (marker_m := self.position.marker_m) is None:
             return None
         origin = GIVEN if self.position.is_given else AVERAGED
         return Site(tuple(marker_m), (0.0, 0.0, self._own.height_m), "", self._own.antenna, origin)

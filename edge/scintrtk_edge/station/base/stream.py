@@ -18,7 +18,9 @@ EPHEMERIS_EVERY_S = 60
 
 
 class RtcmStream:
-    """greeting: the site and every ephemeris, so that a client that joins need not wait for their turn.
+    """Encodes each epoch's messages.
+
+    greeting: the site and every ephemeris, so that a client that joins need not wait for their turn.
     rates: each message number in use and the seconds between two of them, for the source table.
     """
 
@@ -35,12 +37,16 @@ class RtcmStream:
         self._ephemeris_frames: dict[str, tuple[Ephemeris, bytes]] = {}
         self._ephemeris_sent_s: dict[str, float] = {}
 
+    def number_after(self, site: Site) -> None:
+        """Derives the station's number from its site, unless the settings give one."""
+        if self._settings.station_id is None:
+            self.station_id = 1 + zlib.crc32(messages.encode_site(site)) % 4095
+
     def stand_at(self, site: Site | None) -> None:
-        """With None only the descriptors go out, which keeps clients and casters from hanging up."""
+        """Sets the site that is sent. With None only the descriptors go out, which keeps clients from hanging up."""
         self._site, self._described_s, self.greeting = site, -math.inf, b""
         if site:
-            if self._settings.station_id is None:
-                self.station_id = 1 + zlib.crc32(messages.encode_site(site)) % 4095
+            self.number_after(site)
             self._msm = MsmEncoder(self.station_id, self._settings.msm, self._settings.systems)
 
     def burst(self, epoch: Epoch, ephemerides: dict[str, Ephemeris], leap_s: int) -> bytes:
@@ -93,7 +99,7 @@ class RtcmStream:
         self._ephemeris_frames = frames
 
     def _next_ephemerides(self, time_s: float) -> bytes:
-        """A few with each epoch, the longest unsent first, so that a radio never has to carry all at once."""
+        """The ephemerides that are due: a few with each epoch, the longest unsent first, to spare a radio."""
         waiting = sorted(self._ephemeris_frames, key=lambda sat: self._ephemeris_sent_s.get(sat, -math.inf))
         count = math.ceil(len(waiting) * self._settings.interval_s / EPHEMERIS_EVERY_S)
         soon_s = EPHEMERIS_EVERY_S - self._settings.interval_s
