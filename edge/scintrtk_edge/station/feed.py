@@ -20,7 +20,9 @@ _QUIET_READS = 6  # of a quarter of a second each
 
 
 class Feed:
-    """`has_ended` marks a recording, and tells whether all of it has been read. Its reader waits for the solver, and
+    """Reads one link in a thread of its own, and decodes its bytes when the solver asks.
+
+    `has_ended` marks a recording, and tells whether all of it has been read. Its reader waits for the solver, and
     it is decoded in pieces of a fixed size, so that nothing depends on when the bytes came.
 
     sinks: get every byte, in the reading thread, before the solver can.

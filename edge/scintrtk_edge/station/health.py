@@ -21,7 +21,7 @@ def is_fresh(feed: Feed) -> bool:
 
 
 def link_problems(feed: Feed) -> list[str]:
-    """Each sentence stays the same while its cause lasts, so that it is logged once."""
+    """What is wrong with a link. Each sentence stays the same while its cause lasts, so that it is logged once."""
     link, causes = feed.link, []
     if not is_fresh(feed):
         causes.append(link.problem or _why_no_epochs(feed))
@@ -45,7 +45,7 @@ def _why_no_epochs(feed: Feed) -> str:
 
 
 def solution_problems(solution: Solution | None, shortfall: str, rover: Feed, bases: list[Feed]) -> list[str]:
-    """`shortfall` is the engine's reason for giving no more than `solution`."""
+    """What is wrong with the position. `shortfall` is the engine's reason for giving no more than `solution`."""
     if not is_fresh(rover):
         return []
     if solution is None:

@@ -38,7 +38,9 @@ _COLUMNS = (
 
 
 class History:
-    """The solver's thread adds, and any thread may ask for `json`: lists are replaced and never changed.
+    """Holds the last day's minutes and events, and keeps them on disk.
+
+    The solver's thread adds, and any thread may ask for `json`: lists are replaced and never changed.
 
     Minutes are held as JSON text, which takes a sixth of the memory and costs nothing to serve.
     """
@@ -73,7 +75,7 @@ class History:
         self._state.keep("history-events.json", self._events)
 
     def json(self, under_way: list[Record], minutes: int = DAY_S // 60) -> bytes:
-        """The newest `minutes`, and all events of the day."""
+        """The reply of /history.json: the newest `minutes`, and all events of the day."""
         about = {
             "format_version": FORMAT_VERSION,
             "mask_deg": MASK_DEG,
@@ -85,7 +87,7 @@ class History:
         return f'{json.dumps(about)[:-1]}, "minutes": [{texts}]}}'.encode()
 
     def _of_the_day(self, entries: list[tuple[float, str]]) -> list[str]:
-        """The day ends with the minute that came last, so one absurd time tag hides it for only that minute."""
+        """The entries of the 24 hours up to the minute that came last, so that an absurd time tag does not last."""
         end_s = self.end_s or 0.0
         return [text for time_s, text in sorted(entries) if end_s - DAY_S < time_s <= end_s]
 
@@ -95,7 +97,7 @@ def _timed_texts(kept: Any) -> list[tuple[float, str]]:
 
 
 def _rows(records: Iterable[IndexRecord]) -> list[list[Any]]:
-    """Of each satellite above the mask, the strongest signal near L1."""
+    """A minute's rows: the strongest signal near L1 of each satellite above the mask."""
     above = [record for record in records if record.elevation_deg >= MASK_DEG and is_upper_band(record.signal)]
     strongest = {record.sat: record for record in sorted(above, key=lambda record: max(0.0, record.cn0_dbhz))}
     return [[sat, *(_value(record, *column) for column in _COLUMNS)] for sat, record in sorted(strongest.items())]

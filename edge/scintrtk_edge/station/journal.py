@@ -18,7 +18,7 @@ class Journal:
         self._recoveries_s: deque[float] = deque(maxlen=_FLAPS)
 
     def say(self, text: str) -> bool:
-        """False if it was said too recently to say again."""
+        """Logs the text. False if it was said too recently to say again."""
         now_s = time.monotonic()
         self._said_at_s = {said: at_s for said, at_s in self._said_at_s.items() if now_s - at_s < _REPEAT_S}
         if text in self._said_at_s:

@@ -41,7 +41,10 @@ def listener(serve: ServeSettings, key: str) -> socket.socket:
 
 
 class Outlets:
-    """All that it opens is closed by `stack`. `servers` has the keys nmea, json and raw, where they are served."""
+    """Passes solutions, indices and events on to files, TCP clients and MQTT.
+
+    All that it opens is closed by `stack`. `servers` has the keys nmea, json and raw, where they are served.
+    """
 
     def __init__(self, settings: StationSettings, feeds: list[Feed], state: KeptState, stack: ExitStack) -> None:
         self.servers = {

@@ -26,7 +26,7 @@ class Pacing:
         return time.monotonic() - self._skipped_at_s < _OVERLOAD_LASTS_S
 
     def should_solve(self, time_s: float, arrival_s: float) -> bool:
-        """Once overloaded it keeps the lag short, but still gives a position a second."""
+        """Whether to solve this epoch. Once overloaded it keeps the lag short, but still gives a position a second."""
         if self._rate_hz:
             period, self._period = self._period, math.floor((time_s + PAIRING_SLACK_S) * self._rate_hz)
             if period == self._period:

@@ -50,7 +50,7 @@ class Recording:
 
 
 class Service:
-    """Opens its files and ports when made. `run` solves in the calling thread until `stop`."""
+    """A running station. It opens its files and ports when made; `run` solves in the calling thread until `stop`."""
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class Service:
         self._stack.close()
 
     def stop(self) -> None:
-        """From any thread, or a signal handler."""
+        """Ends `run`. Any thread or a signal handler may call it."""
         self._is_stopping = True
 
     def run(self) -> None:
@@ -198,7 +198,7 @@ class Service:
             self._on_solution(solution)
 
     def _ephemerides(self) -> dict[str, Ephemeris]:
-        """Those in use, so without any that the measurements have shown to be false."""
+        """The ephemerides in use, so without any that the measurements have shown to be false."""
         return self.engine.view.table.ephemerides if self.engine.view else {}
 
     def _take_live_bases(self, wait: bool) -> None:
@@ -209,7 +209,7 @@ class Service:
                 self._take_queued(station, base)
 
     def _take_queued(self, station: int, base: Feed) -> None:
-        """Stops at bytes that came after the call, so that a flooding base cannot starve the rover."""
+        """Gives the engine what a base had sent before this call; more could let a flooding base starve the rover."""
         called_s = time.monotonic()
         while base.has_data and (base.arrival_s <= called_s or base.has_items):
             if (item := base.take()) is not None:
@@ -262,7 +262,7 @@ class Service:
             self.state.keep("monitor", monitor.kept())
 
     def _tick_if_due(self) -> None:
-        """Also as soon as a link comes or goes, so that the problems never contradict the position beside them."""
+        """Ticks twice a second, and as soon as a link comes or goes, so that problems and position agree."""
         freshness = list(map(health.is_fresh, self.feeds))
         if time.monotonic() - self._ticked_at_s >= _TICK_S or freshness != self._freshness:
             self._freshness = freshness

@@ -42,7 +42,7 @@ class StorageSettings:
 
 @dataclass
 class ServeSettings:
-    """A port of None is not served; 0 takes any free one."""
+    """What the station serves, and where. A port of None is not served; 0 takes any free one."""
 
     host: str = "127.0.0.1"
     status_port: int | None = None
@@ -62,7 +62,7 @@ class MqttSettings:
 
 @dataclass
 class StationSettings:
-    """solve_rate_hz: None solves every epoch. own_base: None unless this station is a base."""
+    """All of a station's settings. solve_rate_hz: None solves every epoch. own_base: None for a rover."""
 
     name: str = "station"
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
@@ -150,7 +150,7 @@ def _path(value: Any) -> Path:
 
 
 def _base_height(value: Any) -> float | None:
-    """None takes it from RTCM 1006."""
+    """Checks base.height_m. None means that it is taken from RTCM 1006."""
     return None if value == "rtcm" else _HEIGHT(value)
 
 
@@ -220,7 +220,7 @@ _SECTIONS: dict[str, dict[str, Check]] = {
 
 
 def read_settings(path: Path | None, options: Options | None = None) -> StationSettings:
-    """The defaults, overridden by the file, overridden by the command line."""
+    """Reads the settings: the defaults, overridden by the file, overridden by the command line."""
     document = read_toml(path) if path else {}
     try:
         tables = {"": _checked("", {key: value for key, value in document.items() if key not in _SECTIONS}, _TOP)}
@@ -257,7 +257,7 @@ def read_settings(path: Path | None, options: Options | None = None) -> StationS
 
 
 def _own_base(tables: dict[str, dict[str, Any]]) -> OwnBaseSettings:
-    """A base that is told of no way out gets a caster."""
+    """Gathers a base's settings. One that names no port, radio or upload gets the built-in caster."""
     base, serve, rtcm = dict(tables["base"]), tables["serve"], RtcmSettings(**tables["rtcm"])
     if not (rtcm.radio or rtcm.upload or "rtcm_port" in serve):
         serve.setdefault("ntrip_port", NTRIP_PORT)
@@ -308,7 +308,7 @@ def _suggestion(section: str, key: str, checks: dict[str, Check]) -> str:
 
 
 def _refuse_other_role(tables: dict[str, dict[str, Any]]) -> None:
-    """A key that would do nothing is more likely a forgotten `role` than intended."""
+    """Refuses keys that would do nothing in this role, since `role` was probably forgotten."""
     given = [f"{section}.{key}" for section, table in tables.items() for key, value in table.items() if value != []]
     if tables[""].get("role") == "base":
         if "base.address" in given:

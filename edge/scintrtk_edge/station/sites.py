@@ -10,7 +10,10 @@ from scintrtk_edge.errors import InputError
 
 
 def antenna_lookup(antex: Path, say: Callable[[str], None]) -> Callable[[str], Antenna | None]:
-    """A file that is no ANTEX is refused at once. A damaged entry shows only later, and must not stop the station."""
+    """Gives the function that finds an antenna's calibration in an ANTEX file.
+
+    A file that is no ANTEX is refused at once. A damaged entry shows only later, and must not stop the station.
+    """
     from scintrtk_edge.files.antex import Antex
 
     calibrations, damaged = Antex(antex, say), set()
@@ -27,7 +30,7 @@ def antenna_lookup(antex: Path, say: Callable[[str], None]) -> Callable[[str], A
 
 
 def sites_record(rover: Site | None, base: Site | None) -> dict[str, Any]:
-    """For sites.jsonl. A station that is a base has no `rover`."""
+    """A line of sites.jsonl. A station that is a base has no `rover`."""
     placed = base and base.marker_m and {"ecef_m": [round(float(m), 4) for m in base.marker_m], "origin": base.origin}
     return {"rover": rover and _antenna(rover), "base": base and placed and placed | _antenna(base)}
 

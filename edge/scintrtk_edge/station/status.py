@@ -84,7 +84,7 @@ class Status:
         self._messages.appendleft({"time": self._time(), "text": text})
 
     def look_at(self, engine: Engine) -> None:
-        """Between epochs, in the solver's thread: takes what the engine will not keep."""
+        """Takes what the engine will not keep. Call it between epochs, in the solver's thread."""
         self._damaged_frames = [feed.decoder.counts["damaged_frames"] for feed in self._feeds]
         self._current_events = [event_record(event) | {"ended": False} for event in engine.monitor.current_events]
         if self.epoch and not (self._sky and self._sky[0] is self.epoch) and (quality := engine.quality):
@@ -105,7 +105,7 @@ class Status:
         }
 
     def record(self) -> Record:
-        """With no fresh measurements there is no position and no sky, however good the last ones were."""
+        """The content of /status.json. With no fresh measurements it has no position and no sky."""
         is_up = is_fresh(self._feeds[0])
         solution, sky = (self._shown, self._sky) if is_up else (None, None)
         disk = self._outlets.disk
@@ -186,7 +186,7 @@ def _position(solution: Solution, base_m: Vector | None) -> Record:
 
 
 def _track(points: list[TrackPoint], solution: Solution) -> list[list[Any]]:
-    """East and north of the present position, and the quality."""
+    """The recent positions, as metres east and north of the present one, each with its quality."""
     offsets_m = np.array([point[2] for point in points]).reshape(-1, 3) - solution.position_m
     flat_m = offsets_m.dot(enu_axes_at(solution.position_m)[:2].T).round(4).tolist()
     return [[*offset_m, QUALITY_NAMES[point[1]]] for offset_m, point in zip(flat_m, points, strict=True)]

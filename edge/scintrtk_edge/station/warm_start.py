@@ -29,7 +29,9 @@ _KINDS = {kind.__name__: kind for kind in (KeplerEphemeris, GlonassEphemeris)}
 
 
 class WarmStart:
-    """A kept ephemeris is used only while it is valid, and once it has explained its satellite's measured range.
+    """Keeps the ephemerides and the last position, and restores them after a restart.
+
+    A kept ephemeris is used only while it is valid, and once it has explained its satellite's measured range.
 
     near: the last position as a rough solution, once the ranges have shown that the station is still there.
     """
@@ -43,7 +45,7 @@ class WarmStart:
         self._tried_s = self._kept_s = math.nan
 
     def restore(self, epoch: Epoch, navigation: Navigation) -> None:
-        """Gives `navigation` those that this epoch confirms."""
+        """Gives `navigation` the kept ephemerides that this epoch confirms."""
         if self._kept is None or abs(epoch.time_s - self._tried_s) < 0.99:
             return
         ephemerides, klobuchar, last_m = self._kept
@@ -91,7 +93,7 @@ def _read(record: Any) -> tuple[list[Ephemeris], Klobuchar | None, Array]:
 
 
 def _fix(epoch: Epoch, ephemerides: list[Ephemeris]) -> Solution | None:
-    """For a station that was moved while it was off. A fix with no satellite to spare would confirm anything."""
+    """A single-point fix, for a station moved while it was off. None with no satellite to spare: that fits anything."""
     navigation = Navigation()
     for ephemeris in ephemerides:
         navigation.add(ephemeris)
@@ -100,7 +102,7 @@ def _fix(epoch: Epoch, ephemerides: list[Ephemeris]) -> Solution | None:
 
 
 def _confirmed(epoch: Epoch, ephemerides: Sequence[Ephemeris], position_m: Array, slack_m: float) -> list[Ephemeris]:
-    """Those whose ranges fit the position and one receiver clock; none unless most do, and at least four."""
+    """The ephemerides whose ranges fit the position and one receiver clock; none unless most do, and at least four."""
     codes_m = {name[:3]: code for name, code in zip(epoch.signals, epoch.code_m.tolist(), strict=True) if code > 0}
     clocks_m = {
         e: codes_m[e.sat] - _range_m(e, epoch.time_s, codes_m[e.sat], position_m)
@@ -113,7 +115,7 @@ def _confirmed(epoch: Epoch, ephemerides: Sequence[Ephemeris], position_m: Array
 
 
 def _range_m(ephemeris: Ephemeris, time_s: float, code_m: float, position_m: Array) -> float:
-    """With the satellite's clock and the Earth's rotation."""
+    """The predicted pseudorange, with the satellite's clock and the Earth's rotation."""
     x, y, z, clock_m = ephemeris.state(time_s, -code_m / LIGHT_M_S)
     sagnac_m = EARTH_RATE_RAD_S * (x * position_m[1] - y * position_m[0]) / LIGHT_M_S
     return math.dist((x, y, z), position_m) + sagnac_m - clock_m

@@ -90,4 +90,4 @@ class _Handler(BaseHTTPRequestHandler):
         return "scintrtk"
 
     def log_message(self, format: str, *args: Any) -> None:
-        """A page that polls every second would fill the journal."""
+        """Logs nothing: a page that polls every second would fill the journal."""

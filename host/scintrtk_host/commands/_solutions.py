@@ -24,7 +24,7 @@ from ._output import open_output, warn
 
 @dataclass(frozen=True)
 class Destination:
-    """`format_name` of None follows the file's name."""
+    """Where and how solutions are written. A `format_name` of None follows the file's name."""
 
     output: Path | None = None
     format_name: str | None = None
@@ -107,7 +107,7 @@ class SolutionFiles:
 
 @contextmanager
 def solution_files(job: Job, destination: Destination, marks_path: Path | None = None) -> Iterator[SolutionFiles]:
-    """The files take their names only if the block succeeds."""
+    """Opens the files for solutions, which take their names only if the block succeeds."""
     with ExitStack() as stack:
         files = SolutionFiles(job, destination, marks_path, stack)
         yield files

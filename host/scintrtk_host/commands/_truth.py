@@ -39,12 +39,12 @@ _OUTPUT = click.option(
 
 
 def report_options(command: Command) -> Command:
-    """The command receives `truth`, `tolerance` and `output`."""
+    """Adds a report's options to a command, which receives `truth`, `tolerance` and `output`."""
     return truth_options(_OUTPUT(command))
 
 
 def truth_options(command: Command) -> Command:
-    """The command receives `truth` (a Reference or None) and `tolerance`."""
+    """Adds the options for a truth to a command, which receives `truth` (a Reference or None) and `tolerance`."""
 
     @functools.wraps(command)
     def with_truth(truth_ecef: tuple[float, ...] | None, truth: Path | None, tolerance: Any, **options: Any) -> Any:

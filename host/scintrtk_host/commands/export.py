@@ -79,7 +79,7 @@ def export(
 
 
 def _find_event(job: Job, number: int, warn: Warnings, output: Path | None) -> Event:
-    """Events are numbered by their start, as `scintrtk plot` lists them."""
+    """The log's nth event, counted by their starts, as `scintrtk plot` lists them."""
     with progress_bar("Finding events", output) as show_progress:
         run = MonitorRun(job, warn, show_progress, hindsight=False)
         for _ in run:
@@ -90,7 +90,7 @@ def _find_event(job: Job, number: int, warn: Warnings, output: Path | None) -> E
 
 
 def _chosen(minutes: Iterable[Minute], span: Span, sats: list[str], log: LogName) -> Iterator[Minute]:
-    """Says at the end why there was nothing to write, or no phase."""
+    """Cuts the minutes to the span and satellites, and says at the end why there was nothing, or no phase."""
     has_any = has_phase = False
     for series, records in minutes:
         signals = [name for name in series.signals if name in records and (not sats or name[:3] in sats)]

@@ -15,7 +15,7 @@ _INTERPOLATION_SAMPLES = 0.1  # what a parabola through three samples can be off
 
 
 class Lag(NamedTuple):
-    """`lag_s` and `sigma_s` are NaN unless the peak of `correlation` is high, significant and alone."""
+    """A cross-correlation's peak. `lag_s` and `sigma_s` are NaN unless it is high, significant and alone."""
 
     correlation: float = math.nan
     lag_s: float = math.nan
@@ -23,7 +23,10 @@ class Lag(NamedTuple):
 
 
 def find_lag(later: Array, earlier: Array, interval_s: float) -> Lag:
-    """Both are evenly sampled with NaN for gaps, and `earlier` reaches equally far past both ends of `later`."""
+    """Finds by cross-correlation how much `later` lags behind `earlier`.
+
+    Both are evenly sampled with NaN for gaps, and `earlier` reaches equally far past both ends of `later`.
+    """
     correlation, counts = _correlation(later, earlier)
     correlation[counts * interval_s < _LEAST_SPAN_S] = np.nan
     if np.isnan(correlation).all():
@@ -60,7 +63,7 @@ def _correlation(short: Array, long: Array) -> tuple[Array, Array]:
 
 
 def _independent_samples(first: Array, second: Array) -> float:
-    """Bartlett's count, and fewer still where a burst holds most of the variance."""
+    """The effective number of samples: Bartlett's, and fewer where a burst holds most of the variance."""
     shared = np.isfinite(first + second)
     pair = [each[shared] - each[shared].mean() for each in (first, second)]
     count = len(pair[0])

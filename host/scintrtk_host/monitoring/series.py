@@ -41,7 +41,10 @@ class Series(NamedTuple):
 
 
 class SeriesCutter:
-    """Call `add` after each epoch that the monitor has seen, and `finish` at the end. `take` is given each minute."""
+    """Gathers the monitor's series into minutes.
+
+    Call `add` after each epoch that the monitor has seen, and `finish` at the end. `take` is given each minute.
+    """
 
     def __init__(self, take: Callable[[Series], None]) -> None:
         self._take = take

@@ -36,7 +36,7 @@ _CHUNKS = {"time": 1024, "minute": 16, "signal": 16}
 
 
 def write_csv(minutes: Iterable[Minute], stream: TextIO) -> None:
-    """A line for each epoch and signal. The last three columns are those of the minute."""
+    """Writes a line for each epoch and signal. The last three columns are those of the minute."""
     header = CSV_HEADER
     for series, records in minutes:
         stream.write(header)
@@ -58,7 +58,7 @@ def _text(value: float, form: str) -> str:
 
 
 def write_netcdf(minutes: Iterable[Minute], target: IO[bytes], source: str) -> None:
-    """Matrices of time by signal, which grow a minute at a time. `target` must be seekable."""
+    """Writes matrices of time by signal, which grow a minute at a time. `target` must be seekable."""
     import h5netcdf
     import h5py
 

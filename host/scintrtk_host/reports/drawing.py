@@ -49,7 +49,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever a notebook has set is put back afterwards."""
+    """Sets matplotlib's style for the block, and puts a notebook's own back afterwards."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
         matplotlib.rcdefaults()
@@ -58,7 +58,7 @@ def house_style() -> Iterator[None]:
 
 
 def grid_figure(rows: int, columns: int, row_height_in: float, right_in: float = 0.2) -> tuple[Figure, list[Axes]]:
-    """With fixed margins, which draw three times as fast as fitted ones."""
+    """A figure with a grid of axes. Its margins are fixed, which draws three times as fast as fitted ones."""
     height_in = rows * row_height_in
     figure = Figure(figsize=(WIDTH_IN, height_in))
     margins = {"left": 0.75 / WIDTH_IN, "right": 1 - right_in / WIDTH_IN, "top": 1 - 0.3 / height_in}
@@ -67,14 +67,14 @@ def grid_figure(rows: int, columns: int, row_height_in: float, right_in: float =
 
 
 def data_address(figure: Figure, dpi: int = RASTER_DPI) -> str:
-    """As an image the SVG can neither run anything nor clash with another's ids."""
+    """The figure as an SVG data URL, in which it can neither run anything nor clash with another's ids."""
     content = io.BytesIO()
     figure.savefig(content, format="svg", dpi=dpi, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 
 
 def series_style(number: int) -> dict[str, Any]:
-    """The first stands out: it is the default model."""
+    """The colour and line of the nth series. The first stands out: it is the default model."""
     rounds, colour = divmod(number, len(_SERIES_COLOURS))
     dashes = ("-", "--", ":")[rounds % 3]
     return {"color": _SERIES_COLOURS[colour], "linestyle": dashes} | ({} if number else {"linewidth": 2.2, "zorder": 3})
@@ -94,7 +94,7 @@ def length_text(value_m: float, _position: object = None) -> str:
 
 
 def label_axis(axis: Any, ticks: list[float] | None = None, as_length: bool = True) -> None:
-    """Plain numbers or lengths, also on a logarithmic scale."""
+    """Labels the ticks with plain numbers or lengths, also on a logarithmic scale."""
     if ticks is not None:
         axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())

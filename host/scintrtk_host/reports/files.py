@@ -12,7 +12,7 @@ from scintrtk_host.output import open_output
 
 @contextmanager
 def open_report(page: Path, inputs: Sequence[Path] = ()) -> Iterator[Callable[[Comparison], None]]:
-    """Gives the function that writes. Names that cannot be used are refused at once, before the long work."""
+    """Gives the function that writes a report. Names that cannot be used are refused before the long work."""
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: the report's name must end in .html; its figures go beside it, as .json")
     figures = page.with_suffix(".json")

@@ -18,7 +18,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def document(title: str, sections: Iterable[str], more_style: str = "", more_head: str = "") -> str:
-    """One file that needs no network and runs no script."""
+    """Joins sections into one HTML file, which needs no network and runs no script."""
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     style += "".join(f".outcome{n}{{--tone:{colour}}}" for n, colour in enumerate(OUTCOME_COLOURS)) + more_style
     return (
@@ -33,7 +33,7 @@ def document(title: str, sections: Iterable[str], more_style: str = "", more_hea
 
 
 def span_text(start_s: float, end_s: float, characters: int = 19) -> str:
-    """With 16 characters, to the minute."""
+    """A stretch of time as "start to end"; with 16 characters, to the minute."""
     start, end = (iso(round(time_s))[:characters].replace("T", " ") for time_s in (start_s, end_s))
     return f"{start} to {end.removeprefix(start[:11])}"
 

@@ -77,7 +77,7 @@ class Sheet:
 
 
 def colours(grids: Grids) -> tuple[Colormap, Normalize]:
-    """An index has one scale on every page, so that pages can be compared; TEC's is that of the data."""
+    """A quantity's colour scale. An index has the same on every page; TEC's is that of the data."""
     if grids.quantity.is_index:
         return HEAT, Normalize(0, grids.quantity.strong)
     lowest, highest = np.nanpercentile(grids.by_satellite, [0.5, 99.5])

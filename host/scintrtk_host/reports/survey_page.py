@@ -58,7 +58,7 @@ class Drawn(NamedTuple):
 
 
 def render_survey(survey: Survey, folder: Path | None = None, formats: Sequence[str] = ()) -> str:
-    """The page. With `folder`, each figure is also saved there in each of the formats."""
+    """Returns the page's HTML. With `folder`, each figure is also saved there in each of the formats."""
     sections = {}
     with paper_style():
         for drawn in _figures(survey):
@@ -76,7 +76,7 @@ def render_survey(survey: Survey, folder: Path | None = None, formats: Sequence[
 
 
 def _figures(survey: Survey) -> Iterator[Drawn]:
-    """One at a time, since each holds its rasters."""
+    """Draws the figures one at a time, since each holds its rasters."""
     scope, slot_min = _scope(survey), survey.slots.width_s / 60
     methods = " ".join(_METHODS[grids.quantity] for grids in survey.grids)
     index_methods = " ".join(_METHODS[grids.quantity] for grids in survey.indices)

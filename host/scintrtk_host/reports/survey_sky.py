@@ -119,7 +119,7 @@ def _panels(
 
 
 def _draw_tracks(survey: Survey, grids: Grids, project: Projection, axes: Axes) -> tuple[Any, str]:
-    """The higher a value, the larger its dot and the further on top."""
+    """Draws the satellites' tracks. The higher a value, the larger its dot and the further on top."""
     cells = np.nonzero(np.isfinite(grids.tracks))
     order = np.argsort(grids.tracks[cells])
     values, (cmap, norm) = grids.tracks[cells][order], colours(grids)
@@ -133,7 +133,7 @@ def _draw_tracks(survey: Survey, grids: Grids, project: Projection, axes: Axes) 
 
 
 def _name_tracks(survey: Survey, grids: Grids, project: Projection, axes: Axes) -> None:
-    """The disturbed satellites at their peaks, worst first, where their names do not collide."""
+    """Labels the disturbed satellites at their peaks, worst first, where their names do not collide."""
     named: list[complex] = []
     for number in np.argsort(-grids.peaks[:, 0])[: int((grids.peaks[:, 0] >= grids.quantity.disturbed).sum())]:
         _, azimuth_deg, elevation_deg = grids.peaks[number]

@@ -29,7 +29,7 @@ def slope_text(spectrum: Spectrum) -> str:
 
 
 def spectra_figure(survey: Survey, method: str) -> Figure | None:
-    """The most severe events, and of those the longest."""
+    """Draws the spectra of the most severe events, and of those the longest."""
     numbered = [(number, event) for number, event in enumerate(survey.events, 1) if event.spectrum]
     numbered.sort(key=lambda pair: (-SEVERITIES.index(pair[1].record["severity"]), pair[1].start_s - pair[1].end_s))
     shown = sorted(numbered[:MOST_PANELS], key=lambda pair: pair[0])

@@ -61,7 +61,7 @@ def time_figure(survey: Survey, method: str) -> Figure:
 
 
 def _key(axes: Axes, handles: list, name: str = "") -> None:
-    """Above the axes; `name` stands to their left."""
+    """Puts a legend above the axes, and `name` to their left."""
     style = {"borderaxespad": 0.2, "borderpad": 0, "handlelength": 1.0, "handletextpad": 0.4, "columnspacing": 1.2}
     axes.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=max(len(handles), 1), **style)
     axes.text(-0.008, 0.5, name, transform=axes.transAxes, ha="right", va="center")
@@ -105,7 +105,7 @@ def _draw_quantity(survey: Survey, grids: Grids, has_key: bool, axes: Axes) -> N
 
 
 def _name_peaks(survey: Survey, grids: Grids, axes: Axes) -> None:
-    """The most disturbed satellites, where their names do not collide."""
+    """Labels the most disturbed satellites, where their names do not collide."""
     values = np.nan_to_num(grids.by_satellite)
     named: list[tuple[float, float]] = []
     for number in np.argsort(-values.max(axis=0))[: 2 * _NAMED_PEAKS]:
@@ -141,7 +141,7 @@ def _draw_error(positions: Result, axis: int, axes: Axes) -> None:
 
 
 def satellites_figure(survey: Survey, method: str) -> Figure | None:
-    """A row for each satellite, and a panel for each quantity."""
+    """Draws a row for each satellite, in a panel for each quantity."""
     if not survey.grids:
         return None
     count, slots = len(survey.sats), survey.slots
@@ -174,7 +174,7 @@ def satellites_figure(survey: Survey, method: str) -> Figure | None:
 
 
 def occurrence_figure(survey: Survey, method: str) -> Figure | None:
-    """Above, all dates together; below, each night as a row."""
+    """Draws occurrence by local time: above for all dates together, and below with each night as a row."""
     if not survey.indices:
         return None
     nights = len(survey.indices[0].nights.seen)

@@ -37,7 +37,7 @@ def overview_figure(results: Sequence[Result], span_s: tuple[float, float]) -> F
 
 
 def history_figure(result: Result, span_s: tuple[float, float], largest_m: float) -> Figure | None:
-    """`largest_m` gives the error panels of all results one scale."""
+    """Draws one result over time. `largest_m` gives the error panels of all results one scale."""
     timeline, panels = result.timeline, _index_panels(result.activity, span_s)
     if result.scores["solutions"]:
         panels.append((0.2, partial(_draw_strip, timeline, "Outcome")))
@@ -65,7 +65,7 @@ def _stack(panels: list[Panel], span_s: tuple[float, float]) -> Figure:
 
 
 def share_time_axis(stacked: Sequence[Axes], span_s: tuple[float, float], most_ticks: int = 15) -> None:
-    """The last of the axes gets the labels."""
+    """Gives stacked axes one time axis, labelled under the last."""
     margin_s = max(0.002 * (span_s[1] - span_s[0]), 0.5)
     limits = tuple(plot_days(np.array([span_s[0] - margin_s, span_s[1] + margin_s])))
     is_round = span_s[1] - span_s[0] < 4 * DAY_S  # round dates would bunch at the end of a month
@@ -116,7 +116,7 @@ def _draw_strip(timeline: Timeline, label: str, axes: Axes) -> None:
 
 
 def draw_outcomes(timeline: Timeline, axes: Axes) -> None:
-    """Each slot is shared out among its outcomes; a single wrong fix stays visible."""
+    """Draws each slot's shares of outcomes. A single wrong fix stays visible."""
     order = [WRONG_FIX, GOOD_FIX, FLOATING, CODE_ONLY]
     counts = timeline.counts[:, order]
     tops = np.cumsum(counts, axis=1) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -136,7 +136,7 @@ def _draw_axis(timeline: Timeline, axis: int, limit_m: float | None, axes: Axes)
 
 
 def draw_offsets(timeline: Timeline, axis: int, limit_m: float | None, axes: Axes) -> None:
-    """With a limit these are errors, on a scale that shows millimetres and metres together."""
+    """Draws one axis's offsets. With a limit they are errors, on a scale for both millimetres and metres."""
     days = plot_days(timeline.slots.centres_s())
     if limit_m:
         axes.set_yscale("asinh", linear_width=_LINEAR_M)

@@ -32,7 +32,7 @@ class ShownEvent(NamedTuple):
 
 
 def find_events(days: Iterable[Array]) -> list[Record]:
-    """From blocks of index rows in order of time."""
+    """Applies the monitor's rules for events to blocks of index rows in order of time."""
     finder = EventFinder()
     for rows in days:
         for minute in np.split(rows, np.flatnonzero(np.diff(rows["time_s"])) + 1):
@@ -49,7 +49,7 @@ def _record(end_s: float, sat: bytes, *values: float) -> IndexRecord:
 
 
 def shown_events(records: list[Record], span_s: tuple[float, float], rows: Spool, spectra: Spool) -> list[ShownEvent]:
-    """Those that touch the span, each once and with its spectrum, in order of time."""
+    """The events that touch the span, each once and with its spectrum, in order of time."""
     events = []
     for record in {(each["start"], each["kind"]): each for each in records}.values():
         event = ShownEvent(time_in(record, "start"), time_in(record, "end"), record, None)

@@ -18,7 +18,10 @@ _NOON_S = DAY_S // 2
 
 
 class Quantity(NamedTuple):
-    """disturbed: where a weak event begins, or NaN for TEC. strong: the top of the colour scale."""
+    """An index, or TEC, that a page can show.
+
+    disturbed: where a weak event begins, or NaN for TEC. strong: the top of the colour scale.
+    """
 
     column: str
     name: str
@@ -66,7 +69,7 @@ class Share:
 
 
 class Grids:
-    """One quantity. Their sizes depend on the number of days, and not on that of rows.
+    """Sums one quantity up in grids, whose sizes depend on the number of days and not on that of rows.
 
     by_satellite: slots x satellites; an index's highest value, and the mean of TEC.
     tracks: azimuth x elevation in steps of TRACK_STEP_DEG; the highest value.
@@ -75,7 +78,7 @@ class Grids:
     """
 
     def __init__(self, quantity: Quantity, slots: Slots, sats: list[str], ahead_s: float) -> None:
-        """`ahead_s` is local time less GPS time."""
+        """Makes empty grids. `ahead_s` is local time less GPS time."""
         self.quantity, self._slots, self._sats, self._ahead_s = quantity, slots, np.array(sats, "S3"), ahead_s
         self._values, self._counts = np.zeros((2, slots.number, len(sats)))
         self.tracks = np.full((round(360 / TRACK_STEP_DEG), round(90 / TRACK_STEP_DEG)), np.nan)

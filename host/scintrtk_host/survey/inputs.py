@@ -22,7 +22,7 @@ _POS_ROW = re.compile(r"^\s*(%.*(GPST|UTC|JST)|\d{4}[/-]\d\d?[/-]\d\d?[ T,]+\d\d
 
 @dataclass
 class Inputs(Subject):
-    """`has_tables` says that some of the indices are ISMR or BiScEF, and so perhaps another receiver's work."""
+    """A survey's files by kind. has_tables: some indices are ISMR or BiScEF, and so perhaps another receiver's."""
 
     logs: list[Path] = field(default_factory=list)
     nav: list[Path] = field(default_factory=list)
@@ -33,7 +33,7 @@ class Inputs(Subject):
 
 
 def sort_inputs(paths: Sequence[Path], nav: Sequence[Path] = ()) -> Inputs:
-    """A pattern, or a folder that is not a station's, stands for the files behind it."""
+    """Sorts paths by what they hold. A pattern, or a folder that is not a station's, stands for its files."""
     folders = [path for path in paths if path.is_dir() and holds_days(path)]
     stations = find_stations(folders)
     if len(stations) > 1:

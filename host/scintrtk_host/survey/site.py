@@ -19,7 +19,7 @@ class Site(NamedTuple):
         return math.dist(here_m, there_m) / 1e3
 
     def pierce_points_deg(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
-        """Latitude, and longitude within 180 degrees of the site's, so that the date line cuts no map."""
+        """The pierce points' latitude and longitude; the latter runs on across the date line, so no map is cut."""
         each = np.vectorize(pierce_point_rad, otypes=[float, float])
         latitude_deg, longitude_deg = np.degrees(each(*np.radians(self), *np.radians([azimuth_deg, elevation_deg])))
         return latitude_deg, self.longitude_deg + _wrapped(longitude_deg - self.longitude_deg)

@@ -62,7 +62,7 @@ def minute_spectra(series: Series) -> Array:
 
 
 def phase_spectrum(rows: Array, spectra: Array) -> Spectrum | None:
-    """`rows` and `spectra` are the index rows and MINUTE_SPECTRA of the event's satellites and time."""
+    """An event's spectrum, measured or else stated, from the index rows and MINUTE_SPECTRA of its time."""
     strength = np.fmax(rows["s4"], rows["sigma_phi_rad"])
     ranked = rows[np.argsort(-strength)]
     return _measured(ranked, spectra) or _stated(ranked)
@@ -94,7 +94,7 @@ def _stated(ranked: Array) -> Spectrum | None:
 
 
 def tec_spectrum(rows: Array) -> Spectrum | None:
-    """From the rate of TEC in each minute, over the unbroken stretch that varies most."""
+    """The spectrum of slant TEC, from its rate in each minute, over the unbroken stretch that varies most."""
     rows = rows[np.isfinite(rows["rot_tecu_min"])]
     rows = rows[np.argsort(rows["sat"], kind="stable")]
     breaks = (rows["sat"][1:] != rows["sat"][:-1]) | ~np.isin(np.diff(rows["time_s"]), (60, 120))

@@ -10,7 +10,7 @@ from scintrtk_edge.core.arrays import Array
 
 
 class Spool:
-    """Add all blocks of rows, which have a field `time_s`, and then read them any number of times. Close it after."""
+    """Holds rows with a field `time_s` on disk. Add all blocks, read them any number of times, and close it."""
 
     def __init__(self, kind: np.dtype) -> None:
         self.count = 0

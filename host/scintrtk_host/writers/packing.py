@@ -25,7 +25,7 @@ def is_compact_name(path: Path) -> bool:
 
 @contextmanager
 def open_packed(path: Path, inputs: Iterable[Path]) -> Iterator[IO[bytes]]:
-    """Takes plain RINEX. The file appears only once the block has succeeded."""
+    """Opens a stream for plain RINEX, packed as the name says. The file appears once the block has succeeded."""
     if path.suffix.lower() in _OTHER_PACKING:
         raise InputError(f"{path}: only gzip can be written; end the name in .gz")
     with ExitStack() as stack:
@@ -45,7 +45,7 @@ def spool_beside(path: Path) -> IO[bytes]:
 
 @contextmanager
 def _compacted(stream: IO[bytes], path: Path) -> Iterator[IO[bytes]]:
-    """Through the rnx2crx program of the hatanaka package, whose own functions would hold the file in memory."""
+    """Compresses through the hatanaka package's rnx2crx; the package's functions would hold the file in memory."""
     with spool_beside(path) as compact, tempfile.TemporaryFile() as complaints:
         command = [str(hatanaka_program("rnx2crx")), "-"]
         with (

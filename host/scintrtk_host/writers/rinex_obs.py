@@ -114,7 +114,7 @@ class ObservationWriter:
         self._glonass.update(name[:3] for name in signals if name[0] == "R")
 
     def _lock_flags(self, epoch: Epoch, has_phase: np.ndarray) -> np.ndarray:
-        """A slip shows on the next phase that is written, however many epochs were left out before it."""
+        """The loss-of-lock indicators. A slip shows on the next phase that is written, whatever was left out."""
         flags = 2 * (epoch.half_cycle_open > 0).astype(np.uint8)
         wraps = np.nan_to_num(np.trunc(epoch.phase_m * epoch.frequency_hz / (LIGHT_M_S * _WRAP_CYCLES)))
         arcs = list(zip(epoch.arc_start_s.tolist(), wraps.tolist(), strict=True))
@@ -182,7 +182,7 @@ def _site_lines(occupation: Occupation, antenna_serial: str = "") -> str:
 
 
 def _calendar(time_s: float) -> tuple[int, int, int, int, int, float]:
-    """With the second to RINEX's seven decimals."""
+    """The date and time of day, with the second to RINEX's seven decimals."""
     whole_s = math.floor(time_s)
     rest_s = time_s - whole_s
     rest_s = round(rest_s, 3 if abs(rest_s - round(rest_s, 3)) < _TAG_ROUNDING_S else 7)

@@ -133,7 +133,7 @@ class BasePosition:
                 self._adopt(self._survey.mean_m)
 
     def _check(self, fix: Solution, antenna_m: Array) -> None:
-        """A fix that agrees only because it is vague, as the first ones are, confirms nothing by itself."""
+        """Compares a fix with the position. One that agrees only because it is vague confirms nothing by itself."""
         off_m = math.dist(fix.position_m, antenna_m)
         if excess_m(fix, antenna_m) > TOLERANCE_M:
             self._off_m = self._off_m if self._contradictions else off_m

@@ -41,7 +41,7 @@ def bytes_per_s(settings: RtcmSettings, sky: Sky) -> float:
 
 
 def overload(settings: RtcmSettings, baud: int, sky: Sky) -> str | None:
-    """None if the messages fit; otherwise a sentence that says what would."""
+    """Says why the messages do not fit this baud rate, and what would; None if they fit."""
     if (needed := _BITS_PER_BYTE * bytes_per_s(settings, sky)) <= baud:
         return None
     ways = [f"a radio at {faster} baud" for faster in _BAUDS if faster >= needed][:1]
@@ -53,7 +53,7 @@ def overload(settings: RtcmSettings, baud: int, sky: Sky) -> str | None:
 
 
 def _lesser(settings: RtcmSettings) -> Iterator[RtcmSettings]:
-    """In the order of what a rover loses by it."""
+    """Settings that send less, in the order of what a rover loses by them."""
     yield replace(settings, msm=4)
     for interval_s in (1, 2, 3, 5, 10, 15, 30):
         if interval_s >= settings.interval_s:
@@ -61,7 +61,7 @@ def _lesser(settings: RtcmSettings) -> Iterator[RtcmSettings]:
 
 
 class Radio(Sender):
-    """A burst that is still waiting when the next one comes is dropped whole: late corrections are worth little."""
+    """Writes to a serial radio. A burst that still waits when the next comes is dropped whole, as too late."""
 
     most_waiting = 1
 

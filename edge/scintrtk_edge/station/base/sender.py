@@ -8,7 +8,7 @@ from scintrtk_edge.inputs.link import WAIT_S, Link
 
 
 class Sender(Link):
-    """Connects and reconnects as every link does, from `start` until `close`."""
+    """Sends bursts over a link, which connects and reconnects from `start` until `close`."""
 
     most_waiting = 5
 

@@ -10,7 +10,10 @@ NTRIP_PORT = 2101  # IANA's for RTCM over the Internet
 
 @dataclass
 class RtcmSettings:
-    """station_id: None derives it from the position, so that a base that has moved has another number."""
+    """Which RTCM messages a base sends, and where to.
+
+    station_id: None derives it from the position, so that a base that has moved has another number.
+    """
 
     msm: int = 7
     interval_s: int = 1
@@ -25,7 +28,10 @@ class RtcmSettings:
 
 @dataclass
 class OwnBaseSettings:
-    """marker_m: None surveys the antenna in. height_m: from the marker up to the antenna reference point."""
+    """A base's own position and antenna.
+
+    marker_m: None surveys the antenna in. height_m: from the marker up to the antenna reference point.
+    """
 
     marker_m: Vector | None = None
     height_m: float = 0.0

@@ -46,7 +46,10 @@ def request(address: ServerAddress, version: int) -> bytes:
 
 
 class Upload(Sender):
-    """Version 2 needs a user name. With one, the two versions take turns until the caster has accepted one."""
+    """Sends the stream to an outside caster.
+
+    Version 2 needs a user name. With one, the two versions take turns until the caster has accepted one.
+    """
 
     def __init__(self, address: ServerAddress) -> None:
         super().__init__(str(address))
@@ -55,7 +58,7 @@ class Upload(Sender):
         self._refusals = 0
 
     def _retry_delay_s(self, error: LinkError) -> float:
-        """Casters ban a source that keeps knocking."""
+        """The wait before the next attempt. It grows with each refusal, since casters ban a source that persists."""
         if not isinstance(error, Refused):
             return super()._retry_delay_s(error)
         self._refusals += 1
