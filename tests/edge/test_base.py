@@ -287,6 +287,19 @@ def test_an_antenna_that_is_put_back_is_used_again_also_after_a_restart(tmp_path
     assert all(watched(own, tmp_path, lambda _: 0.0)[1])
 
 
+def test_a_real_antenna_that_is_carried_round_a_block_is_not_vouched_for_again():
+    """Its phase breaks on the way, so nothing can show that it is back at the same spot."""
+    engine, confirmed = Engine(), []
+    position = BasePosition(OwnBaseSettings(survey_s=20), KeptState(None, pytest.fail), print)
+    items = StreamDecoder().feed(data("ubx/COM6___9600_250916_020025_blockz.ubx").read_bytes())
+    for item in sorted(items, key=lambda item: isinstance(item, Epoch)):  # ephemerides first
+        if fix := engine.add_rover(item):
+            position.watch(engine.view)
+            position.add(fix)
+            confirmed.append(position.is_confirmed)
+    assert any(confirmed[:30]) and not any(confirmed[30:]) and "has moved by" in position.problem
+
+
 def test_a_survey_starts_again_when_the_antenna_is_knocked():
     assert watched(OwnBaseSettings(survey_s=15), None, lambda second: knock_m(second + 10))[1].index(True) >= 24
 

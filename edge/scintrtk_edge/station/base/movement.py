@@ -14,6 +14,7 @@ from scintrtk_edge.core.gnss.view import Place, View
 from scintrtk_edge.outputs.state import KeptState
 
 STATE_NAME = "base-moved"
+_SAME_PLACE_M = 0.05  # as near as the phase can tell that an antenna was put back
 
 
 class Movement:
@@ -37,7 +38,13 @@ class Movement:
 
     @property
     def has_moved(self) -> bool:
-        return self._stillness.is_displaced or self.is_moving
+        return bool(self._moved_m) or self.is_moving
+
+    @property
+    def _moved_m(self) -> float:
+        """How far the antenna is from its position, or 0. A shift too uncertain to prove a move proves no return."""
+        shift_m = math.hypot(*self._stillness.shift_m)
+        return shift_m if shift_m > _SAME_PLACE_M else 0.0
 
     @property
     def is_moving(self) -> bool:
@@ -46,11 +53,10 @@ class Movement:
     def problem(self, how_to_start_anew: str) -> str:
         if self.is_moving:
             return "the antenna is moving."
-        delete = f"stop the station and delete {self._state.folder / STATE_NAME}" if self._state.folder else "restart"
-        return (
-            f"the antenna has moved by {in_words(self._kept_m)}. Put it back, or {how_to_start_anew}."
-            f" If it stands where it did, {delete}."
-        )
+        text = f"the antenna has moved by {in_words(self._kept_m)}. Put it back, or {how_to_start_anew}."
+        if self._state.folder:
+            text += f" If it stands where it did, stop the station and delete {self._state.folder / STATE_NAME}."
+        return text
 
     def follow(self, view: View) -> bool:
         """Takes the first epoch of each second, which is the one that rovers get. True if the antenna stirred."""
@@ -66,7 +72,7 @@ class Movement:
         has_stirred = stillness.is_moving or not np.array_equal(stillness.shift_m, before_m)
         if not self.is_mounted:
             stillness.settle()
-        elif stillness.is_displaced and math.isnan(self.since_s):
+        elif self._moved_m and math.isnan(self.since_s):
             self.since_s = view.epoch.time_s
         self._keep()
         return has_stirred
@@ -79,8 +85,7 @@ class Movement:
 
     def _keep(self) -> None:
         """Records a move only at its start and its end, which spares the SD card and the log."""
-        shift_m = self._stillness.shift_m
-        moved_m = math.hypot(*shift_m) if self._stillness.is_displaced else 0.0
+        shift_m, moved_m = self._stillness.shift_m, self._moved_m
         self.since_s = self.since_s if moved_m else math.nan
         if math.isclose(moved_m, self._kept_m, rel_tol=0.2) or (moved_m and self._kept_m and self.is_moving):
             return
