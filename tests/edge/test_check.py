@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 from contextlib import ExitStack
@@ -112,6 +113,14 @@ def test_a_caster_that_sends_another_format_is_named_by_check_and_by_the_station
         assert result.exit_code == 1 and re.search(f"FIX .*{name}.*RTCM 3", result.output), result.output
         with Rig(bases=[url]) as rig:
             rig.wait_for_problem(f"base1 .*{name}.*RTCM 3")
+
+
+def test_a_serial_radio_that_sends_cmr_is_named_by_the_station():
+    radio, port = os.openpty()
+    with open(radio, "wb", 0) as air, open(port, "rb"), Rig(bases=[f"{os.ttyname(port)}@9600"]) as rig:
+        until(lambda: rig.service.feeds[1].link.problem, "the port to be open")
+        air.write(CMR)
+        rig.wait_for_problem("base1.*CMR.*RTCM 3")
 
 
 def test_mountpoints_in_other_formats_are_marked_and_listed_last():

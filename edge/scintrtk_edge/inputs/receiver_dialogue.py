@@ -12,6 +12,7 @@ MON_VER = b"\x0a\x04"
 ACK, NAK = b"\x05\x01", b"\x05\x00"
 _ANSWER_S = 1.0  # u-blox promises an acknowledgement within a second
 _LONGEST_BACKLOG_BYTES = 16384
+_TAIL_BYTES = 8192
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Dialogue:
 
     def __init__(self, port: SerialPort, clock_s: Callable[[], float]) -> None:
         self.port = port
+        self.tail = b""  # the latest bytes that were listened to, at any baud rate
         self._clock_s = clock_s
         self.restart()
 
@@ -63,6 +65,7 @@ class Dialogue:
         end_s = self._clock_s() + duration_s
         while True:
             data = self.port.read()
+            self.tail = (self.tail + data)[-_TAIL_BYTES:]
             is_last = self._clock_s() >= end_s
             pieces = self._splitter.feed(data)
             if is_last or not data:  # damage that looks like the start of a long frame must not hide an answer

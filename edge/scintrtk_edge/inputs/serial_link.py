@@ -7,6 +7,7 @@ from contextlib import closing
 
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.link import Link, LinkError, Steps
+from scintrtk_edge.inputs.other_formats import name_other_format
 from scintrtk_edge.inputs.receiver_dialogue import Dialogue, Identity
 from scintrtk_edge.inputs.receiver_keys import KeySetup, uart2_output_command
 from scintrtk_edge.inputs.receiver_legacy import LegacySetup
@@ -120,12 +121,15 @@ class SerialLink(Link):
                 yield from self._start(dialogue)
                 yield from (self._follow_raw_data if self.setup else self._follow_frames)(dialogue)
                 continue
-            problem = self._explain_search(dialogue.port.path, self.bytes_read - bytes_before)
+            problem = self._explain_search(dialogue, self.bytes_read - bytes_before)
             if not stay:
                 raise LinkError(problem)
             self._report(problem + wrong_port_hint(dialogue.port.path))
 
-    def _explain_search(self, path: str, byte_count: int) -> str:
+    def _explain_search(self, dialogue: Dialogue, byte_count: int) -> str:
+        path = dialogue.port.path
+        if byte_count and (other := name_other_format(b"", dialogue.tail)) and not other.startswith("text"):
+            return f"{path} sends data that is {other}."
         rates = f"{self._fixed_baud} baud" if self._fixed_baud else "any usual baud rate"
         if byte_count:
             return f"{path} sends bytes that are not from a u-blox receiver at {rates}."
