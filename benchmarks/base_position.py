@@ -34,10 +34,12 @@ def main() -> None:
     for log, nav, true_m in LOGS:
         inputs = prepare(Job(data / log, nav=[data / nav] if nav else []), quiet)
         engine = inputs.new_engine()
-        fixes = [f for item in inputs.read(data / log) if isinstance(item, Epoch) and (f := engine.add_rover(item))]
+        epochs = (item for item in inputs.read(data / log) if isinstance(item, Epoch))
+        views, fixes = zip(*((engine.view, fix) for epoch in epochs if (fix := engine.add_rover(epoch))), strict=True)
         true_m = true_m or tuple(np.median([fix.position_m for fix in fixes], axis=0))
         given, survey, errors_m, unsent = _position(true_m), _position(None), [], 0
-        for fix in fixes:
+        for view, fix in zip(views, fixes, strict=True):
+            given.watch(view)
             given.add(fix)
             survey.add(fix)
             unsent += not given.is_confirmed

@@ -247,7 +247,7 @@ def test_a_scheduler_that_is_not_there_is_named(campaign, monkeypatch):
     ("old", "new", "message"),
     [
         ("models", "model", "unknown key 'model'; did you mean models"),
-        ('"sine"', '"minque"', "models: minque is a batch model"),
+        ('"sine"', '"minque"', "models: minque is an adjustment model"),
         ('["scint", "sine"]', "[]", "models is empty"),
         ("first_day", "last_day", "give first_day"),
         ("2024-03-21", '"21/03/2024"', "first_day must be like"),
@@ -288,7 +288,7 @@ def test_an_error_does_not_become_a_spreadsheet_formula():
 
 def test_the_manuals_campaign_file_is_valid(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/batch.md").read_text()
-    (tmp_path / "campaign.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    (tmp_path / "campaign.toml").write_text(manual.split("```toml")[2].split("```")[0])
     listed = tasks(tmp_path / "campaign.toml")
-    assert len(listed) == 2 * 7 * 2 and listed[-1].recipe.nav == []
-    assert listed[13].recipe.rover == str(tmp_path / "rinex/zegv0070.21d")
+    assert len(listed) == 2 * 7 and listed[-1].recipe.nav == [str(tmp_path / "rinex/brdc0070.21n")]
+    assert listed[6].recipe.rover == str(tmp_path / "rinex/zegv0070.21d")

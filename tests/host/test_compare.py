@@ -59,7 +59,7 @@ def test_smoothing_gives_the_positions_of_solve_and_keeps_the_indices():
 
 def test_more_models_do_not_read_the_logs_more_often(monkeypatch):
     reads, read = Counter(), Inputs.read
-    monkeypatch.setattr(Inputs, "read", lambda self, path, **how: reads.update([path]) or read(self, path, **how))
+    monkeypatch.setattr(Inputs, "read", lambda self, path, **how: reads.update([str(path)]) or read(self, path, **how))
     invoke("--weights", "sine", "--mode", "static")
     alone = reads.copy()
     invoke("--weights", "sine,equal", "--weights", "outer", "--mode", "static")

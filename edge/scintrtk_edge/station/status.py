@@ -22,6 +22,7 @@ from scintrtk_edge.core.scintillation.quality import LinkQuality
 from scintrtk_edge.core.scintillation.records import Event, IndexRecord
 from scintrtk_edge.core.solution import QUALITY_NAMES, Solution, UsedSignals
 from scintrtk_edge.outputs.indices import event_record
+from scintrtk_edge.outputs.jsonl import rounded
 from scintrtk_edge.outputs.local import local, velocity_m_s
 from scintrtk_edge.outputs.state import KeptState
 from scintrtk_edge.station.feed import Feed
@@ -158,29 +159,25 @@ class Status:
         return 200, CONTENT_TYPE, metrics_text(self._recent_record())
 
 
-def _number(value: float, decimals: int) -> float | None:
-    return round(float(value), decimals) if math.isfinite(value) else None
-
-
 def _position(solution: Solution, base_m: Vector | None) -> Record:
     place = local(solution)
     (major_m, minor_m, azimuth_deg), (horizontal_m, vertical_m) = place.ellipse(), place.bounds_m()
     is_limited = solution.used and not solution.fix_probability > _BEYOND_DOUBT
     return {
         "quality": QUALITY_NAMES[solution.quality],
-        "latitude_deg": _number(place.latitude_deg, 9),
-        "longitude_deg": _number(place.longitude_deg, 9),
-        "height_m": _number(place.height_m, 4),
-        "ellipse": {"major_m": _number(major_m, 4), "minor_m": _number(minor_m, 4), "azimuth_deg": azimuth_deg},
-        "sigma_up_m": _number(abs(place.covariance_m2[2][2]) ** 0.5, 4),
+        "latitude_deg": rounded(place.latitude_deg, 9),
+        "longitude_deg": rounded(place.longitude_deg, 9),
+        "height_m": rounded(place.height_m, 4),
+        "ellipse": {"major_m": rounded(major_m, 4), "minor_m": rounded(minor_m, 4), "azimuth_deg": azimuth_deg},
+        "sigma_up_m": rounded(abs(place.covariance_m2[2][2]) ** 0.5, 4),
         "satellites": int(solution.satellites),
-        "ratio": _number(solution.ratio, 1),
-        "age_s": _number(solution.age_s, 2),
-        "baseline_m": _number(math.dist(base_m, solution.position_m), 3) if base_m else None,
-        "fix_probability": _number(solution.fix_probability, 6),
-        "horizontal_bound_m": _number(horizontal_m, 4),
-        "vertical_bound_m": _number(vertical_m, 4),
-        "velocity_m_s": None if solution.velocity_m_s is None else [_number(v, 3) for v in velocity_m_s(solution)],
+        "ratio": rounded(solution.ratio, 1),
+        "age_s": rounded(solution.age_s, 2),
+        "baseline_m": rounded(math.dist(base_m, solution.position_m), 3) if base_m else None,
+        "fix_probability": rounded(solution.fix_probability, 6),
+        "horizontal_bound_m": rounded(horizontal_m, 4),
+        "vertical_bound_m": rounded(vertical_m, 4),
+        "velocity_m_s": None if solution.velocity_m_s is None else [rounded(v, 3) for v in velocity_m_s(solution)],
         "limited_by": solution.used.limit if solution.used and is_limited else None,
     }
 
@@ -205,14 +202,14 @@ def _signals(
         {
             "sat": name[:3],
             "signal": name[4:],
-            "elevation_deg": _number(elevation_deg[row], 1),
-            "azimuth_deg": _number(azimuth_deg[row], 1),
-            "cn0_dbhz": _number(epoch.cn0_dbhz[row], 1),
-            "s4": _number(quality.s4[row], 3),
-            "sigma_phi_rad": _number(quality.sigma_phi_rad[row], 3),
-            "roti_tecu_min": _number(roti_tecu_min.get(name, math.nan), 3),
-            "phase_sigma_mm": _number(1e3 * sigma_m.get(name, math.nan), 2),
-            "weight": _number((best_m / (sigma_m.get(name) or math.nan)) ** 2, 3),
+            "elevation_deg": rounded(elevation_deg[row], 1),
+            "azimuth_deg": rounded(azimuth_deg[row], 1),
+            "cn0_dbhz": rounded(epoch.cn0_dbhz[row], 1),
+            "s4": rounded(quality.s4[row], 3),
+            "sigma_phi_rad": rounded(quality.sigma_phi_rad[row], 3),
+            "roti_tecu_min": rounded(roti_tecu_min.get(name, math.nan), 3),
+            "phase_sigma_mm": rounded(1e3 * sigma_m.get(name, math.nan), 2),
+            "weight": rounded((best_m / (sigma_m.get(name) or math.nan)) ** 2, 3),
         }
         for name, row in sorted((name, row) for row, name in enumerate(epoch.signals))
     ]
@@ -224,8 +221,8 @@ def _link(feed: Feed, damaged_frames: int) -> Record:
         "name": feed.link.name,
         "state": feed.link.state,
         "fresh": is_fresh(feed),
-        "data_age_s": _number(data_age_s(feed), 1),
-        "rate_hz": _number(1 / feed.interval_s, 3) if feed.interval_s else None,
+        "data_age_s": rounded(data_age_s(feed), 1),
+        "rate_hz": rounded(1 / feed.interval_s, 3) if feed.interval_s else None,
         "bytes": feed.link.bytes_read,
         "epochs": feed.epochs,
         "missed_epochs": feed.missed_epochs,

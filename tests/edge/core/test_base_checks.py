@@ -8,6 +8,7 @@ import pytest
 
 from scintrtk_edge.core import causes
 from scintrtk_edge.core.differencing.siting import antenna_position_m, base_site
+from scintrtk_edge.core.differencing.stillness import Stillness
 from scintrtk_edge.core.gnss.constants import LIGHT_M_S
 from scintrtk_edge.core.gnss.orbits import Orbits
 from scintrtk_edge.core.gnss.site import GIVEN, HEADER, HEADER_GUESS, Site
@@ -63,9 +64,17 @@ def test_a_position_that_comes_before_its_station_gives_no_fix_until_then():
     outcome.assert_fixed_from(28)
 
 
-def test_a_base_that_comes_back_is_used_again_and_health_is_clear():
+def test_a_large_shift_is_no_return_however_uncertain():
+    stillness = Stillness()
+    for east_m in (20.0, -6.0):
+        stillness.add(np.array([east_m, 0, 0]), 50.0)
+    assert stillness.is_displaced
+
+
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_base_that_comes_back_is_used_again_and_health_is_clear(number):
     run, engine = neighbours(), new_engine(neighbours())
-    first = solve(run, run.rover[:18], [*run.base[:12], *other_base(2)[12:18]], engine=engine)
+    first = solve(run, run.rover[:18], [*run.base[:12], *other_base(number)[12:18]], engine=engine)
     assert ["taken over" in problem for problem in engine.base_problems()] == [True]
     assert engine.shortfall(first.solutions[-1]) == causes.BASE_MOVED
     solve(run, run.rover[18:], run.base[18:], engine=engine).assert_fixed_from(30)

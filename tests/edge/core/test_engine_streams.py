@@ -169,8 +169,9 @@ def test_an_index_file_lowers_the_weight_of_the_satellite_that_it_names(option, 
         sigmas_m.append(used.phase_sigma_m)
         arguments = [run.rover_path, "--base", run.base_path, "--weights", weights]
         arguments += [f"--{option.replace('_', '-')}", given[option]] if given else []
-        outputs.append(CliRunner().invoke(solve_command, list(map(str, arguments)), catch_exceptions=False).stdout)
+        text = CliRunner().invoke(solve_command, list(map(str, arguments)), catch_exceptions=False).stdout
+        outputs.append([row for row in text.splitlines() if row[0] != "%"])
     named = np.array([name.startswith(sat) for name in used.signals])
     assert (sigmas_m[1] > 1.1 * sigmas_m[0])[named].all()
     assert sigmas_m[1][~named] == pytest.approx(sigmas_m[0][~named])
-    assert outputs[0] != outputs[1] and outputs[0].count("\n") == outputs[1].count("\n") > 8
+    assert outputs[0] != outputs[1] and len(outputs[0]) == len(outputs[1]) == len(run.rover)

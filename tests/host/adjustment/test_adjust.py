@@ -161,7 +161,7 @@ def test_the_command_writes_a_row_with_statistics_for_each_window(command):
         (time, "fixed") for time in ("12:03:10", "12:06:30", "12:09:50")
     ]
     assert all(row[key] > 0 for row in rows for key in ("ratio", "w_ratio", "adop_cycles", "variance_factor", "hdop"))
-    assert result.stderr == "3 windows: 3 fixed\n"
+    assert result.stderr.startswith("3 windows: 3 fixed\nProgram: ") and "--window 200" in result.stderr
 
 
 @pytest.mark.parametrize("options", [["--code-only"], ["--mode", "dgnss"], ["--weights", "esto"]])

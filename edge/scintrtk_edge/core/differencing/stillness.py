@@ -23,6 +23,7 @@ _REFERENCE_S = 10.0  # each epoch is compared with one up to this old, so that s
 _LONGEST_GAP_S = 120.0
 _VOTING_S, _VOTES = 30.0, 3  # after a break, the code is compared for at least this long and this often
 _SAME_PLACE_M = 0.05
+_FARTHEST_RETURN_M = 3.0  # a larger shift is never taken for a return, however uncertain it is
 
 
 class Shift:
@@ -77,7 +78,7 @@ class Stillness:
         if not shift and not self._has_shifted:
             return False
         variance_m2 = self._variance_m2 + (shift.variance_m2 if shift and self._has_shifted else 0.0)
-        return bool(np.dot(self.shift_m, self.shift_m) > _SAME_PLACE_M**2 + 9 * variance_m2)
+        return bool(np.dot(self.shift_m, self.shift_m) > _SAME_PLACE_M**2 + min(9 * variance_m2, _FARTHEST_RETURN_M**2))
 
     @property
     def is_moving(self) -> bool:
