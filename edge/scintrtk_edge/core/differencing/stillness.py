@@ -24,6 +24,7 @@ _LONGEST_GAP_S = 120.0
 _VOTING_S, _VOTES = 30.0, 3  # after a break, the code is compared for at least this long and this often
 _SAME_PLACE_M = 0.05
 _FARTHEST_RETURN_M = 3.0  # a larger shift is never taken for a return, however uncertain it is
+_LINEAR_ERROR = 1e-3  # of a shift of tens of kilometres, by the linear fit
 
 
 class Shift:
@@ -78,7 +79,7 @@ class Stillness:
         if not shift and not self._has_shifted:
             return False
         variance_m2 = self._variance_m2 + (shift.variance_m2 if shift and self._has_shifted else 0.0)
-        return bool(np.dot(self.shift_m, self.shift_m) > _SAME_PLACE_M**2 + min(9 * variance_m2, _FARTHEST_RETURN_M**2))
+        return bool(np.dot(self.shift_m, self.shift_m) > _SAME_PLACE_M**2 + min(9 * variance_m2, self._return_m**2))
 
     @property
     def is_moving(self) -> bool:
@@ -87,10 +88,12 @@ class Stillness:
     def settle(self) -> None:
         """Take the present place as the right one."""
         self._shift_m, self._variance_m2, self._has_shifted = np.zeros(3), 0.0, False
+        self._return_m = _FARTHEST_RETURN_M
         self._break: _Break | None = None
 
     def add(self, shift_m: Array, variance_m2: float = 0.0) -> None:
         """The variance says how well a later return to the old place could be recognised."""
+        self._return_m = max(self._return_m, float(np.linalg.norm(shift_m)) * _LINEAR_ERROR)
         self._variance_m2 += variance_m2 * self._has_shifted * 2
         self._shift_m, self._has_shifted = self._shift_m + shift_m, True
 
@@ -124,7 +127,7 @@ class Stillness:
         if shift is None or shift.evidence < _PHASE_EVIDENCE:
             return shift is not None and shift.scatter < _CODE_M / sigma_m
         if not self._break:  # else the code's shift will hold this one too
-            self.add(shift.mean_m)
+            self.add(shift.mean_m, shift.variance_m2 * (shift.scatter > 1))  # over kilometres even new phases fit
         if now.time_s - self._moved_s < 2.5 * max(_REFERENCE_S, now.time_s - before.time_s):
             self._moving_until_s = now.time_s + _REFERENCE_S
         self._reference, self._moved_s = now, now.time_s
