@@ -15,8 +15,8 @@ import atheris
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 
-with atheris.instrument_imports(include=["scintrtk_host.readers"]):
-    from scintrtk_host.readers.antex import Antex
+with atheris.instrument_imports(include=["scintrtk_host.readers", "scintrtk_edge.files"]):
+    from scintrtk_edge.files.antex import Antex
     from scintrtk_host.readers.log import STREAM, read_log
     from scintrtk_host.readers.pos import read_pos
 

@@ -47,7 +47,7 @@ def test_one_input(data: bytes) -> None:
     INPUT.write_bytes(seed[:at] + patch + seed[at + len(patch) :])
     with suppress(InputError):
         indices = load_indices(INPUT)
-        values = np.array(list(vars(indices.quality(EPOCH)).values()))
+        values = np.array([each for each in vars(indices.quality(EPOCH)).values() if each is not None])
         assert not (np.isinf(values) | (values < 0)).any()
         indices.problems()
 

@@ -17,7 +17,6 @@ _REMEMBERED_CHECKS = 10
 _AVERAGED_CHECKS = 7  # a minute, by when a base that sends its position has sent it
 _FARTHEST_OFF_M = 100.0  # beyond this even the baseline would be spoilt
 _CONTRADICTION_CHI2 = 36.0  # six sigmas: single-point errors last for hours and have heavy tails
-_SURVEY_IN_M = 5.0  # a base's own survey-in is often this far off, which is why users give a position
 _NO_FIX = "Only single-point positions are given"
 
 
@@ -202,6 +201,7 @@ class BasePosition:
             self._set("far off", f"the base position is {where}; check the coordinates and their order. {_NO_FIX}")
             return
         self.problems.pop("far off", None)
+        # A base's own survey-in is often metres off, so a given position need not agree with it.
         sent_m = self._stated.marker_m if (self.site.origin, self._stated.origin) == (GIVEN, RTCM) else None
         if self.site.origin == HEADER_GUESS:
             advice = "all positions share its error, so give the true one"
@@ -210,7 +210,7 @@ class BasePosition:
             )
         elif offset.count < _FIRST_CHECKS:
             return
-        elif sent_m and distance_m(self._antenna_m, sent_m) > _SURVEY_IN_M and offset.chi2(floats(sent_m)) < chi2:
+        elif sent_m and offset.chi2(floats(sent_m)) < chi2 - _CONTRADICTION_CHI2 / 2:
             apart = f"{in_words(distance_m(self._antenna_m, sent_m))} from the one that the base sends"
             self._set("contradicted", f"the given base position is {apart}, which fits its measurements better")
         elif chi2 > _CONTRADICTION_CHI2:
