@@ -7,8 +7,10 @@ MICROPYTHON := tests/micropython/node_modules
 demo: .venv/installed
 	$(BIN)/scintrtk demo -o demo-output
 
+# Many tests wait for a simulated receiver, so four workers pay even on two cores. Hundreds start a command, which
+# would otherwise compile the sources anew where the environment forbids cached bytecode.
 test: .venv/installed-test $(MICROPYTHON)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 4 --dist loadfile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
