@@ -12,7 +12,6 @@ import numpy as np
 
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.time import from_calendar
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.core.weighting.model import Links, WeightingModel
 from scintrtk_edge.errors import InputError
@@ -29,7 +28,7 @@ from .job.job import own_bases
 from .monitoring.run import MonitorRun
 from .readers.finding import LogName, log_name
 from .readers.log import read_log
-from .readers.span import checked_span
+from .readers.span import checked_span, noon_s
 from .reports.files import open_report
 
 __all__ = ["Comparison", "InputError", "InputWarning", "WeightingModel", "compare", "monitor", "read", "solve"]
@@ -61,8 +60,7 @@ class InputWarning(UserWarning):
 
 def read(log: Log, date: Day = None) -> Iterator[Epoch]:
     """The epochs of a UBX, RTCM 3 or RINEX log, one at a time. `date` is a day of the data, which RTCM lacks."""
-    day = _day(date)
-    return _epochs(read_log(_log(log), from_calendar(day.year, day.month, day.day, 12) if day else None))
+    return _epochs(read_log(_log(log), noon_s(_day(date))))
 
 
 def solve(rover: Log, base: Files = None, *, weights: Weights = "scint", **options: Any) -> Array:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from scintrtk_edge.core.gnss.time import from_calendar, iso
+from scintrtk_edge.core.gnss.time import iso
 from scintrtk_edge.core.settings import EngineSettings
 from scintrtk_edge.errors import InputError
 from scintrtk_edge.inputs.rtcm.sites import antenna_name
@@ -15,7 +15,7 @@ from scintrtk_host.job.conversion import convert_ephemerides, convert_observatio
 from scintrtk_host.job.inputs import Inputs
 from scintrtk_host.readers.finding import log_name
 from scintrtk_host.readers.log import read_log
-from scintrtk_host.readers.span import Span
+from scintrtk_host.readers.span import Span, noon_s
 from scintrtk_host.writers.packing import is_compact_name, open_packed, spool_beside
 from scintrtk_host.writers.rinex_nav import NavigationWriter
 from scintrtk_host.writers.rinex_obs import ObservationWriter
@@ -98,7 +98,7 @@ def _collect_ephemerides(job: Job, inputs: Inputs | None, writer: NavigationWrit
     if inputs:
         logs = [inputs.read(files, observations=False) for files in (inputs.rover.files, *inputs.nav_files)]
     else:
-        near_s = from_calendar(job.date.year, job.date.month, job.date.day, 12) if job.date else None
+        near_s = noon_s(job.date)
         logs = [read_log(name, near_s, observations=False) for name in (job.rover, *job.nav)]
     for log in logs:
         convert_ephemerides(log, inputs.span if inputs else job.span, writer)

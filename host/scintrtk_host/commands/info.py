@@ -15,7 +15,7 @@ from scintrtk_host.inspection.record import Record, log_record, log_text
 from scintrtk_host.readers.finding import station_bases
 from scintrtk_host.readers.log import TwoReceiversError, read_log
 from scintrtk_host.readers.parts import Parts, find_parts
-from scintrtk_host.readers.span import Span
+from scintrtk_host.readers.span import Span, noon_s
 
 from ._options import FILE, date_option, span_options
 from ._output import progress_bar
@@ -33,7 +33,7 @@ def info(logs: tuple[Path, ...], date: datetime.date | None, span: Span, as_json
 
     A pattern, folder or archive of one receiver's files is described as one log.
     """
-    near_time_s = from_calendar(date.year, date.month, date.day, 12) if date else None
+    near_time_s = noon_s(date)
     records: list[Record] = []
     failures = []
     with progress_bar("Reading", Path()) as progress:

@@ -4,10 +4,11 @@ from itertools import chain, islice
 
 from scintrtk_edge.core.gnss.ephemeris import Ephemeris
 from scintrtk_edge.core.gnss.epoch import Epoch
-from scintrtk_edge.core.gnss.time import WEEK_S, from_calendar, iso
+from scintrtk_edge.core.gnss.time import WEEK_S, iso
 from scintrtk_edge.errors import InputError
 from scintrtk_host.readers.log import Log, first_epoch, in_time_order, read_log
 from scintrtk_host.readers.parts import Part, Parts
+from scintrtk_host.readers.span import noon_s
 
 from .inputs import Inputs
 from .job import Warn
@@ -20,9 +21,7 @@ def find_date(inputs: Inputs, needed: list[Parts], others: list[Parts], warn: Wa
 
     Raises InputError if a needed log has no epoch.
     """
-    date, logs = inputs.job.date, needed + others
-    if date:
-        inputs.near_time_s = from_calendar(date.year, date.month, date.day, 12)
+    logs, inputs.near_time_s = needed + others, noon_s(inputs.job.date)
     starts = [_start(files, inputs.near_time_s) for files in logs]
     if inputs.near_time_s is None:
         stated = (epoch.time_s for epoch, log in starts if epoch and log.states_its_date)

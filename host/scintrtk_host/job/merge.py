@@ -35,16 +35,16 @@ class Track:
 
     def __iter__(self) -> Iterator[tuple[float, Epoch | Site]]:
         """Each item with its time. A site has the time of the epoch that follows it."""
-        sites = []
+        site = None
         for item in self._forward:
             if isinstance(item, Site):
-                sites = [item]
+                site = item
             elif isinstance(item, Epoch):
                 self.epochs += 1
                 self.first_s, self.last_s = min(self.first_s, item.time_s), item.time_s
-                for site in sites:
+                if site:
                     yield item.time_s, site
-                sites = []
+                site = None
                 yield item.time_s, item
 
     def problems(self) -> list[str]:

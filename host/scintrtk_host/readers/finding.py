@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -30,7 +30,7 @@ class Paths(tuple[Path, ...]):
 LogName = Path | Paths
 
 
-def log_name(names: "str | os.PathLike[str] | tuple[Path, ...] | list[Path]") -> LogName:
+def log_name(names: "str | os.PathLike[str] | Sequence[Path]") -> LogName:
     """One path as it is, or several as `Paths`."""
     paths = [Path(names)] if isinstance(names, str | os.PathLike) else [Path(name) for name in names]
     return paths[0] if len(paths) == 1 else Paths(paths)

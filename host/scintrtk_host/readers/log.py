@@ -49,7 +49,7 @@ class Log:
 
     def __init__(
         self,
-        path: str | Path | Parts,
+        path: str | Path | Sequence[Path] | Parts,
         near_time_s: float | None,
         glonass_channels: dict[str, int],
         observations: bool,
@@ -109,9 +109,8 @@ def read_log(
     ephemerides: False says that they are not needed, so that most of a UBX log's may be skipped.
     systems: the letters of those that are needed, so that a RINEX file's others may be skipped.
     """
-    files = path if isinstance(path, Parts) else find_parts(log_name(path if isinstance(path, str | Path) else [*path]))
     channels = {} if glonass_channels is None else glonass_channels
-    return Log(files, near_time_s, channels, observations, ephemerides, systems)
+    return Log(path, near_time_s, channels, observations, ephemerides, systems)
 
 
 def first_epoch(log: Log) -> Epoch | None:

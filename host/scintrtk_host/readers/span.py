@@ -43,6 +43,11 @@ class Span:
         return " ".join(options + [f"--interval {self.interval_s:g}"] * bool(self.interval_s))
 
 
+def noon_s(day: datetime.date | None) -> float | None:
+    """The GPS time in the middle of a day, by which RTCM's week is found."""
+    return from_calendar(day.year, day.month, day.day, 12) if day else None
+
+
 def checked_span(start: object, end: object, interval_s: float | None) -> Span:
     """A Span from ISO dates and times, or times of day. They are GPS time, unless they state a time zone."""
     if interval_s is not None and not 0.01 <= interval_s <= DAY_S:

@@ -22,7 +22,7 @@ _LOWEST_SINE = 0.17  # 10 degrees
 _REFERENCE_S = 10.0  # each epoch is compared with one up to this old, so that slow motion shows too
 _LONGEST_GAP_S = 120.0
 _VOTING_S, _VOTES = 30.0, 3  # after a break, the code is compared for at least this long and this often
-_SAME_PLACE_M = 0.05
+SAME_PLACE_M = 0.05  # as near as the phase can tell that an antenna was put back
 _FARTHEST_RETURN_M = 3.0  # a larger shift is never taken for a return, however uncertain it is
 _LINEAR_ERROR = 1e-3  # of a shift of tens of kilometres, by the linear fit
 
@@ -79,7 +79,7 @@ class Stillness:
         if not shift and not self._has_shifted:
             return False
         variance_m2 = self._variance_m2 + (shift.variance_m2 if shift and self._has_shifted else 0.0)
-        return bool(np.dot(self.shift_m, self.shift_m) > _SAME_PLACE_M**2 + min(9 * variance_m2, self._return_m**2))
+        return bool(np.dot(self.shift_m, self.shift_m) > SAME_PLACE_M**2 + min(9 * variance_m2, self._return_m**2))
 
     @property
     def is_moving(self) -> bool:

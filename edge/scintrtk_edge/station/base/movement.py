@@ -8,13 +8,12 @@ import numpy as np
 from scintrtk_edge.core.arrays import Array
 from scintrtk_edge.core.differencing.single_point import PLACE_REACH_M
 from scintrtk_edge.core.differencing.siting import in_words
-from scintrtk_edge.core.differencing.stillness import Stillness
+from scintrtk_edge.core.differencing.stillness import SAME_PLACE_M, Stillness
 from scintrtk_edge.core.engine import PAIRING_SLACK_S
 from scintrtk_edge.core.gnss.view import Place, View
 from scintrtk_edge.outputs.state import KeptState
 
 STATE_NAME = "base-moved"
-_SAME_PLACE_M = 0.05  # as near as the phase can tell that an antenna was put back
 
 
 class Movement:
@@ -44,7 +43,7 @@ class Movement:
     def _moved_m(self) -> float:
         """How far the antenna is from its position, or 0. A shift too uncertain to prove a move proves no return."""
         shift_m = math.hypot(*self._stillness.shift_m)
-        return shift_m if shift_m > _SAME_PLACE_M else 0.0
+        return shift_m if shift_m > SAME_PLACE_M else 0.0
 
     @property
     def is_moving(self) -> bool:
