@@ -20,6 +20,7 @@ if 1.0 + 1e-12 == 1.0:
     raise ImportError("scintrtk needs double-precision floats: build MicroPython with MICROPY_FLOAT_IMPL_DOUBLE")
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     Index = Any
@@ -28,6 +29,12 @@ else:
 
 Array = np.ndarray
 NAN = float("nan")
+
+# The method spares each product numpy's dispatch, which takes as long as a small product itself.
+dot: "Callable[[Array, Any], Any]" = np.ndarray.dot if ON_NUMPY else np.dot
+
+_WHITENED_AT_ONCE = 32
+_BORDERED: dict[int, Array] = {}
 
 
 def floats(values: "Any") -> Array:
@@ -66,14 +73,21 @@ def put(target: Array, rows: Index, values: Array) -> None:
 
 def column(vector: Array) -> Array:
     """A vector as an n x 1 matrix, to scale the rows of another."""
-    return vector.reshape((len(vector), 1)) if ON_NUMPY else vector.copy().reshape((len(vector), 1))
+    return vector[:, None] if ON_NUMPY else vector.copy().reshape((len(vector), 1))
 
 
 def filled(values: Array, default: float) -> Array:
     """A copy of a vector with `default` wherever a value is missing."""
+    if ON_NUMPY:
+        return np.where(np.isfinite(values), values, default)
     result = values.copy()
     result[~np.isfinite(values)] = default
     return result
+
+
+def at_least(values: Array, least: float) -> Array:
+    """A copy of a vector with `least` wherever a value is smaller or missing."""
+    return np.fmax(values, least) if ON_NUMPY else np.maximum(filled(values, least), least)
 
 
 def symmetric(matrix: Array) -> Array:
@@ -112,7 +126,7 @@ def largest(vector: Array) -> int:
 
 
 def column_sums(matrix: Array) -> Array:
-    return np.dot(np.ones(matrix.shape[0]), matrix)
+    return np.add.reduce(matrix) if ON_NUMPY else np.dot(np.ones(matrix.shape[0]), matrix)
 
 
 def column_maxima(matrix: Array) -> Array:
@@ -148,16 +162,28 @@ def cholesky(matrix: Array) -> Array:
 
 
 def inverse_lower(lower: Array) -> Array:
-    """The inverse of a lower triangular matrix, by halves: a general inverse does six times the work."""
-    size = lower.shape[0]
-    if size <= 32:
-        return np.linalg.inv(lower if ON_NUMPY else lower.copy())
-    half = size // 2
-    result = np.zeros((size, size))
-    result[:half, :half] = top = inverse_lower(lower[:half, :half])
-    result[half:, half:] = bottom = inverse_lower(lower[half:, half:])
-    result[half:, :half] = -np.dot(bottom, np.dot(lower[half:, :half], top))
-    return result
+    """The inverse of a lower triangular matrix."""
+    return np.linalg.inv(lower if ON_NUMPY else lower.copy())
+
+
+def whitening(matrix: Array) -> Array:
+    """The inverse of a matrix's Cholesky factor; raises ValueError unless the matrix is positive definite."""
+    size = matrix.shape[0]
+    if size > _WHITENED_AT_ONCE:  # by halves, since products are far faster than factors
+        half, result = size // 2, np.zeros((size, size))
+        result[:half, :half] = top = whitening(matrix[:half, :half])
+        link = dot(matrix[half:, :half], top.T)
+        result[half:, half:] = bottom = whitening(matrix[half:, half:] - dot(link, link.T))
+        result[half:, :half] = -dot(bottom, dot(link, top))
+        return result
+    if not ON_NUMPY:
+        return np.linalg.inv(cholesky(matrix))
+    # The factor of [[M, I], [I, huge]] holds it, transposed, in its corner: one call of LAPACK instead of two.
+    if size not in _BORDERED:
+        _BORDERED[size] = np.eye(2 * size) * 1e100 + np.eye(2 * size, k=-size)
+    bordered = _BORDERED[size].copy()
+    bordered[:size, :size] = matrix
+    return np.linalg.cholesky(bordered)[size:, :size].T.copy()
 
 
 def kept(rows: Index, mask: Array) -> Index:
@@ -174,7 +200,7 @@ def fill(target: Array, rows: Index, value: float) -> None:
 
 
 def row_sums(matrix: Array) -> Array:
-    return np.dot(matrix, np.ones(matrix.shape[1]))
+    return np.add.reduce(matrix, 1) if ON_NUMPY else np.dot(matrix, np.ones(matrix.shape[1]))
 
 
 def row_maxima(matrix: Array) -> Array:

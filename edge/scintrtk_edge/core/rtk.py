@@ -4,10 +4,11 @@ import math
 
 from .ambiguities.cleanliness import Cleanliness
 from .ambiguities.constants import RIGHT_VERTICAL_M, STRIKES
-from .ambiguities.holding import Coherence, held_pairs, held_satellites, holding
+from .ambiguities.holding import Coherence, Holds, holding
 from .ambiguities.resolver import Resolution, Resolver
 from .arrays import Array, diagonal, take
 from .differencing.differences import SingleDifferences
+from .differencing.roster import Roster
 from .estimation.constants import NEW_START_GROWTH, UNKNOWN_POSITION_M
 from .estimation.diagnosis import Diagnosis, variance_factor
 from .estimation.float_filter import FloatFilter, FloatSolution
@@ -34,6 +35,7 @@ class Rtk:
         self.model = make_model(settings.weights)
         self._mode, self._position_m2 = settings.mode, position_m2
         self._false_starts, self._enough_for_new_start = 0, 0.0
+        self._roster = Roster()
         self._start(position_m2)
 
     def _start(self, position_m2: float) -> None:
@@ -53,22 +55,38 @@ class Rtk:
         corrections: what a network knows. It goes into this epoch's result, and never into the filter.
         moved: how far the rover has come, where its phase cannot say.
         """
-        if len(differences.pairing.sats) >= self._enough_for_new_start:
+        present, differences = differences, self._roster.completed(differences)
+        if len(present.pairing.sats) >= self._enough_for_new_start:
             # A few satellites cannot show their own code errors, so a float solution from them would mislead for long.
-            self._enough_for_new_start = len(differences.pairing.sats) * NEW_START_GROWTH
+            self._enough_for_new_start = len(present.pairing.sats) * NEW_START_GROWTH
             self._start(self._position_m2)
             self._learn_code(differences, near_m)
+        solution = self._solve(differences, near_m, time_s, corrections, moved)
+        if solution:
+            solution.sight = (take(present.direction, present.pairing.first_rows), present.place.axes)
+        return solution
+
+    def _solve(
+        self,
+        differences: SingleDifferences,
+        near_m: Array,
+        time_s: float,
+        corrections: "Corrections | None",
+        moved: Displacement | None = None,
+    ) -> Solution | None:
         self.floating = floating = self.filter.update(differences, self.model.noise(differences), near_m, moved)
         if floating is None:
             return None
-        states, pairs = floating.states, held_pairs(floating, floating.states)
+        states, layout = floating.states, floating.layout
+        if not floating.is_steady:
+            self._signals, self._holds = Cleanliness(floating), Holds(layout, states)
         informed = corrections.applied_to(floating) if corrections else states
-        signals = Cleanliness(floating)
-        resolution = self._resolver.resolve(floating, signals, informed, pairs)
+        resolution = self._resolver.resolve(floating, self._signals, informed, self._holds)
         # A filter that is started again to no avail, as under a lasting bias, is given twice as long each time.
         strikes = STRIKES * 2**self._false_starts
         is_contradicted = self._resolver.confidence <= -strikes
-        if self._coherence.is_lost(floating, signals, pairs) or (is_contradicted and floating.noise.processes):
+        is_lost = self._coherence.is_lost(floating, self._signals, self._holds)
+        if is_lost or (is_contradicted and floating.noise.processes):
             return self._start_again(floating, near_m, time_s, corrections)
         if is_contradicted:  # a model without lasting errors may be at fault itself; new integers would be no better
             resolution = self._resolver.doubted(resolution, strikes)
@@ -76,12 +94,10 @@ class Rtk:
             self._enough_for_new_start = math.inf
         if resolution.sure:
             self.filter.states = states = holding(states, resolution.sure)
-            pairs, self._false_starts = (
-                held_pairs(floating, states),
-                self._false_starts * (self._resolver.confidence < 1),
-            )
-        start, end = floating.layout.tec_start, floating.layout.ambiguity_start
-        variances_m2, is_held = diagonal(states.covariance)[start:end], held_satellites(floating, pairs)
+            self._holds = Holds(layout, states)
+            self._false_starts *= self._resolver.confidence < 1
+        start, end = layout.tec_start, layout.ambiguity_start
+        variances_m2, is_held = diagonal(states.covariance)[start:end], self._holds.satellites
         estimates = ProcessEstimates(states.mean[start:end], variances_m2, states.prior[start:end], is_held)
         self.model.learn(Residuals(floating.code, floating.phase, estimates, resolution.hypotheses))
         return _solution(floating, states, resolution, time_s)
@@ -104,7 +120,7 @@ class Rtk:
             position_m2 = min(floating.states.position_m2() + doubt_m**2, position_m2)
         self._false_starts += 1
         self._start(position_m2)
-        return self.update(floating.differences, near_m, time_s, corrections)
+        return self._solve(floating.differences, near_m, time_s, corrections)
 
 
 def _solution(floating: FloatSolution, states: States, resolution: Resolution, time_s: float) -> Solution:
@@ -118,6 +134,5 @@ def _solution(floating: FloatSolution, states: States, resolution: Resolution, t
         solution.ratio, solution.w_ratio = figures.ratio, figures.w_ratio
         solution.adop_cycles, solution.success_rate = figures.adop_cycles, figures.success_rate
         solution.fixed_ambiguities, solution.fix_probability = resolution.integers, position.probability
-    solution.sight = (take(differences.direction, differences.pairing.first_rows), differences.place.axes)
     solution.describe_used = Diagnosis(floating, states.mean).used_signals
     return solution

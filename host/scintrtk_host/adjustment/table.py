@@ -80,7 +80,7 @@ def tabulate(window: Window, model: WeightingModel | None, code_only: bool = Fal
     default_m2, chosen_m2 = (values[:, k : k + 2].reshape(len(values), -1) for k in (5, 7))
     middle = window.differences[len(window.differences) // 2]
     table = Table(
-        Pairing([(key, 0, 0) for key in keys], [hz[key] for key in keys]),
+        Pairing(tuple(keys), [hz[key] for key in keys]),
         np.array([each.time_s for each in window.differences]),
         *(code_m, phase_m, default_m2, chosen_m2, tec_m2, np.zeros_like(tec_m2), slant_m, flagged_arcs),
         values[:, 9:12].swapaxes(1, 2),

@@ -105,18 +105,18 @@ def test_a_biased_single_point_position_does_not_pull_the_float_solution():
     assert np.linalg.norm(delayed.positions_m[-1] - plain.positions_m[-1]) < 0.03
 
 
-def test_code_alone_learns_that_a_long_baseline_is_calm():
+def test_code_alone_learns_that_a_long_baseline_has_a_steep_ionosphere():
     run = calm(
         duration_s=5400,
         rate_hz=1 / 30,
         base_rate_hz=1 / 30,
         rover={"speed_m_s": 0},
         bases={"east_m": 100e3},
-        atmosphere={"ionosphere_gradient_mm_km": 0.3},
+        atmosphere={"ionosphere_gradient_mm_km": 8},
     )
     outcome = solve(run, mode="dgnss")
-    early_m, late_m = (np.median(outcome.at(time_s).used.phase_sigma_m) for time_s in (300, 5370))
-    assert late_m < 0.6 * early_m
+    early_m, late_m = (np.median(outcome.at(time_s).used.phase_sigma_m) for time_s in (0, 5370))
+    assert late_m > 2 * early_m
     assert np.mean(outcome.chi2()) < 4.5
 
 

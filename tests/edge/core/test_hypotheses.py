@@ -61,7 +61,7 @@ def test_a_rival_explanation_takes_its_share_of_the_probability():
 
 
 def updated(prior, design, measured):
-    states = States(list("abcd"), np.zeros(4), np.diag(prior), np.array([np.zeros(4), prior, prior, np.zeros(4)]))
+    states = States(list("abcd"), np.zeros(4), np.diag(prior), prior, np.zeros(4))
     Innovation(states, design, measured, np.eye(len(measured))).apply()
     return states
 
@@ -75,7 +75,7 @@ def test_changing_a_prior_afterwards_equals_having_started_with_it(seed):
     change = PriorChange(states, positions, states.covariance[positions])
     logs = [multivariate_normal(cov=design * prior @ design.T + np.eye(5)).logpdf(measured) for prior in (old, new)]
     assert change.to(new[2:])[0] - change.to(old[2:])[0] == pytest.approx(logs[1] - logs[0], abs=0.01)
-    states.change_priors(positions, new[2:])
+    states = states.with_priors(positions, new[2:])
     np.testing.assert_allclose(states.mean, expected.mean, atol=0.005)
     np.testing.assert_allclose(states.covariance, expected.covariance, atol=0.005)
 

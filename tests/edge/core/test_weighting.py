@@ -78,7 +78,7 @@ def test_base_and_rover_are_weighted_separately():
 
 
 def double_differences(keys, variances_m2, usable=None):
-    pairing = Pairing([(key, n, n) for n, key in enumerate(keys)], [carrier_hz(key[0], key[4]) for key in keys])
+    pairing = Pairing(tuple(keys), [carrier_hz(key[0], key[4]) for key in keys])
     return DoubleDifferences(pairing, np.ones(len(keys), bool) if usable is None else np.array(usable), variances_m2)
 
 

@@ -26,7 +26,7 @@ def table_of(epochs, sats=6, bands="12", step_s=30.0, seed=0, pattern=None, tec_
     """The noise has the a priori sigmas, times a covariance `pattern` over the code and then the phase columns."""
     random = np.random.default_rng(seed)
     keys = [f"G{sat + 1:02d}:{band}C/{band}C" for sat in range(sats) for band in bands]
-    pairing = Pairing([(key, 0, 0) for key in keys], [carrier_hz("G", key[4], 0) for key in keys])
+    pairing = Pairing(tuple(keys), [carrier_hz("G", key[4], 0) for key in keys])
     times_s, number = np.arange(epochs) * step_s, pairing.sat_of_row
     azimuth, elevation = number * 2.4 + times_s[:, None] * 1.5e-4, 0.8 + 0.55 * np.sin(number + times_s[:, None] * 1e-4)
     level = np.cos(elevation)

@@ -2,7 +2,20 @@
 
 import math
 
-from ..arrays import Array, column_sums, diagonal, index, inverse_lower, largest, np, take, true_rows
+from ..arrays import (
+    Array,
+    cholesky,
+    column_sums,
+    diagonal,
+    dot,
+    index,
+    inverse_lower,
+    largest,
+    np,
+    submatrix,
+    take,
+    true_rows,
+)
 from ..estimation.float_filter import FloatSolution
 from . import constants as c
 from .combinations import Combinations
@@ -18,7 +31,10 @@ from .statistics import Statistics, statistics
 
 
 class Attempt:
-    """`rivals` is the weight of explanations that the search does not look at."""
+    """`rivals` is the weight of explanations that the search does not look at.
+
+    misfits: even the best integers fit badly. is_far_fetched: they need a hypothesis that was hardly expected.
+    """
 
     def __init__(
         self,
@@ -33,7 +49,10 @@ class Attempt:
         last = self.ends[-1]
         self.best, self.risks = integer_risks(self.ends)
         self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
-        self.misfits = last.chi2[largest(last.weights)] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
+        best = largest(last.weights)
+        self._hypothesis = self.hypotheses[largest(last.rows[best][-len(self.hypotheses) :])]
+        self.misfits = last.chi2[best] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
+        self.is_far_fetched = self._hypothesis.probability < c.BIASED_SATELLITE
 
     def figures(self, is_fixed: bool) -> Statistics:
         """Of the first integers that a fix is sure of, or of all that were searched."""
@@ -54,6 +73,12 @@ class Attempt:
             r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
         ]
 
+    def covariance_given_m2(self, rows: list[int]) -> Array:
+        """The position's, if only these integers were known."""
+        count = self.combinations.count
+        factor = cholesky(submatrix(self.combinations.covariance, index(rows + [count, count + 1, count + 2])))
+        return dot(factor[-3:, -3:], factor[-3:, -3:].T)
+
     def integers(self, rows: list[int]) -> Integers:
         values = self.best + self.combinations.whole[: len(self.best)]
         return Integers(take(self.combinations.design, index(rows)), take(values, index(rows)))
@@ -64,15 +89,14 @@ class Attempt:
 
     def _whitened(self) -> tuple[Array, Array]:
         last = self.ends[-1]
-        row = last.rows[largest(last.weights)]
-        hypothesis = self.hypotheses[largest(row[-len(self.hypotheses) :])]
+        row, hypothesis = last.rows[largest(last.weights)], self._hypothesis
         whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
-        return whitener, np.dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
+        return whitener, dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
 
     def worst_signals(self, floating: FloatSolution) -> list[int]:
         """By the w-test for a bias in each, given the best integers."""
         (whitener, whitened), layout = self._whitened(), floating.layout
-        directions = np.dot(whitener, self.combinations.design[: len(whitened), layout.ambiguity_start : layout.size])
-        score = np.dot(whitened, directions)
+        directions = dot(whitener, self.combinations.design[: len(whitened), layout.ambiguity_start :])
+        score = dot(whitened, directions)
         squares = (score * score / (column_sums(directions * directions) + 1e-9)).tolist()
         return [row for _, row in sorted([(-round(square, 6), row) for row, square in enumerate(squares)])]

@@ -1,6 +1,6 @@
 """How far an epoch's signals can be trusted, by the errors that the model gives them."""
 
-from ..arrays import column, column_maxima, column_sums, np, total
+from ..arrays import column, column_maxima, dot, np, total
 from ..differencing.differences import variances
 from ..estimation.float_filter import FloatSolution
 from . import constants as c
@@ -10,26 +10,31 @@ class Cleanliness:
     """error_m2: each signal's, but for the ionosphere. spoilt: the share of signals that are off by a tenth of a cycle.
 
     stillness: 1 for an antenna at rest, and a half for one that moves enough to average its reflections.
-    satellites: about how many have a signal with half that error or less.
+    steadily_spoilt: the part of `spoilt` that motion does not average out.
+    tracked: the number of satellites. satellites: about how many of them have a signal with half that error or less.
     """
 
     def __init__(self, floating: FloatSolution) -> None:
-        self._pairing, differences = floating.layout.pairing, floating.differences
+        pairing, differences = floating.layout.pairing, floating.differences
         self.stillness = 1 / (1 + min(differences.speed_m_s, 1.0))
-        self.error_m2 = floating.processes.lasting_m2(self._pairing) + variances(floating.noise.phase_m2)
+        self.error_m2 = floating.processes.lasting_m2(pairing) + variances(floating.noise.phase_m2)
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
-        squares = self.error_m2 / (self._pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
-        self.spoilt = total((squares > 1.0) * 1.0) / len(squares)
-        clean = self.is_whole * 1.0 / ((squares * 3.0) ** 2 + 1.0)
-        self.satellites = total(column_maxima(self._pairing.membership * column(clean)))
+        squares = self.error_m2 / (pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
+        present = np.isfinite(differences.code_m) * 1.0
+        self.spoilt = float(dot(present, (squares > 1.0) * 1.0)) / max(total(present), 1.0)
+        self.steadily_spoilt = self.spoilt * self.stillness**2
+        self._bands = dot(present, pairing.membership).tolist()
+        self.tracked = len(self._bands) - self._bands.count(0.0)
+        clean = self.is_whole * 1.0 / (squares * squares * 9.0 + 1.0)
+        self.satellites = total(column_maxima(pairing.membership * column(clean)))
 
     def misleading_odds(self, usually_spoilt: float) -> float:
         """The prior odds that the signals which look clean are not, in ways that no Gaussian describes.
 
         A reflected ray is as coherent across its bands as a direct one, while the antenna stands still, and only other
         satellites can contradict it. So the odds rise with the share of signals that are spoilt, now or usually,
-        or have no second band. They fall tenfold with every two clean satellites.
+        or have no second band. They fall tenfold with every two clean satellites, and have a limit.
         """
-        one_band = total((column_sums(self._pairing.membership) < 1.5) * 1.0) / len(self._pairing.sats)
-        odds = self.spoilt * self.stillness**6 + c.SITE_ODDS * usually_spoilt + c.ONE_BAND_ODDS * one_band**4
-        return odds * 10.0 ** ((c.ENOUGH_CLEAN_SATELLITES - self.satellites) / 2)
+        one_band = self._bands.count(1.0) / max(self.tracked, 1)
+        odds = self.steadily_spoilt + c.SITE_ODDS * usually_spoilt + c.ONE_BAND_ODDS * one_band**4
+        return min(odds * 10.0 ** ((c.ENOUGH_CLEAN_SATELLITES - self.satellites) / 2), c.MOST_RIVAL_ODDS)

@@ -7,6 +7,7 @@ from ..arrays import (
     add_to_diagonal,
     cholesky,
     diagonal,
+    dot,
     index,
     np,
     put_columns,
@@ -40,7 +41,7 @@ def searchable_signals(floating: FloatSolution, pairs: Array) -> tuple[list[int]
     free = sorted({sets[row]: row for row in rows[::-1]}.values())
     held = len(rows) - len(free)
     if len(free) > c.MOST_AMBIGUITIES:
-        sine = floating.differences.rover.sin_elevation.tolist()
+        sine = floating.differences.sin_elevation.tolist()
         free = sorted([row for _, row in sorted([(-round(sine[row], 3), row) for row in free])[: c.MOST_AMBIGUITIES]])
     return free, held
 
@@ -70,11 +71,11 @@ class Combinations:
         self.design[self.count :, :3] = np.eye(3)
         if free:
             put_columns(self.design[: self.count], positions, take(lattice.basis, index(free)))
-        mean = np.dot(self.design, states.mean)
+        mean = dot(self.design, states.mean)
         self.whole = rounded(mean)
         self.whole[self.count :] = 0.0
-        self._floating, self._states, self._cross = floating, states, np.dot(self.design, states.covariance)
-        self.mean, self.covariance = mean - self.whole, np.dot(self._cross, self.design.T)
+        self._floating, self._states, self._cross = floating, states, dot(self.design, states.covariance)
+        self.mean, self.covariance = mean - self.whole, dot(self._cross, self.design.T)
         add_to_diagonal(self.covariance, row_sums(self.design * self.design) * 1e-10)
 
     def hypotheses(self, priors: list[tuple[float, Array]] | None) -> list[Hypothesis]:
@@ -100,6 +101,6 @@ class Combinations:
     def _steady_multipath(self) -> Array:
         """The covariance of reflections that do not change. Ambiguities absorb them, so no innovation shows them."""
         layout = self._floating.layout
-        rows = self.design[:, layout.ambiguity_start : layout.size] / layout.pairing.wavelength_m
-        variance_m2 = (self._floating.differences.rover.sin_elevation**-2 + 0.5) * c.STEADY_MULTIPATH_M**2
-        return np.dot(rows * variance_m2, rows.T)
+        rows = self.design[:, layout.ambiguity_start :] / layout.pairing.wavelength_m
+        variance_m2 = (self._floating.differences.sin_elevation**-2 + 0.5) * c.STEADY_MULTIPATH_M**2
+        return dot(rows * variance_m2, rows.T)

@@ -2,7 +2,20 @@
 
 import math
 
-from ..arrays import Array, cholesky, column, column_maxima, diagonal, index, np, rounded, take, take_columns, true_rows
+from ..arrays import (
+    Array,
+    cholesky,
+    column,
+    column_maxima,
+    diagonal,
+    dot,
+    index,
+    np,
+    rounded,
+    take,
+    take_columns,
+    true_rows,
+)
 
 _LONGEST = 0.9
 _LARGEST_MULTIPLE = 20
@@ -60,7 +73,7 @@ class Lattice:
 
         What `most_swaps` leaves undone, the next call goes on with.
         """
-        combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
+        combined = dot(dot(self.basis, covariance), self.basis.T)
         factor = cholesky(combined)
         if len(self) < 2:
             return combined, factor
@@ -74,7 +87,7 @@ class Lattice:
                 _sort_rows(work, swaps[0] + 1, most_swaps)
             _shorten_rows(work)
             self.basis = work[:, len(sigma) :].copy()
-            combined = np.dot(np.dot(self.basis, covariance), self.basis.T)
+            combined = dot(dot(self.basis, covariance), self.basis.T)
             factor = cholesky(combined)
         return combined, factor
 
@@ -116,7 +129,7 @@ def _sort_rows(work: Array, start: int, swaps_left: int) -> None:
         work[level] = work[above]
         work[above] = lifted
         turn = np.array([[slope, own], [own, -slope]]) / math.sqrt(swapped2)
-        work[above:, above : level + 1] = np.dot(work[above:, above : level + 1], turn)
+        work[above:, above : level + 1] = dot(work[above:, above : level + 1], turn)
         level = max(above, 1)
 
 

@@ -1,6 +1,6 @@
 """The position over all hypotheses and integer candidates, and the probability that it is right."""
 
-from ..arrays import Array, column, floats, index, joined, largest, np, take_columns, total
+from ..arrays import Array, column, dot, floats, index, joined, largest, np, take_columns, total
 from . import constants as c
 from .search import Hypothesis, Paths
 
@@ -23,24 +23,28 @@ class Yardstick:
     """How one epoch's positions are judged. Covariances are rows of nine numbers here.
 
     Errors that tilt the whole sky look like a shift of position, and leave no residual to learn from. They are allowed
-    for by a factor that grows with the share of `spoilt` signals, and by a part of the troposphere's `zenith_m2`.
+    for by a factor that grows with the share of `spoilt` signals, and by the troposphere's `tilt_m2`.
 
     metric: the matrix under which an error at the limit for a right fix has the square 1.
     """
 
-    def __init__(self, up: Array, spoilt: float, zenith_m2: float) -> None:
+    def __init__(self, up: Array, spoilt: float, tilt_m2: float) -> None:
         horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
         self.metric = (column(up) * up).flatten() * (vertical - horizontal) + _IDENTITY * horizontal
-        self._factor = c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * spoilt
-        self._tilt_m2 = _IDENTITY * min(zenith_m2 * c.TILT_SHARE, c.STEEPEST_TILT_M**2)
+        self._factor = 1.0 + c.UNSEEN_PER_SPOILT * spoilt
+        self._tilt_m2 = _IDENTITY * tilt_m2
 
     def widened_m2(self, covariances_m2: Array) -> Array:
         return covariances_m2 * self._factor + self._tilt_m2
 
+    def probability(self, covariance_m2: Array) -> float:
+        """That a position with this 3 x 3 covariance, before it is widened, is right."""
+        return _chance_within(float(dot(self.widened_m2(covariance_m2.flatten()), self.metric)))
+
 
 def gaussian_position(offset_m: Array, covariance_m2: Array, yardstick: Yardstick) -> Position:
     covariance_m2 = yardstick.widened_m2(covariance_m2.flatten())
-    probability = _chance_within(float(np.dot(covariance_m2, yardstick.metric)))
+    probability = _chance_within(float(dot(covariance_m2, yardstick.metric)))
     return Position(offset_m, covariance_m2.reshape((3, 3)), probability)
 
 
@@ -51,9 +55,9 @@ def mixture_positions(
     size, metric = len(hypotheses[0].mean), yardstick.metric
     # For each hypothesis and depth, the position's covariance given that many integers, as nine numbers.
     later = _upper_ones(size)
-    by_depth = [np.dot(later, _products(hypothesis.factor[size - 3 :].T)) for hypothesis in hypotheses]
+    by_depth = [dot(later, _products(hypothesis.factor[size - 3 :].T)) for hypothesis in hypotheses]
     covariances_m2 = joined(
-        *[np.dot(paths.rows[:, size:], floats([table[paths.depth] for table in by_depth])) for paths in ends]
+        *[dot(paths.rows[:, size:], floats([table[paths.depth] for table in by_depth])) for paths in ends]
     )
     scales = joined(*[(paths.chi2 + c.SCALE_FREEDOM) / (paths.depth + c.SCALE_FREEDOM) for paths in ends])
     best_m = ends[-1].rows[largest(ends[-1].weights), size - 3 : size]
@@ -61,13 +65,13 @@ def mixture_positions(
     apart_m = joined(*[paths.rows[:, size - 3 : size] for paths in ends]) - best_m
     squares_m2 = _products(apart_m)
     moments_m2 = yardstick.widened_m2(covariances_m2 * column(np.maximum(scales, 1.0))) + squares_m2
-    near = weights * _chance_within(np.dot(moments_m2, metric))
-    near[np.dot(squares_m2, metric) > 1.0] = 0.0
+    near = weights * _chance_within(dot(moments_m2, metric))
+    near[dot(squares_m2, metric) > 1.0] = 0.0
     probability = min(total(near), 1.0)
 
     def mean(weights: Array, doubt: float) -> Position:
-        shift_m = np.dot(weights, apart_m)
-        covariance_m2 = np.dot(weights, moments_m2).reshape((3, 3)) - column(shift_m) * shift_m
+        shift_m = dot(weights, apart_m)
+        covariance_m2 = dot(weights, moments_m2).reshape((3, 3)) - column(shift_m) * shift_m
         return Position(best_m + shift_m, covariance_m2 * doubt, probability)
 
     return mean(near / (probability + 1e-300), 1.0), mean(weights / total(weights), c.FLOAT_DOUBT if size > 3 else 1.0)
@@ -83,7 +87,7 @@ def integer_risks(ends: list[Paths]) -> tuple[Array, Array]:
         differs = np.minimum(abs(paths.rows[:, : last.depth] - best), 1.0)
         if paths.depth < last.depth:
             differs[:, paths.depth :] = 1.0
-        risks = risks + np.dot(paths.weights, differs)
+        risks = risks + dot(paths.weights, differs)
     return best, risks
 
 
@@ -91,7 +95,7 @@ def hypothesis_probabilities(ends: list[Paths], count: int) -> Array:
     """Of each of the `count` hypotheses."""
     probabilities = np.zeros(count)
     for paths in ends:
-        probabilities = probabilities + np.dot(paths.weights, paths.rows[:, -count:])
+        probabilities = probabilities + dot(paths.weights, paths.rows[:, -count:])
     return probabilities
 
 

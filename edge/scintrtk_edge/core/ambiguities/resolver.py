@@ -7,13 +7,13 @@ from ..differencing.differences import SingleDifferences
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
-from ..estimation.layout import ZENITH
+from ..weighting.blocks import SLACK_S, block_s
 from ..weighting.constants import BLOCK_S, MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
 from .attempt import Attempt
 from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
-from .holding import Integers
+from .holding import Holds, Integers
 from .lattice import Lattice
 from .posterior import (
     Position,
@@ -52,21 +52,24 @@ class Resolver:
         self._static = static
         self._lattice = Lattice()
         self._restarted: list[str] = []
+        self._holds: Holds | None = None
         self._usually_spoilt, self._time_s = 0.0, math.nan
-        self._searched_s, self._unfixed_epochs, self._turn = math.nan, math.inf, 0
+        self._searched_s, self._unfixed_epochs = math.nan, math.inf
+        self._suspect: str | None = None  # the satellite without which the last search gave a fix
+        self._cleared: list[str] = []
         self.confidence, self._is_calm = 0.0, False
         self._held_figures, self._held_risk = Statistics(HIGHEST_RATIO), 0.0
 
-    def resolve(self, floating: FloatSolution, signals: Cleanliness, states: States, pairs: Array) -> Resolution:
-        """`states` may also know what a network knows. `pairs` says which differences they hold."""
+    def resolve(self, floating: FloatSolution, signals: Cleanliness, states: States, holds: Holds) -> Resolution:
+        """`states` may also know what a network knows."""
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
         self._follow_site(signals, differences)
-        yardstick = Yardstick(
-            differences.place.axes[2], signals.spoilt * signals.stillness**2, float(states.stationary[ZENITH])
-        )
+        if holds is not self._holds:
+            self._holds, self._searchable = holds, searchable_signals(floating, holds.pairs)
+            self._yardstick = Yardstick(differences.place.axes[2], signals.steadily_spoilt, floating.processes.tilt_m2)
+        (rows, held), yardstick = self._searchable, self._yardstick
         plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3], yardstick)
-        rows, held = searchable_signals(floating, pairs)
         can_fix = floating.used.satellites >= CARRYING_SATELLITES
         # A still rover's position rests on the integers that it has held, also after their signals have gone.
         held = max(held, c.FEWEST_INTEGERS * (self._static and self.confidence > 0))
@@ -78,6 +81,9 @@ class Resolver:
         is_fixed = can_fix and attempt.near.probability > c.FIX_PROBABILITY and integers >= c.FEWEST_INTEGERS
         # One epoch's answer may be a fluke of its noise, so the second in a row is the first to be held.
         sure = attempt.sure_rows() if is_fixed and not self._unfixed_epochs else []
+        # Integers that leave the position open are never tested, and would pass their biases on to the others.
+        if sure and yardstick.probability(attempt.covariance_given_m2(sure)) < c.FIX_PROBABILITY:
+            sure = []
         self._unfixed_epochs = 0 if is_fixed else self._unfixed_epochs + 1
         figures = attempt.figures(is_fixed)
         if plain.probability < c.FIX_PROBABILITY / 2:  # what was held is gone
@@ -107,26 +113,27 @@ class Resolver:
     ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
-        numbers = floating.layout.pairing.sat_numbers
+        keys = floating.layout.pairing.keys
         combinations = self._combinations(floating, states, rows)
         # The integers that remain of a fix some epochs ago have overcome those odds already.
         was_fixed = held + combinations.held and self._unfixed_epochs < 10
         misleading = 0.0 if was_fixed else signals.misleading_odds(self._usually_spoilt)
         attempt = Attempt(combinations, priors, yardstick, misleading)
-        if attempt.near.probability > c.FIX_PROBABILITY or not attempt.misfits:
-            self._turn = 0
+        is_bad = attempt.misfits and attempt.near.probability < c.FIX_PROBABILITY
+        if not (is_bad or attempt.is_far_fetched) or not attempt.ends[-1].depth:
+            self._suspect, self._cleared = None, []
             return attempt
         # Wrong integers may hide the culprit, so each satellite has its turn, the most suspect first.
-        suspects: list[int] = []
-        for row in attempt.worst_signals(floating):
-            if row in rows and numbers[row] not in suspects:
-                suspects.append(numbers[row])
-        others = [row for row in rows if numbers[row] != suspects[self._turn % len(suspects)]]
+        suspects = [keys[row][:3] for row in attempt.worst_signals(floating) if row in rows]
+        if self._suspect not in suspects:
+            self._cleared = [] if set(suspects) <= set(self._cleared) else self._cleared
+            self._suspect = next(sat for sat in suspects if sat not in self._cleared)
+        others = [row for row in rows if keys[row][:3] != self._suspect]
         without = Combinations(floating, states, others, self._lattice.copy(), [])
         second = Attempt(without, priors, yardstick, (attempt.likelihood + misleading) / c.BIASED_SATELLITE)
-        if second.near.probability > c.FIX_PROBABILITY:
+        if second.near.probability > max(attempt.near.probability, c.FIX_PROBABILITY):
             return second
-        self._turn += 1
+        self._suspect, self._cleared = None, self._cleared + [str(self._suspect)]
         return attempt
 
     def _extend(
@@ -134,7 +141,8 @@ class Resolver:
     ) -> Resolution:
         groups, sure, position = floating.layout.pairing.groups, None, plain
         period_s = BLOCK_S / 2 * (1 + self.confidence / c.MOST_CONFIDENCE * 2) if self._is_calm else BLOCK_S / 2
-        is_due = not abs(floating.differences.time_s - self._searched_s) < period_s - 0.05
+        period_s = max(period_s - SLACK_S, block_s(floating.step_s) * (self._is_calm and floating.step_s > 2))
+        is_due = not abs(floating.differences.time_s - self._searched_s) < period_s
         if is_due and len({groups[row] for row in rows}) < len(rows):
             attempt = Attempt(self._combinations(floating, states, rows), None, yardstick)
             is_contradicted = attempt.outliers() >= c.FEWEST_INTEGERS

@@ -10,6 +10,7 @@ from ..arrays import (
     Array,
     column,
     diagonal,
+    dot,
     fill,
     floats,
     largest,
@@ -57,7 +58,7 @@ def search(hypotheses: list[Hypothesis], count: int, rivals: float = 0.0) -> tup
     steps = floats([_steps(h.factor, count, width) for h in hypotheses]) if count else rows
     levels, lost, listed, unsearched = [], 0.0, total(weights), Paths(0, rows, weights, squares * 0.0)
     for depth in range(count):
-        step = np.dot(rows[:, size:], steps[:, depth * width : (depth + 1) * width])
+        step = dot(rows[:, size:], steps[:, depth * width : (depth + 1) * width])
         variance, beyond = step[:, -2], step[:, -1] * weights
         if variance[largest(weights / variance)] > c.WIDEST_CYCLES**2 or listed < lost * _HOPELESS:
             break

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, column_sums, diagonal, inverse_lower, largest, np, total
+from ..arrays import NAN, Array, column_sums, diagonal, dot, inverse_lower, largest, np, total
 from .search import Hypothesis, Paths
 
 HIGHEST_RATIO = 999.9
@@ -38,13 +38,13 @@ def statistics(hypotheses: list[Hypothesis], paths: Paths, count: int) -> Statis
     if not count:
         return Statistics(NAN, NAN, bootstrap_success(sigma.tolist())[-1], adop_cycles)
     whitener = inverse_lower(hypothesis.factor[:count, :count])
-    whitened = np.dot(whitener, hypothesis.mean[:count] - row[:count])
-    apart = np.dot(whitener, (paths.rows[:, :count] - row[:count]).T)
+    whitened = dot(whitener, hypothesis.mean[:count] - row[:count])
+    apart = dot(whitener, (paths.rows[:, :count] - row[:count]).T)
     lengths2 = np.concatenate((column_sums(apart * apart), column_sums(whitener * whitener)))
-    pulls: Array = np.concatenate((np.dot(whitened, apart), abs(np.dot(whitened, whitener))))
+    pulls: Array = np.concatenate((dot(whitened, apart), abs(dot(whitened, whitener))))
     gains = pulls * 2.0 - lengths2
     gains[lengths2 < 1e-6] = -math.inf
-    second, chi2 = largest(gains), max(float(np.dot(whitened, whitened)), 1e-9)
+    second, chi2 = largest(gains), max(float(dot(whitened, whitened)), 1e-9)
     behind = max(-float(gains[second]), 0.0)
     return Statistics(
         min(1 + behind / chi2, HIGHEST_RATIO),

@@ -2,7 +2,21 @@
 
 import math
 
-from ..arrays import NAN, Array, Index, column, column_sums, diagonal, index, median, np, take, take_columns, true_rows
+from ..arrays import (
+    NAN,
+    Array,
+    column,
+    column_sums,
+    diagonal,
+    dot,
+    index,
+    median,
+    np,
+    side_by_side,
+    take,
+    take_columns,
+    true_rows,
+)
 from ..gnss.ionosphere import slant_factor
 from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
@@ -20,42 +34,57 @@ _ZENITH_DELAY_PER_HEIGHT = 3.2e-4
 _GROSS_M = 1e3
 
 
+class Baseline:
+    """The two ends of one epoch. `age_s` is rover time minus that of the base's newest epoch.
+
+    is_mixed: some of the base's signals are of an older epoch. speed_m_s: the rover's, roughly.
+    """
+
+    def __init__(self, rover: Prefit, base: Prefit, speed_m_s: float) -> None:
+        self.place, self.time_s = rover.view.place, rover.view.epoch.time_s
+        self.age_s, self.is_mixed, self.speed_m_s = self.time_s - base.view.epoch.time_s, base.is_mixed, speed_m_s
+        apart_m = self.place.position_m - base.view.place.position_m
+        self.length_m, self.rise_m = math.sqrt(dot(apart_m, apart_m)), self.place.height_m - base.view.place.height_m
+
+
 class SingleDifferences:
     """Rover minus base misfits for one epoch, one row for each pair of `pairing`.
 
+    values: the rows of a `Prefit`, with a column for each pair at the rover, and then one for each at the base.
     geometry: change of each range with the rover's position, about `position_m`.
     arcs: changes when either receiver's phase may have slipped.
-    age_s: rover time minus that of the base's newest epoch; `ages_s` has it for each row.
+    ages_s: rover time minus the base's, for each row.
     clocks: rows with the same number have one receiver clock in their phase: a like carrier and the same base epoch.
-    speed_m_s: the rover's, roughly.
     """
 
-    def __init__(
-        self, pairing: Pairing, rover: Prefit, rover_rows: Index, base: Prefit, base_rows: Index, speed_m_s: float
-    ) -> None:
-        self.speed_m_s = speed_m_s
-        self.pairing, self.place, self.time_s = pairing, rover.view.place, rover.view.epoch.time_s
-        self.age_s = self.time_s - base.view.epoch.time_s
-        self.position_m = self.place.position_m
-        baseline_m = self.position_m - base.view.place.position_m
-        self.baseline_m = math.sqrt(np.dot(baseline_m, baseline_m))
-        self.height_difference_m = self.place.height_m - base.view.place.height_m
-        at_rover, at_base = take_columns(rover.values, rover_rows), take_columns(base.values, base_rows)
+    def __init__(self, pairing: Pairing, values: Array, baseline: Baseline) -> None:
+        self.pairing, self.values, self.baseline = pairing, values, baseline
+        self.place, self.position_m, self.baseline_m = baseline.place, baseline.place.position_m, baseline.length_m
+        self.time_s, self.age_s, self.speed_m_s = baseline.time_s, baseline.age_s, baseline.speed_m_s
+        count = len(pairing.keys)
+        at_rover, at_base = values[:, :count], values[:, count:]
         apart = at_rover[: prefit.TIME_S + 1] - at_base[: prefit.TIME_S + 1]
         self.code_m, self.phase_m, self.ages_s = apart[prefit.CODE_M], apart[prefit.PHASE_M], apart[prefit.TIME_S]
         self._blank_gross_errors()
-        self.rover_phase_m, self.base_phase_m = at_rover[prefit.PHASE_M], at_base[prefit.PHASE_M]
         self.arcs = at_rover[prefit.ARC_START_S] + at_base[prefit.ARC_START_S]
         self.half_cycle_open = at_rover[prefit.HALF_CYCLE_OPEN] + at_base[prefit.HALF_CYCLE_OPEN]
         self.wet_mapping, self.base_wet_mapping = at_rover[prefit.WET_MAPPING], at_base[prefit.WET_MAPPING]
-        self.slant_factor = slant_factor(at_rover[prefit.SIN_ELEVATION])
-        self.direction = take(rover.view.direction, rover_rows)
+        slant = slant_factor(values[prefit.SIN_ELEVATION])
+        self.slant_factor, self.base_slant_factor = slant[:count], slant[count:]
+        self.sin_elevation, self.direction = at_rover[prefit.SIN_ELEVATION], at_rover[prefit.DIRECTION :].T
         self.geometry = column(self.wet_mapping) * (self.place.axes[2] * -_ZENITH_DELAY_PER_HEIGHT) - self.direction
         self.clocks = pairing.carriers
-        if base.is_mixed:
+        if baseline.is_mixed:
             ages = sorted(set(self.ages_s.tolist()))
             self.clocks = [2 * ages.index(age) + carrier for age, carrier in zip(self.ages_s.tolist(), self.clocks)]
-        self.rover, self.base = self._links(at_rover), self._links(at_base)
+
+    @property
+    def rover(self) -> Links:
+        return self._links(self.values[:, : len(self.pairing.keys)])
+
+    @property
+    def base(self) -> Links:
+        return self._links(self.values[:, len(self.pairing.keys) :])
 
     def _blank_gross_errors(self) -> None:
         """A code that is kilometres off misdates the signal's transmission, which spoils its phase too."""
@@ -108,7 +137,8 @@ class Differencer:
             self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
         if self._pairing is None:
             return None
-        return SingleDifferences(self._pairing, rover, self._rover_rows, base, self._base_rows, speed_m_s)
+        values = side_by_side(take_columns(rover.values, self._rover_rows), take_columns(base.values, self._base_rows))
+        return SingleDifferences(self._pairing, values, Baseline(rover, base, speed_m_s))
 
     def _pair(self, rover: Prefit, rover_rows: list[int], base: Prefit, base_rows: list[int]) -> None:
         """The same pairs give the same Pairing object, also when they return after some epochs."""
@@ -147,7 +177,7 @@ class Differencer:
                 frequencies_hz.append(hz)
         keys = tuple([pair[0] for pair in known])
         if len({key[:3] for key in keys}) >= 4:
-            self._pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(known, frequencies_hz))
+            self._pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(keys, frequencies_hz))
         return known
 
 
@@ -191,8 +221,7 @@ class DoubleDifferences:
 
     def covariance(self, single_m2: Array) -> Array:
         """D C D' for a full covariance of the single differences, or for a vector of variances."""
-        left = self.matrix * single_m2 if len(single_m2.shape) == 1 else self.of(single_m2)
-        return take_columns(left, self._rows) - take_columns(left, self._references)
+        return dot(self.matrix * single_m2 if len(single_m2.shape) == 1 else self.of(single_m2), self.matrix.T)
 
     def centred(self, values_m: Array, variance_m2: Array) -> Array:
         """Single differences less the weighted mean of their group; NaN in rows that are not used."""

@@ -56,8 +56,8 @@ class Pairing:
     membership: pairs x satellites, 1 where the pair belongs to the satellite.
     """
 
-    def __init__(self, pairs: list[tuple[str, int, int]], frequencies_hz: list[float]) -> None:
-        self.keys = tuple(pair[0] for pair in pairs)
+    def __init__(self, keys: tuple[str, ...], frequencies_hz: list[float]) -> None:
+        self.keys = keys
         self.signals = tuple(key[:6] for key in self.keys)
         self.rows_of: dict[str, list[int]] = {}
         for row, key in enumerate(self.keys):

@@ -1,12 +1,13 @@
 """One receiver's measurements less all that can be predicted. Differencing these allows any gap between time tags."""
 
-from ..arrays import NAN, Array, floats, index, np, take_columns
+from ..arrays import NAN, Array, floats, index, joined, np, take_columns
 from ..gnss.view import View
 from ..scintillation.quality import LinkQuality
 
 # The rows of `Prefit.values`; one matrix, so that one operation picks out the paired signals.
 CODE_M, PHASE_M, TIME_S, ARC_START_S, HALF_CYCLE_OPEN, FREQUENCY_HZ, WET_MAPPING = range(7)
 SIN_ELEVATION, CN0_DBHZ, S4, SIGMA_PHI_RAD, T_RAD2_HZ, P, MULTIPATH_M = range(7, 14)
+DIRECTION = 14  # and the two after it
 
 _OLDEST_FILL_S = 15.0
 
@@ -54,4 +55,4 @@ def prefit_of(view: View, quality: LinkQuality, correction_m: Array) -> Prefit:
     rows += [epoch.arc_start_s, epoch.half_cycle_open, epoch.frequency_hz, view.wet_mapping, view.sin_elevation]
     rows += [epoch.cn0_dbhz, quality.s4, quality.sigma_phi_rad, quality.t_rad2_hz, quality.p]
     rows.append(np.full(len(epoch.signals), NAN) if quality.multipath_m is None else quality.multipath_m)
-    return Prefit(view, epoch.signals, floats(rows))
+    return Prefit(view, epoch.signals, joined(floats(rows), view.direction.T))

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, add_to_diagonal, np
+from ..arrays import Array, add_to_diagonal, dot, np
 from ..differencing.differences import DoubleDifferences, SingleDifferences, variances
 from ..keyed import KeyedRows
 from ..weighting.constants import CODE_TIME_S
@@ -30,9 +30,9 @@ class CodeUpdate:
         double = self.used
         if double.count < 3:
             return None
-        residual_m = double.of(differences.code_m - np.dot(design, states.mean[: design.shape[1]]))
+        residual_m = double.of(differences.code_m - dot(design, states.mean[: design.shape[1]]))
         innovation = Innovation(states, double.of(design), residual_m, double.covariance(noise.code_m2))
-        rows, chi2 = np.dot(innovation.whitener, double.matrix), innovation.chi2
+        rows, chi2 = dot(innovation.whitener, double.matrix), innovation.chi2
         outliers = code_outliers(WTests(innovation.whitened, rows), self._variance_factor.value)
         freedom = double.count - (0 if self._static and step_s else 3)
         if not noise.processes:
@@ -40,7 +40,7 @@ class CodeUpdate:
         extra_m2 = np.zeros(len(pairing.keys))
         for row, variance_m2 in outliers.steps:
             extra_m2[row] += variance_m2
-        repetition = self._repetition(differences, step_s, is_carried)
+        repetition = self._repetition(differences, step_s, is_carried) * c.UNSEEN_CODE_ERRORS
         if len(noise.code_m2.shape) == 1:
             noise_m2 = (noise.code_m2 + extra_m2) * repetition
         else:

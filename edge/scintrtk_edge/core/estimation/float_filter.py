@@ -5,7 +5,7 @@ import math
 from ..arrays import Array, true_rows
 from ..differencing.differences import DoubleDifferences, SingleDifferences
 from ..weighting import atmosphere
-from ..weighting.constants import BLOCK_S
+from ..weighting.blocks import block_s
 from ..weighting.model import Innovations, Noise
 from . import constants as c
 from .code_update import CodeUpdate
@@ -21,6 +21,7 @@ class FloatSolution:
     """One epoch's estimate. `code` and `phase` are None where those measurements were not used.
 
     used: the double differences of phase, or else of code. restarted: the signals whose ambiguities are new.
+    is_steady: the weights, the signals in use and their ambiguities are those of the epoch before.
     """
 
     def __init__(
@@ -31,10 +32,11 @@ class FloatSolution:
         phase: Innovations | None,
         used: DoubleDifferences,
         restarted: list[int],
+        is_steady: bool,
     ) -> None:
         self.differences, self.processes, self.layout = updated.differences, updated.processes, updated.layout
         self.states, self.noise, self.code, self.phase = updated.states, noise, code, phase
-        self.used, self.restarted = used, restarted
+        self.used, self.restarted, self.is_steady, self.step_s = used, restarted, is_steady, updated.step_s
 
 
 class FloatFilter:
@@ -45,6 +47,7 @@ class FloatFilter:
         self._predictor, self._code = Predictor(static, position_m2), CodeUpdate(static)
         self._phase = PhaseUpdate(static) if use_phase else None
         self._since_code_s, self._last_position_m2 = 0.0, math.inf
+        self._last: tuple[Noise, DoubleDifferences] | None = None
 
     def update(
         self, differences: SingleDifferences, noise: Noise, near_m: Array, moved: Displacement | None = None
@@ -59,9 +62,9 @@ class FloatFilter:
         self._since_code_s += predicted.step_s
         code, phase = None, None
         restarted: list[int] = []
-        # Code adds next to nothing to a position that plenty of phase carries, since its errors last.
-        can_wait = satellites >= 2 * c.CARRYING_SATELLITES and self._last_position_m2 < _NO_NEED_OF_CODE_M2
-        if not can_wait or self._since_code_s > BLOCK_S - 0.05:
+        # Code adds next to nothing to a position that phase carries, since its errors last.
+        can_wait = satellites > c.CARRYING_SATELLITES and self._last_position_m2 < _NO_NEED_OF_CODE_M2
+        if not can_wait or self._since_code_s > block_s(predicted.step_s):
             code = self._update_code(predicted, noise, is_carried)
             if not code:
                 return None
@@ -74,7 +77,8 @@ class FloatFilter:
         used = self._phase.used if self._phase and phase else self._code.used
         if self._last_position_m2 > 0.3 * c.UNKNOWN_POSITION_M**2 or not used:
             return None
-        return FloatSolution(predicted, noise, code, phase, used, restarted)
+        is_steady, self._last = self._last == (noise, used) and not restarted, (noise, used)
+        return FloatSolution(predicted, noise, code, phase, used, restarted, is_steady)
 
     def _update_code(self, predicted: Prediction, noise: Noise, is_carried: bool) -> Innovations | None:
         step_s, self._since_code_s = self._since_code_s, 0.0

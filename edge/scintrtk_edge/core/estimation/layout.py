@@ -1,9 +1,8 @@
 """Where each unknown of a pairing stands in the filter, and how the measurements depend on it."""
 
-from ..arrays import Array, column, np, take
+from ..arrays import Array, column, dot, np, take
 from ..differencing.differences import SingleDifferences
 from ..differencing.pairing import Pairing
-from ..gnss.ionosphere import slant_factor
 
 # Position; wet zenith delay between the receivers and common to both; the vertical ionosphere, which both see at
 # slightly different angles; GLONASS phase bias per channel on L1 and L2.
@@ -26,7 +25,7 @@ class Layout:
         self.tec_start, self.size = len(COMMON_KEYS), len(self.keys)
         self.range_start, self.multipath_start = self.tec_start + sats, self.tec_start + 2 * sats
         self.ambiguity_start = self.size - signals
-        self.same_group = np.dot(pairing.in_group, pairing.in_group.T)
+        self.same_group = dot(pairing.in_group, pairing.in_group.T)
         ionosphere = pairing.membership * column(pairing.dispersion)
         self._phase = np.zeros((signals, self.size))
         if any(sat[0] == "R" for sat in pairing.sats):
@@ -50,8 +49,8 @@ class Layout:
         code[:, :3] = differences.geometry
         code[:, ZENITH] = differences.wet_mapping
         code[:, ZENITH_BOTH] = differences.wet_mapping - differences.base_wet_mapping
-        obliquity = differences.slant_factor - slant_factor(differences.base.sin_elevation)
-        code[:, TEC_BOTH] = obliquity = obliquity * self.pairing.dispersion
+        obliquity = (differences.slant_factor - differences.base_slant_factor) * self.pairing.dispersion
+        code[:, TEC_BOTH] = obliquity
         self._phase[:, :TEC_BOTH] = code[:, :TEC_BOTH]
         self._phase[:, TEC_BOTH] = -obliquity
         return code, self._phase

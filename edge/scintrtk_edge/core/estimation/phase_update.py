@@ -1,6 +1,6 @@
 """The filter's update with double-difference phase, and the start of each ambiguity."""
 
-from ..arrays import Array, median, np, true_rows
+from ..arrays import Array, dot, median, np, true_rows
 from ..differencing.differences import DoubleDifferences, variances
 from ..differencing.pairing import Pairing
 from ..weighting import atmosphere
@@ -14,7 +14,7 @@ from .screening import VarianceFactor, WTests, phase_outliers
 def unbroken(predicted: Prediction) -> Array:
     """Where each signal has phase, and its ambiguity still holds. That state's tag is the arc that it began on."""
     differences, layout, states = predicted.differences, predicted.layout, predicted.states
-    same_arc = abs(states.tag[layout.ambiguity_start : layout.size] - differences.arcs) < 1e-4
+    same_arc = abs(states.tag[layout.ambiguity_start :] - differences.arcs) < 1e-4
     # No reflection gets this large: the phase has slipped slowly, or was held at a wrong integer.
     error_m = layout.lasting_m(states.mean)
     return (
@@ -49,7 +49,7 @@ class PhaseUpdate:
         if age_m2 is not None:
             noise_m2 = noise_m2 + double.covariance(age_m2)
         innovation = Innovation(states, design, double.of(_residuals_m(predicted)), noise_m2)
-        directions = np.dot(innovation.whitener, design[:, layout.tec_start : layout.ambiguity_start])
+        directions = dot(innovation.whitener, design[:, layout.tec_start : layout.ambiguity_start])
         usual_m2 = predicted.processes.walk_m2_s * max(predicted.step_s, 1.0)
         tests = WTests(innovation.whitened, directions)
         outliers = phase_outliers(tests, pairing, usual_m2, differences.baseline_m, self._variance_factor.value)
@@ -80,9 +80,7 @@ def _jumped_satellites(pairing: Pairing, steps: list[tuple[int, float]], slipped
 
 
 def _residuals_m(predicted: Prediction) -> Array:
-    return predicted.differences.phase_m - np.dot(
-        predicted.phase_design, predicted.states.mean[: predicted.layout.size]
-    )
+    return predicted.differences.phase_m - dot(predicted.phase_design, predicted.states.mean)
 
 
 def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
@@ -90,10 +88,11 @@ def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
     if not rows:
         return
     differences, layout, states = predicted.differences, predicted.layout, predicted.states
-    for position in [layout.multipath_start + row for row in rows]:
-        states.restart(position, 0.0, states.stationary[position])
+    multipath_m2 = predicted.processes.variance_m2[layout.multipath_start - layout.tec_start :]
+    for row in rows:
+        states.restart(layout.multipath_start + row, 0.0, multipath_m2[row])
     residuals_m, clocks, new = _residuals_m(predicted).tolist(), differences.clocks, set(rows)
-    code_m = (differences.code_m - np.dot(differences.geometry, states.mean[:3])).tolist()
+    code_m = (differences.code_m - dot(differences.geometry, states.mean[:3])).tolist()
     variance_m2 = min(c.NEW_AMBIGUITY_M**2 + 9 * states.position_m2(), c.UNKNOWN_POSITION_M**2)
     clocks_m: dict[int, float] = {}
     for row in rows:

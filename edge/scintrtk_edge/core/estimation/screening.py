@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, column_sums, largest, np
+from ..arrays import Array, column_sums, dot, largest, np
 from ..differencing.pairing import Pairing
 from ..weighting.model import Evidence
 from . import constants as c
@@ -16,7 +16,7 @@ class WTests:
     def __init__(self, whitened: Array, directions: Array) -> None:
         self._directions = directions
         self._couplings: list[Array] = []
-        self.score = np.dot(whitened, directions)
+        self.score = dot(whitened, directions)
         self.information = column_sums(directions * directions) + _NO_INFORMATION
 
     def squares(self) -> Array:
@@ -27,7 +27,7 @@ class WTests:
 
     def allow(self, direction: int, variance_m2: float) -> None:
         """Become the tests that would be left had the noise held this much more variance along one direction."""
-        coupling = np.dot(self._directions[:, direction], self._directions)
+        coupling = dot(self._directions[:, direction], self._directions)
         for earlier in self._couplings:
             coupling = coupling - earlier * float(earlier[direction])
         scale = (1 / variance_m2 + float(self.information[direction])) ** -0.5

@@ -5,7 +5,7 @@ A missing index counts as quiet. u-blox does not publish its loop parameters, so
 
 import math
 
-from ..arrays import Array, any_true, filled, np
+from ..arrays import Array, any_true, at_least, filled, np
 
 _PLL_BANDWIDTH_HZ = 10.0
 _PLL_ORDER = 3
@@ -29,7 +29,7 @@ def pll_variance_rad2(cn0_dbhz: Array, s4: Array, t_rad2_hz: Array, p: Array, os
         return variance_rad2
     slope = np.minimum(np.maximum(filled(p, _USUAL_P), 1 + _P_MARGIN), 2 * _PLL_ORDER - _P_MARGIN) - 1.0
     response = np.exp(slope * math.log(_PLL_NATURAL_HZ)) * np.sin(slope * (math.pi / (2 * _PLL_ORDER)))
-    return variance_rad2 + np.maximum(filled(t_rad2_hz, 0.0), 0.0) * (math.pi / _PLL_ORDER) / response
+    return variance_rad2 + at_least(t_rad2_hz, 0.0) * (math.pi / _PLL_ORDER) / response
 
 
 def dll_variance_m2(cn0_dbhz: Array, s4: Array, chip_m: float = CA_CHIP_M) -> Array:
@@ -56,7 +56,7 @@ def _faded_noise_s(cn0_dbhz: Array, s4: Array, squaring_s: float) -> Array:
     Past S4 = 0.7 both fading factors go on along their tangents, so the result stays finite and keeps rising.
     """
     noise_s = np.exp(np.maximum(filled(cn0_dbhz, _USUAL_CN0_DBHZ), 0.0) * (-math.log(10) / 10))
-    s4 = filled(s4, 0.0)
+    s4 = at_least(s4, 0.0)
     square = s4 * s4
     if not any_true(s4 > _LAST_EXACT_S4):
         return noise_s / (1.0 - square) * (1.0 + noise_s / ((0.5 - square) * (2 * squaring_s)))

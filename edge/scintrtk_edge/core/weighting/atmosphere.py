@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, any_true, column, joined, np, take
+from ..arrays import Array, column, dot, joined, np, take
 from ..differencing.differences import SingleDifferences
 from . import constants as c
 from .model import Processes
@@ -13,7 +13,12 @@ _NOTHING_M2 = 1e-10  # keeps a covariance positive at zero length
 def zenith_m2(differences: SingleDifferences) -> float:
     """The variance of the difference in wet zenith delay."""
     by_distance_m2 = c.ZENITH_M**2 * (1 - math.exp(-((differences.baseline_m / c.ZENITH_REACH_M) ** 1.2)))
-    return by_distance_m2 + _turbulence_m2(differences) + (c.ZENITH_PER_HEIGHT * differences.height_difference_m) ** 2
+    return by_distance_m2 + _turbulence_m2(differences) + (c.ZENITH_PER_HEIGHT * differences.baseline.rise_m) ** 2
+
+
+def tilt_m2(differences: SingleDifferences) -> float:
+    """The variance of the shift that the troposphere's gradients give the position, along each axis."""
+    return min(zenith_m2(differences) * c.TILT_SHARE, c.STEEPEST_TILT_M**2)
 
 
 def ionosphere_m2(differences: SingleDifferences, gradient: float = c.TEC_GRADIENT) -> Array:
@@ -45,20 +50,21 @@ def calm_processes(differences: SingleDifferences) -> Processes:
         joined(tec_m2, air_m2 + orbit_m2, multipath_m2),
         joined(tec_m2 * (2 / c.LONGEST_TEC_TIME_S), range_m2_s, multipath_m2 * (2 / c.EDDY_TIME_S)),
         joined(tec_m2 * 0.0, air_m2 / (air_m2 + orbit_m2)),
+        tilt_m2(differences),
     )
 
 
 def base_age_m2(differences: SingleDifferences, tec_walk_m2_s: Array | None = None) -> Array | None:
     """The covariance of what satellite clocks and ionosphere have done since the base measured; None if it is fresh."""
-    age_s, pairing = abs(differences.ages_s), differences.pairing
-    if not any_true(age_s > 0.2):
+    if abs(differences.age_s) <= 0.2 and not differences.baseline.is_mixed:
         return None
+    age_s, pairing = abs(differences.ages_s), differences.pairing
     clock_m = (pairing.is_glonass + 1.0) * np.sqrt(age_s * c.SATELLITE_CLOCK_M2_S)
     tec_m2 = (differences.slant_factor * (age_s * c.TEC_TREND_M_S)) ** 2
     if tec_walk_m2_s is not None:
         tec_m2 = tec_m2 + age_s * take(tec_walk_m2_s, pairing.sat_of_row)
     clock, tec = (pairing.membership * column(m) for m in (clock_m, np.sqrt(tec_m2) * pairing.dispersion))
-    return np.dot(clock, clock.T) + np.dot(tec, tec.T)
+    return dot(clock, clock.T) + dot(tec, tec.T)
 
 
 def _turbulence_m2(differences: SingleDifferences) -> float:

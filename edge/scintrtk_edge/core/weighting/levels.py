@@ -6,7 +6,7 @@ of one kind of error scatter, with heavy tails, about a level for the whole sky.
 
 import math
 
-from ..arrays import Array, column, column_maxima, column_sums, floats, np, row_maxima, row_sums
+from ..arrays import Array, any_true, column, column_maxima, column_sums, dot, floats, np, row_maxima, row_sums
 from ..keyed import KeyedRows
 from . import constants as c
 from .model import Evidence
@@ -43,12 +43,12 @@ class Levels:
         """The geometric mean of each key's level. `kinds` is keys x kinds, 1 where the error is of that kind."""
         if self._log_likelihood.follow(keys, time_s) or not self._is_current:
             likelihood = np.exp(self._log_likelihood.values[:, _COUNT:])
-            by_sky = np.dot(likelihood, _GIVEN_SKY)
-            log_sky = np.dot(kinds.T, np.log(by_sky)) + _SKY_LOG_PRIOR
+            by_sky = dot(likelihood, _GIVEN_SKY)
+            log_sky = dot(kinds.T, np.log(by_sky)) + _SKY_LOG_PRIOR
             sky = np.exp(log_sky - column(row_maxima(log_sky)))
             self.sky = sky / column(row_sums(sky))
-            self._logs_by_sky = np.dot(likelihood, _LOG_GIVEN_SKY) / by_sky
-            self._values, self._is_current = np.exp(row_sums(self._logs_by_sky * np.dot(kinds, self.sky))), True
+            self._logs_by_sky = dot(likelihood, _LOG_GIVEN_SKY) / by_sky
+            self._values, self._is_current = np.exp(row_sums(self._logs_by_sky * dot(kinds, self.sky))), True
         return self._values
 
     def given_sky(self, count: int) -> Array:
@@ -63,15 +63,15 @@ class Levels:
         step_s: float,
         news: Array | float,
         fixed_m2: Array | float = 0.0,
+        least_news: Array | float = 1.0,
     ) -> None:
         """Take in a sample of each error, `step_s` after the last.
 
         unit_m2, fixed_m2: the part of its variance that the level multiplies, and the rest.
         used_m2: the variance with which the evidence was worked out.
-        news: how many independent samples this is worth. Until the next it counts as one at least.
+        news: how many independent samples this is worth. Until the next it counts as `least_news` at least.
         """
         information = evidence.information + 1e-12
-        news = information * 0.0 + news
         share = information * used_m2
         # Under each level, the variance of the w-statistic. The logarithms have a row for each level.
         others = np.maximum(1.0 - share, 0.01) + fixed_m2 * information
@@ -84,7 +84,8 @@ class Levels:
         past = sums[:, :_COUNT].T * kept
         now = _relative(past + sample * news)
         sums[:, :_COUNT] = now.T
-        sums[:, _COUNT:] = (now if np.min(news) >= 1 else _relative(past + sample * np.maximum(news, 1.0))).T
+        is_whole = not any_true(information * 0.0 + news < least_news)
+        sums[:, _COUNT:] = (now if is_whole else _relative(past + sample * np.maximum(news, least_news))).T
         self._is_current = False
 
 

@@ -2,10 +2,13 @@
 
 import math
 
-from ..arrays import Array, column, floats, joined, np
+from ..arrays import Array, any_true, column, dot, floats, joined, np, take, total
 from ..differencing.differences import SingleDifferences
+from ..differencing.prefit import CN0_DBHZ
 from ..keyed import KeyedRows
+from . import atmosphere
 from . import constants as c
+from .blocks import SLACK_S, block_s
 from .budget import Budget, Budgeter
 from .levels import SKY_PRIOR, Levels
 from .model import Evidence, Innovations, Noise, Processes, ProcessEstimates, Residuals, WeightingModel
@@ -17,6 +20,8 @@ _CHANCE_OF_CHANGE = 0.05  # that the ionosphere is no longer what it was while i
 class Scint(WeightingModel):
     """How fast an error changes shows in the innovations. How large it is shows only once integers are known, so the
     size of the ionosphere goes to the integer search as hypotheses. docs/models.md has the parts.
+
+    While the integers are held and nothing stands out, the same `Noise` serves for a block of epochs.
     """
 
     def __init__(self) -> None:
@@ -29,27 +34,42 @@ class Scint(WeightingModel):
         self._blocks = KeyedRows(5, 0.1)  # sums of each error's scores, squares, information, time and epochs
         self._running_s = self._block_s = self._since_sizes_s = 0.0
         self._likeliest: int | None = None
+        self._is_settled, self._weighed_s, self._weakest_dbhz = False, math.nan, np.zeros(0)
 
     def noise(self, differences: SingleDifferences) -> Noise:
-        time_s, sats = differences.time_s, len(differences.pairing.sats)
+        time_s, cn0_dbhz = differences.time_s, differences.values[CN0_DBHZ]
         self._step_s = abs(time_s - self._time_s) if self._time_s == self._time_s else 0.0
         if self._step_s > c.LONGEST_TIME_S:  # a storm may have come meanwhile
             self._forget()
-        self._time_s = time_s
-        self._budget = budget = self._budgeter.budget(differences, self._step_s)
+        since_s = abs(time_s - self._weighed_s) if self._weighed_s == self._weighed_s else 0.0
+        stands = self._is_settled and differences.pairing is self._budget.signals.pairing
+        if not stands or since_s > block_s(self._step_s) or any_true(cn0_dbhz < self._weakest_dbhz):
+            self._noise = self._weigh(differences, since_s)
+            self._weighed_s, self._weakest_dbhz = time_s, cn0_dbhz - c.STEADY_DB
+        self._time_s, self._is_settled = time_s, False
+        return self._noise
+
+    def _weigh(self, differences: SingleDifferences, since_s: float) -> Noise:
+        time_s, sats = differences.time_s, len(differences.pairing.sats)
+        self._budget = budget = self._budgeter.budget(differences, since_s)
         signals = budget.signals
         count = len(signals.process_keys)
-        self._blocks.follow(signals.error_keys, time_s)
-        self._code_m2 = budget.code_m2 * self._codes.follow(differences.pairing.keys, signals.code_kinds, time_s)
+        self._blocks.follow(signals.process_keys, time_s)
+        code_levels = self._codes.follow(differences.pairing.keys, signals.code_kinds, time_s)
+        self._code_m2 = budget.code_m2 * code_levels
         step_levels = self._steps.follow(signals.error_keys, signals.error_kinds, time_s)
         self._used_steps = steps = np.minimum(budget.steps * step_levels, signals.worst_m2)
 
         irregular_m2 = steps[:sats] * (budget.passage_s / 4)
         self._unit_m2 = unit_m2 = budget.walking_m2 * step_levels[:count] ** c.SIZE_POWER + budget.steady_m2
         unit_m2[:sats] = unit_m2[:sats] + irregular_m2
-        variance_m2 = unit_m2 * self._sizes.follow(signals.process_keys, signals.process_kinds, time_s)
-        # A range error is hard to tell from a shift of position, so it is inferred from what the bands show.
-        shared_m2 = np.exp(np.dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
+        # The reflections that spoil a code spoil its phase too, and the code shows them before any integer is known.
+        unit_m2[2 * sats :] = unit_m2[2 * sats :] * code_levels**c.SIZE_POWER
+        size_levels = self._sizes.follow(signals.process_keys, signals.process_kinds, time_s).copy()
+        # A range error is hard to tell from a shift of position, so a large one is inferred from what the bands show.
+        size_levels[sats : 2 * sats] = weather = np.minimum(size_levels[sats : 2 * sats], c.ROUGHEST_WEATHER)
+        variance_m2 = unit_m2 * size_levels
+        shared_m2 = np.exp(dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
         self._fixed_m2 = joined(np.zeros(sats), shared_m2 + budget.detour_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
         least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
         ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
@@ -65,7 +85,8 @@ class Scint(WeightingModel):
         local_share = joined(
             irregular_m2 / unit_m2[:sats], 1.0 - budget.steady_m2[sats : 2 * sats] / unit_m2[sats : 2 * sats]
         )
-        self._processes, self._ionosphere = Processes(variance_m2, steps[:count], local_share), ionosphere
+        tilt_m2 = atmosphere.tilt_m2(differences) * math.exp(total(np.log(weather)) / sats)
+        self._processes, self._ionosphere = Processes(variance_m2, steps[:count], local_share, tilt_m2), ionosphere
         return Noise(steps[count:], self._code_m2, self._processes, ionosphere.hypotheses)
 
     def learn(self, residuals: Residuals) -> None:
@@ -73,53 +94,53 @@ class Scint(WeightingModel):
             step_s = residuals.code.step_s
             news = math.tanh(step_s / (2 * c.CODE_TIME_S))
             self._codes.learn(residuals.code.evidence, self._budget.code_m2, self._code_m2, step_s, news)
-        if residuals.phase and self._step_s:
-            self._learn_steps(residuals.phase)
+        phase, weights = residuals.phase, residuals.hypotheses
+        is_calm = weights is None and self._likeliest is None
+        if phase and self._step_s:
+            self._learn_steps(phase)
+            self._is_settled = is_calm and self._block_s > 0 and not phase.has_outliers
         if residuals.processes:
             self._since_sizes_s += self._step_s
-            if self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - 0.05 > 0:
+            if not self._is_settled and self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - SLACK_S > 0:
                 self._learn_sizes(residuals.processes)
             # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
-            weights = residuals.hypotheses
-            self._likeliest = None if weights is None else round(np.dot(weights, floats(self._ionosphere.offered)))
+            self._likeliest = None if weights is None else round(dot(weights, floats(self._ionosphere.offered)))
 
     def _learn_steps(self, phase: Innovations) -> None:
         """One step cannot tell a walk from white noise. Over a block, a walk shows in the innovations' sum, and white
         noise in their squares. An outlier ends its own block at once.
         """
-        step_s, count, evidence = self._step_s, len(phase.evidence.score), phase.evidence
-        first_signal = 2 * count - len(self._used_steps)
-        score = joined(evidence.score, evidence.score[first_signal:])
-        information = joined(evidence.information, evidence.information[first_signal:])
-        squares, ones = score * score, np.ones(len(score))
+        step_s, score, information = self._step_s, phase.evidence.score, phase.evidence.information
+        squares, ones = score * score, self._budget.signals.ones
         sums = self._blocks.values = self._blocks.values + floats([score, squares, information, ones * step_s, ones]).T
         self._block_s += step_s
         self._running_s += step_s
-        if self._block_s > min(max(c.BLOCK_S, 3 * step_s), self._running_s / 4) - 0.05:
-            ended, block_s, self._block_s = ones, self._block_s, 0.0
+        if self._block_s > min(block_s(step_s), self._running_s / 4 - SLACK_S):
+            ended, elapsed_s, self._block_s = ones, self._block_s, 0.0
         elif phase.has_outliers:
-            ended, block_s = (squares > information * 9.0) * 1.0, 0.0
+            ended, elapsed_s = (squares > information * 9.0) * 1.0, 0.0
         else:
             return
-        score, information, span_s, epochs = sums[:, 0] * ended, sums[:, 2] * ended, sums[:, 3].copy(), sums[count:, 4]
-        score[count:] = np.sqrt(sums[count:, 1] / epochs) * ended[count:]
-        information[count:] = information[count:] / epochs
-        span_s[count:] = 1.0
-        news = joined(ones[:count], np.minimum(epochs, 3.0))
-        self._steps.learn(
-            Evidence(score, information), self._budget.steps * span_s, self._used_steps * span_s, block_s, news
-        )
         self._blocks.values = sums * column(1.0 - ended)
+        first = 2 * len(score) - len(self._used_steps)  # of the signals
+        score, information, epochs = sums[:, 0] * ended, sums[:, 2] * ended, sums[first:, 4]
+        white_score = np.sqrt(sums[first:, 1] * ended[first:] / epochs)
+        evidence = Evidence(joined(score, white_score), joined(information, information[first:] / epochs))
+        span_s, news = joined(sums[:, 3], ones[first:]), joined(ones, np.minimum(epochs, 3.0))
+        self._steps.learn(evidence, self._budget.steps * span_s, self._used_steps * span_s, elapsed_s, news)
 
     def _learn_sizes(self, estimates: ProcessEstimates) -> None:
-        """Real-valued ambiguities hide the steady part of the ionosphere, so only held satellites show its size."""
-        prior_m2, sats = estimates.prior_m2, len(estimates.is_held)
+        """Real-valued ambiguities hide the steady part of an error, so only held satellites show its size at once.
+
+        Without a hold, only multipath shows, and only over its correlation time.
+        """
+        prior_m2, is_held, signals = estimates.prior_m2, estimates.is_held, self._budget.signals
         step_s, self._since_sizes_s = self._since_sizes_s, 0.0
-        weight = 1.0 / prior_m2
-        weight[:sats] = weight[:sats] * estimates.is_held
+        at_once = joined(is_held, is_held, take(is_held, signals.pairing.sat_of_row))
+        weight = joined(is_held, is_held, signals.ones[2 * len(is_held) :]) / prior_m2
         evidence = Evidence(estimates.mean_m * weight, np.maximum(1.0 - estimates.variance_m2 / prior_m2, 0.0) * weight)
         news = np.tanh(self._processes.walk_m2_s / self._processes.variance_m2 * (step_s / 2))
-        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2)
+        self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2, at_once)
 
 
 class _Ionosphere:

@@ -9,6 +9,7 @@ import math
 
 from ..arrays import Array, floats
 from ..differencing.differences import SingleDifferences
+from ..differencing.prefit import PHASE_M
 from . import constants as c
 
 _SHORTEST_LAG_S, _LONGEST_LAG_S = 2.0, 25.0  # short lags are mostly noise, but the first must come soon
@@ -45,7 +46,8 @@ class TecRate:
 
     def _sample(self, differences: SingleDifferences, lag_s: float) -> None:
         pairing, delays, squares = differences.pairing, {}, {}
-        rover_m, base_m = differences.rover_phase_m.tolist(), differences.base_phase_m.tolist()
+        rover_m = differences.values[PHASE_M].tolist()
+        base_m = rover_m[len(pairing.keys) :]
         arcs, dispersion = differences.arcs.tolist(), pairing.dispersion.tolist()
         slant = differences.slant_factor.tolist()
         kept = math.exp(-lag_s / c.MEMORY_S) if lag_s >= _LONGEST_LAG_S else 0.0
@@ -59,7 +61,7 @@ class TecRate:
             delays[key], old = (at_rover_m, at_base_m, arc, slant[first]), self._delays.get(key)
             if old and old[2] == arc and math.isfinite(at_rover_m + at_base_m + old[0] + old[1]):
                 level_m = (slant[first] - old[3]) * c.THICKEST_TEC_M
-                rover, base = (_square(step_m, level_m, lag_s) for step_m in (at_rover_m - old[0], at_base_m - old[1]))
+                rover, base = _square(at_rover_m - old[0], level_m, lag_s), _square(at_base_m - old[1], level_m, lag_s)
                 was_rover, was_base = self._squares.get(sat, (rover, base))
                 squares[sat] = (rover + max(was_rover - rover, 0.0) * kept, base + max(was_base - base, 0.0) * kept)
             elif sat in self._squares:
