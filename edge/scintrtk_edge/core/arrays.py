@@ -212,6 +212,15 @@ def joined(*parts: Array) -> Array:
     return np.concatenate(parts)
 
 
+def joined_indices(parts: list[Index]) -> Index:
+    return np.concatenate(parts) if ON_NUMPY else [position for part in parts for position in part]
+
+
+def repeated(values: list[float], counts: list[int]) -> Array:
+    """Each value as many times as its count says."""
+    return floats(values).repeat(counts) if ON_NUMPY else joined(*[np.full(n, v) for v, n in zip(values, counts)])
+
+
 def side_by_side(*matrices: Array) -> Array:
     return np.concatenate(matrices, axis=1)
 

@@ -106,13 +106,18 @@ class Engine:
     def base_position_m(self) -> Vector | None:
         return self.base_site.marker_m
 
+    def expect(self, epochs: list[Epoch], station: int | None = None) -> None:
+        """Says which epochs a base, or else the rover, will give next. That saves time and changes no result."""
+        if station is None:
+            self._rover.single_point.viewer.expect(epochs)
+        else:
+            self._base(station).position.viewer.expect(epochs)
+
     def add_base(self, item: Item, station: int = 0) -> None:
         if not isinstance(item, (Epoch, Site)):
             self.navigation.add(item)
-            return
-        if station not in self._bases:
-            self._bases[station] = BaseStation(self.navigation, self.settings, station == 0, self._warnings)
-        self._bases[station].add(item)
+        else:
+            self._base(station).add(item)
 
     def add_rover(self, item: Item, solve: bool = True) -> Solution | None:
         """With `solve=False` the monitor sees the epoch and the solver skips it; no slip is missed by that."""
@@ -152,6 +157,11 @@ class Engine:
     def finish(self) -> None:
         """Close the monitor's last minute and open events."""
         self.monitor.finish()
+
+    def _base(self, station: int) -> BaseStation:
+        if station not in self._bases:
+            self._bases[station] = BaseStation(self.navigation, self.settings, station == 0, self._warnings)
+        return self._bases[station]
 
     def _process(self, epoch: Epoch, solve: bool) -> Solution | None:
         rover, table = self._rover, self._orbits.table(epoch.time_s)

@@ -2,10 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
-from scintrtk_edge.core.engine import PAIRING_SLACK_S
+from scintrtk_edge.core.engine import PAIRING_SLACK_S, Engine
 from scintrtk_edge.core.gnss.epoch import Epoch
 from scintrtk_edge.core.gnss.navigation import Item
 from scintrtk_edge.core.gnss.signals import SYSTEMS
@@ -19,10 +21,14 @@ from .job import Warn
 from .stations import SAME_STATION_M
 
 _WARM_UP_S = 600.0  # of base data before the rover's first epoch, for the base's scintillation indices
+_BATCH_EPOCHS = 128  # reading and solving by turns of one epoch would keep neither in the processor's cache
 
 
 class Track:
-    """One receiver's epochs and sites, forward in time only. `first_s` and `last_s` span what has been read."""
+    """One receiver's epochs and sites, forward in time only. `first_s` and `last_s` span what has been given.
+
+    announce: is told each batch of epochs before the first of them is given.
+    """
 
     def __init__(self, inputs: Inputs, receiver: Receiver, span: Span, systems: str = SYSTEMS) -> None:
         files = parts_between(receiver.files, inputs.near_time_s, span.start_s, span.end_s)
@@ -30,13 +36,14 @@ class Track:
         self.path = Path(str(receiver))
         self.epochs = 0
         self.first_s, self.last_s = math.inf, -math.inf
+        self.announce: Callable[[list[Epoch]], None] = lambda epochs: None
         self._receiver = receiver
         self._forward = Forward(self._mended_items(), span)
 
     def __iter__(self) -> Iterator[tuple[float, Epoch | Site]]:
         """Each item with its time. A site has the time of the epoch that follows it."""
         site = None
-        for item in self._forward:
+        for item in self._batched():
             if isinstance(item, Site):
                 site = item
             elif isinstance(item, Epoch):
@@ -50,6 +57,12 @@ class Track:
     def problems(self) -> list[str]:
         repeats = f"{self.path}: repeated or out-of-order epochs skipped: {self._forward.skipped}"
         return self.log.problems() + [repeats] * bool(self._forward.skipped)
+
+    def _batched(self) -> Iterator[Item]:
+        items = iter(self._forward)
+        while batch := list(islice(items, _BATCH_EPOCHS)):
+            self.announce([item for item in batch if isinstance(item, Epoch)])
+            yield from batch
 
     def _mended_items(self) -> Iterator[Item]:
         site, repair = self._receiver.site, self._receiver.repair
@@ -88,6 +101,12 @@ class MergedItems:
         self.rover = Track(inputs, inputs.rover, inputs.span, systems)
         self.bases = [Track(inputs, base, base_span(inputs.span), systems) for base in inputs.bases]
         self._inputs, self._warn = inputs, warn
+
+    def announce_to(self, engine: Engine) -> None:
+        """Lets the engine that will be given these items prepare for many of them at a time."""
+        self.rover.announce = engine.expect
+        for station, base in enumerate(self.bases):
+            base.announce = partial(engine.expect, station=station)
 
     def __iter__(self) -> Iterator[tuple[int | None, Epoch | Site]]:
         base_items = heapq.merge(*map(_numbered, enumerate(self.bases)), key=lambda entry: entry[:2])

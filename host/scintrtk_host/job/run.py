@@ -27,6 +27,8 @@ def drive(
     engine: Engine, items: Iterable[tuple[int | None, Item]], warn: Warn, gaps: Gaps | None = None
 ) -> Iterator[Solution]:
     """Feeds (station, item) pairs in time order to the engine, and gives its solutions. The rover's station is None."""
+    if isinstance(items, MergedItems):
+        items.announce_to(engine)
     for station, item in items:
         solution = None
         if station is None:

@@ -1,6 +1,7 @@
-"""Turns one epoch's RINEX observation records into an Epoch, with all the columns converted at once."""
+"""Turns RINEX observation records into epochs, with the columns of many epochs converted at once."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scintrtk_edge.core.gnss.epoch import MAX_SIGNALS, Epoch
 from scintrtk_edge.core.gnss.signals import SYSTEMS, carrier_hz
 from scintrtk_edge.files.fields import number
 
+from .rinex_arcs import Arcs
 from .rinex_header import ObservationHeader
 
 FIELD_WIDTH = 16  # F14.3, the loss-of-lock digit, the strength digit
@@ -19,18 +21,14 @@ _DIGIT_VALUES = bytes(byte - 48 if 48 <= byte <= 57 else 0 for byte in range(256
 _USUAL_CHARACTERS = b"0123456789 .-"
 _SATELLITES_A_SYSTEM = 100
 
-_LONGEST_DROPOUT_S = 3.0  # not every writer flags a phase that comes back, so a longer absence ends the arc
-_LONGEST_GAP_S, _LONGEST_GAP_STEPS = 60.0, 4  # a gap in the whole file ends all arcs once it exceeds both
-
 
 class _Layout(NamedTuple):
-    """Some signals: their slots, where their four values lie among the epoch's fields, and their constants."""
+    """Some signals: their slots, where their four values lie among the epoch's fields, and their carriers."""
 
     slots: np.ndarray
     fields: np.ndarray
     names: tuple[str, ...]
     frequency_hz: np.ndarray
-    to_si: np.ndarray
 
 
 def parse_fields(text: bytes, fields_a_row: int) -> tuple[np.ndarray, np.ndarray, int]:
@@ -85,7 +83,7 @@ class EpochBuilder:
         self._candidates = (np.zeros(0, np.intp), np.zeros((4, 0), np.intp))
         self._presence = b""
         self._layout: _Layout | None = None
-        self._arcs = _Arcs(size)
+        self._arcs = Arcs(size)
         self._cn0_step = 1000
 
     def break_arcs(self) -> None:
@@ -100,31 +98,46 @@ class EpochBuilder:
         pairs = [(slot, old_slots[name]) for slot, name in enumerate(self._names) if name in old_slots]
         self._arcs.take_over(before._arcs, *np.array(pairs, np.intp).reshape(-1, 2).T)
 
-    def build(self, time_s: float, rows: dict[str, str]) -> Epoch | None:
-        """An Epoch from the fields of each satellite, such as "G05"; None if they hold nothing that we use."""
-        sats = sorted(sat for sat in rows if self._signals.get(sat[0]))
-        if not sats:
-            return None
-        if sats != self._sats:
-            self._list_candidates(sats)
-        width = self._fields_a_row * FIELD_WIDTH
-        text = "".join([rows[sat][: width - FIELD_WIDTH].ljust(width) for sat in sats]).encode("ascii", "replace")
+    def build(self, records: list[tuple[float, dict[str, str]]]) -> list[Epoch]:
+        """From each time and the fields of its satellites, such as "G05". Those with nothing that we use give none."""
+        width, usable = self._fields_a_row * FIELD_WIDTH, self._signals.get
+        listed = [sorted([sat for sat in rows if usable(sat[0])]) for _, rows in records]
+        texts = [rows[sat] for (_, rows), sats in zip(records, listed, strict=True) for sat in sats]
+        text = "".join([row[: width - FIELD_WIDTH].ljust(width) for row in texts]).encode("ascii", "replace")
         thousandths, lock_flags, damaged = parse_fields(text.replace(b",", b"."), self._fields_a_row)
         self.damaged_rows += damaged
-        layout = self._layout_of(thousandths.take(self._candidates[1][:2]) != 0)
-        if not layout.names:
-            return None
-        values = thousandths.take(layout.fields)
-        if self._cn0_step > 1:
-            self._cn0_step = math.gcd(self._cn0_step, int(np.gcd.reduce(values[3].astype(np.int64))))
+        has_value, found, first = thousandths != 0, [], 0
+        for (time_s, _), sats in zip(records, listed, strict=True):
+            if sats and (layout := self._layout_of(sats, has_value[first:])).names:
+                found.append((time_s, layout, first))
+            first += len(sats) * self._fields_a_row
+        return self._epochs(found, thousandths, lock_flags) if found else []
+
+    def _epochs(
+        self, found: list[tuple[float, _Layout, int]], thousandths: np.ndarray, lock_flags: np.ndarray
+    ) -> list[Epoch]:
+        """`found` has each epoch's time, layout and first field."""
+        times_s, layouts, firsts = zip(*found, strict=True)
+        counts = [len(layout.names) for layout in layouts]
+        starts = [0, *accumulate(counts)]
+        slots = np.concatenate([layout.slots for layout in layouts])
+        fields = np.concatenate([layout.fields for layout in layouts], axis=1) + np.repeat(firsts, counts)
+        values, to_si = thousandths.take(fields), self._slot_to_si.take(slots, 1)
+        steps = np.gcd.reduceat(values[3].astype(np.int64), starts[:-1]) if self._cn0_step > 1 else [1] * len(found)
+        cn0_steps = np.gcd.accumulate([self._cn0_step, *steps])[1:]
+        self._cn0_step = int(cn0_steps[-1])
         values[values == 0] = np.nan
-        code_m, phase_m, doppler_hz, cn0_dbhz = values * layout.to_si
-        flags = lock_flags.take(layout.fields[1])
-        half_cycle = (flags >> 1 & 1) ^ self._slot_half_wavelength.take(layout.slots)
-        arc_start_s = self._arcs.update(time_s, layout.slots, phase_m == phase_m, flags & 1, half_cycle)
-        cn0_step_db = self._cn0_step * float(layout.to_si[3, 0])
-        measured = (code_m, phase_m, doppler_hz, cn0_dbhz, arc_start_s, half_cycle.astype(float))
-        return Epoch(time_s, layout.names, layout.frequency_hz, *measured, cn0_step_db)
+        values *= to_si
+        flags = lock_flags.take(fields[1])
+        half_cycle = (flags >> 1 & 1) ^ self._slot_half_wavelength.take(slots)
+        arc_start_s = self._arcs.update(times_s, starts, slots, np.isfinite(values[1]), flags & 1, half_cycle)
+        table, steps_db = np.vstack([values, arc_start_s, half_cycle]), (cn0_steps * to_si[3, starts[:-1]]).tolist()
+        epochs = []
+        for time_s, layout, start, end, step_db in zip(times_s, layouts, starts, starts[1:], steps_db, strict=False):
+            code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open = table[:, start:end].copy()
+            measured = (code_m, phase_m, doppler_hz, cn0_dbhz, start_s, is_open)
+            epochs.append(Epoch(time_s, layout.names, layout.frequency_hz, *measured, step_db))
+        return epochs
 
     def _list_candidates(self, sats: list[str]) -> None:
         each = [self._satellites[sat] if sat in self._satellites else self._add_satellite(sat) for sat in sats]
@@ -149,11 +162,11 @@ class EpochBuilder:
         self._satellites[sat] = np.arange(first, len(self._names))
         return self._satellites[sat]
 
-    def _layout_of(self, has_value: np.ndarray) -> _Layout:
-        """The layout of the signals present.
-
-        `has_value` tells, for each candidate, whether it has a code and whether a phase.
-        """
+    def _layout_of(self, sats: list[str], is_filled: np.ndarray) -> _Layout:
+        """The layout of the signals that have a code or a phase. `is_filled` has these satellites' fields first."""
+        if sats != self._sats:
+            self._list_candidates(sats)
+        has_value = is_filled.take(self._candidates[1][:2])
         presence = has_value.tobytes()
         if self._layout is None or presence != self._presence:
             slots, fields = self._candidates
@@ -164,8 +177,8 @@ class EpochBuilder:
                 raise ValueError(f"an epoch has more than the limit of {MAX_SIGNALS} signals")
             slots = slots.take(chosen)
             names = tuple([self._names[slot] for slot in slots.tolist()])
-            frequency_hz, to_si = self._slot_frequency_hz.take(slots), self._slot_to_si.take(slots, 1)
-            self._presence, self._layout = presence, _Layout(slots, fields.take(chosen, 1), names, frequency_hz, to_si)
+            frequency_hz = self._slot_frequency_hz.take(slots)
+            self._presence, self._layout = presence, _Layout(slots, fields.take(chosen, 1), names, frequency_hz)
         return self._layout
 
     def _one_code_a_band(self, present: np.ndarray, has_code: list[bool]) -> np.ndarray:
@@ -183,39 +196,3 @@ class EpochBuilder:
             if band not in chosen or slot == self._best_code.get(band):
                 chosen[band] = candidate
         return np.array(list(chosen.values()), np.intp)
-
-
-class _Arcs:
-    """When each slot's unbroken phase began."""
-
-    def __init__(self, size: int) -> None:
-        self._start_s = np.full(size, np.nan)
-        self._seen_s = np.full(size, -np.inf)
-        self._half_cycle = np.zeros(size, np.uint8)
-        self._time_s = -math.inf
-        self._step_s = math.inf
-
-    def break_all(self) -> None:
-        self._seen_s[:] = -np.inf
-
-    def take_over(self, before: "_Arcs", slots: np.ndarray, old_slots: np.ndarray) -> None:
-        self._start_s[slots], self._seen_s[slots] = before._start_s[old_slots], before._seen_s[old_slots]
-        self._half_cycle[slots] = before._half_cycle[old_slots]
-        self._time_s, self._step_s = before._time_s, before._step_s
-
-    def update(
-        self, time_s: float, slots: np.ndarray, has_phase: np.ndarray, lost_lock: np.ndarray, half_cycle: np.ndarray
-    ) -> np.ndarray:
-        step_s = time_s - self._time_s
-        if not 0 <= step_s <= max(_LONGEST_GAP_S, _LONGEST_GAP_STEPS * self._step_s):
-            self.break_all()
-        recent_s = min(self._time_s, time_s - _LONGEST_DROPOUT_S) if math.isfinite(step_s) else time_s
-        changed = (half_cycle ^ self._half_cycle.take(slots)) & has_phase
-        self._start_s[slots[(self._seen_s.take(slots) < recent_s) | ((lost_lock | changed) != 0)]] = time_s
-        tracked = slots[has_phase]
-        self._seen_s[tracked] = time_s
-        self._half_cycle[tracked] = half_cycle[has_phase]
-        self._time_s, self._step_s = time_s, abs(step_s)
-        start_s = self._start_s.take(slots)
-        start_s[~has_phase] = np.nan
-        return start_s

@@ -14,6 +14,7 @@ from .rinex_epochs import FIELD_WIDTH, EpochBuilder
 from .rinex_header import ObservationHeader
 
 MAX_RECORD_LINES = 5000  # of a header, an event or an epoch
+_FIRST_BATCH_EPOCHS, _BATCH_EPOCHS = 16, 64  # often only the first epochs are wanted
 
 # An epoch line: the time (blank for some events), the flag, and the number of satellites or of event lines.
 _EPOCH_2 = re.compile(r"( [ \d]\d(?: [ \d]\d){4}[ \d]{3}[.,][\d ]{7}| {26}(?=  [2-5]))  ([0-6 ])([ \d]{2}\d)", re.ASCII)
@@ -46,6 +47,8 @@ class ObservationReader:
         self._header_problems: dict[str, None] = {}
         self._after_s = self._open_s = -math.inf
         self._open_rows: dict[str, str] = {}
+        self._closed: list[tuple[float, dict[str, str]]] = []
+        self._batch_epochs = _FIRST_BATCH_EPOCHS
 
     def problems(self) -> list[str]:
         counts = (
@@ -70,7 +73,7 @@ class ObservationReader:
             elif VERSION_LABEL in line and "COMMENT" not in line:  # the first file, or another joined on
                 if start:
                     yield from self._record(start, body)
-                yield from self._close_epoch()
+                yield from self._all_so_far()
                 # A file cut in mid-line runs straight into the next one's first line.
                 start, body, in_header = None, [line[max(0, line.index(VERSION_LABEL) - 60) :]], True
                 row_starts = _NONE
@@ -95,7 +98,7 @@ class ObservationReader:
             raise ValueError(f"the header has no {END_LABEL} line (within {MAX_RECORD_LINES} lines)")
         if start:  # editors trim the blank lines that may end the last satellite's record
             yield from self._record(start, body + [""] * (self._lines_a_row() - 1))
-            yield from self._close_epoch()
+            yield from self._all_so_far()
         elif any(map(str.strip, body)):
             raise ValueError("no line after the header is a RINEX epoch line; were the columns shifted?")
 
@@ -127,7 +130,7 @@ class ObservationReader:
         if not self.header.version or flag == _SLIP_RECORDS:
             return
         if flag in _EVENTS:
-            yield from self._close_epoch()
+            yield from self._all_so_far()
             yield from self._event(body)
             if flag != _MARK or not when.strip():
                 return
@@ -143,7 +146,9 @@ class ObservationReader:
             self._damaged_epochs += 1
             return
         if time_s != self._open_s:
-            yield from self._close_epoch()
+            self._close_epoch()
+        if flag == _POWER_FAILURE or len(self._closed) >= self._batch_epochs:
+            yield from self._build()
         if flag == _POWER_FAILURE:
             self._builder.break_arcs()
         if "" in rows:
@@ -153,11 +158,18 @@ class ObservationReader:
             rows[sat] = _merged(row, rows.get(sat, "")) or row
         self._open_s, self._open_rows = time_s, rows
 
-    def _close_epoch(self) -> Iterator[Epoch]:
-        rows, self._open_rows = self._open_rows, {}
-        wanted = {sat: row for sat, row in rows.items() if sat[0] in self._systems}
-        if epoch := self._builder.build(self._open_s, wanted or rows):
-            yield epoch
+    def _close_epoch(self) -> None:
+        rows, systems, self._open_rows = self._open_rows, self._systems, {}
+        if rows:
+            self._closed.append((self._open_s, {sat: row for sat, row in rows.items() if sat[0] in systems} or rows))
+
+    def _build(self) -> list[Epoch]:
+        closed, self._closed, self._batch_epochs = self._closed, [], _BATCH_EPOCHS
+        return self._builder.build(closed)
+
+    def _all_so_far(self) -> list[Epoch]:
+        self._close_epoch()
+        return self._build() if self._closed else []
 
     def _event(self, lines: list[str]) -> Iterator[Site]:
         header = self.header

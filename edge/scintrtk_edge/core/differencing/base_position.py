@@ -6,6 +6,7 @@ from ..gnss.frames import is_on_earth
 from ..gnss.orbits import OrbitTable
 from ..gnss.site import AVERAGED, GIVEN, HEADER_GUESS, RTCM, Site
 from ..gnss.view import Place, View
+from ..gnss.viewer import Viewer
 from ..settings import EngineSettings
 from .single_point import SinglePoint
 from .siting import antenna_position_m, base_site, distance_m, in_words
@@ -49,6 +50,7 @@ class BasePosition:
         self.problems: dict[str, str] = {}
         self.place: Place | None = None
         self._single_point, self._settings, self._warnings = single_point, settings, warnings
+        self.viewer = Viewer()
         self._stillness, self._offset = Stillness(), _Offset()
         self._checked_s = NAN
         self._stated = self.site = Site(None)
@@ -76,9 +78,8 @@ class BasePosition:
         if self.place is None and self.site.marker_m and is_on_earth(self.site.marker_m):
             self.place = Place(self._antenna_m, epoch.time_s)
         stillness = self._stillness
-        view = (
-            View(epoch, table, self.place) if self.place and self.is_usable else self._single_point.look(epoch, table)
-        )
+        place = self.place if self.is_usable else None
+        view = self.viewer.view(epoch, table, place) if place else self._single_point.look(epoch, table)
         if view:
             stillness.follow(view)
         if stillness.is_displaced != ("moved" in self.problems) or stillness.is_moving:

@@ -10,6 +10,7 @@ from ..arrays import (
     diagonal,
     dot,
     index,
+    joined,
     median,
     np,
     side_by_side,
@@ -26,7 +27,7 @@ from ..scintillation.quality import LinkQuality
 from ..settings import EngineSettings
 from . import prefit
 from .links import Links
-from .pairing import Pairing, one_for_each_band, possible_pairs
+from .pairing import Candidates, Pairing
 from .prefit import Prefit
 
 # The slant troposphere shrinks by this much for each metre that the antenna rises, times the mapping function.
@@ -121,47 +122,50 @@ class Differencer:
         self._key: tuple[object, ...] = ()
         self._pairing: Pairing | None = None
         self._table: OrbitTable | None = None
+        self._candidates = Recent()
 
     def difference(self, rover: Prefit, base: Prefit, speed_m_s: float = 0.0) -> SingleDifferences | None:
         """None if the receivers share fewer than four satellites."""
         rover_usable = rover.values[prefit.SIN_ELEVATION] > self._lowest_sine
         base_usable = base.values[prefit.SIN_ELEVATION] > 0.5 * self._lowest_sine
-        rover_phased, base_phased = (
-            np.isfinite(rover.values[prefit.PHASE_M]),
-            np.isfinite(base.values[prefit.PHASE_M]),
+        rover_phased, base_phased = np.isfinite(rover.values[prefit.PHASE_M]), np.isfinite(base.values[prefit.PHASE_M])
+        key = (
+            rover.signals,
+            base.signals,
+            bytes(joined(rover_usable, base_usable, rover_phased, base_phased).tobytes()),
         )
-        masks = np.concatenate((rover_usable, base_usable, rover_phased, base_phased))
-        key = (rover.signals, base.signals, bytes(masks.tobytes()))
         if key != self._key:
-            self._key = key
-            self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable))
+            self._key, has_phase = key, (rover_phased[rover_usable].tolist(), base_phased[base_usable].tolist())
+            self._pair(rover, true_rows(rover_usable), base, true_rows(base_usable), has_phase)
         if self._pairing is None:
             return None
         values = side_by_side(take_columns(rover.values, self._rover_rows), take_columns(base.values, self._base_rows))
         return SingleDifferences(self._pairing, values, Baseline(rover, base, speed_m_s))
 
-    def _pair(self, rover: Prefit, rover_rows: list[int], base: Prefit, base_rows: list[int]) -> None:
+    def _pair(
+        self,
+        rover: Prefit,
+        rover_rows: list[int],
+        base: Prefit,
+        base_rows: list[int],
+        has_phase: tuple[list[bool], list[bool]],
+    ) -> None:
         """The same pairs give the same Pairing object, also when they return after some epochs."""
         earlier = self._pairing.keys if self._pairing else ()
         if rover.view.table is not self._table:  # a GLONASS satellite may have been given another channel
-            self._table, self._possible, self._pairings = rover.view.table, Recent(), Recent()
+            self._table, self._pairings = rover.view.table, Recent()
             self._pairings.put(earlier, self._pairing)
         signals = (tuple([rover.signals[row] for row in rover_rows]), tuple([base.signals[row] for row in base_rows]))
-        pairs, has_choice = self._possible.get(signals) or self._possible.put(signals, self._find_pairs(signals))
-        if has_choice:
-            phases_m = (_values(rover, prefit.PHASE_M, rover_rows), _values(base, prefit.PHASE_M, base_rows))
-            pairs = one_for_each_band(pairs, signals, phases_m, earlier)
+        candidates = self._candidates.get(signals) or self._candidates.put(
+            signals, Candidates(signals[0], signals[1], self._systems)
+        )
+        pairs = candidates.one_for_each_band(has_phase, earlier)
         self._pairing = self._pairings.get(tuple([pair[0] for pair in pairs]))
         if self._pairing is None:
             rover_hz = _values(rover, prefit.FREQUENCY_HZ, rover_rows)
             pairs = self._make_pairing(pairs, rover_hz, _values(base, prefit.FREQUENCY_HZ, base_rows))
         self._rover_rows = index([rover_rows[pair[1]] for pair in pairs])
         self._base_rows = index([base_rows[pair[2]] for pair in pairs])
-
-    def _find_pairs(self, signals: tuple[tuple[str, ...], tuple[str, ...]]) -> tuple[list[tuple[str, int, int]], bool]:
-        """All possible pairs, and whether some band has several."""
-        pairs = possible_pairs(signals[0], signals[1], self._systems)
-        return pairs, len({pair[0][:5] for pair in pairs}) < len(pairs)
 
     def _make_pairing(
         self, pairs: list[tuple[str, int, int]], rover_hz: list[float], base_hz: list[float]

@@ -1,40 +1,46 @@
 """Which of the rover's signals goes with which of the base's."""
 
-import math
-
 from ..arrays import Array, floats, index, one_hot
 from ..gnss.constants import LIGHT_M_S
 from ..gnss.signals import L1_HZ, carrier_hz, is_beidou_geo
 
-
-def possible_pairs(rover: tuple[str, ...], base: tuple[str, ...], systems: str) -> list[tuple[str, int, int]]:
-    """Signals of one satellite and band, as (key, rover row, base row), sorted by a key such as "G05:2L/2W"."""
-    base_rows: dict[str, list[int]] = {}
-    for row, name in enumerate(base):
-        if name[0] in systems:
-            base_rows.setdefault(name[:5], []).append(row)
-    pairs = [(name + "/" + base[b][4:], r, b) for r, name in enumerate(rover) for b in base_rows.get(name[:5], ())]
-    return sorted(pairs)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    Pair = tuple[str, int, int]
 
 
-def one_for_each_band(
-    pairs: list[tuple[str, int, int]],
-    signals: tuple[tuple[str, ...], tuple[str, ...]],
-    phases_m: tuple[list[float], list[float]],
-    earlier: tuple[str, ...],
-) -> list[tuple[str, int, int]]:
-    """Among several codes it prefers those with phase, then the `earlier` choice, then what most satellites have.
+class Candidates:
+    """The signals of one satellite and band at both ends, as (key, rover row, base row), with keys like "G05:2L/2W"."""
 
-    `signals` and `phases_m` are the rover's and the base's.
-    """
-    rover_counts, base_counts, before = _popularity(signals[0]), _popularity(signals[1]), set(earlier)
+    def __init__(self, rover: tuple[str, ...], base: tuple[str, ...], systems: str) -> None:
+        base_rows: dict[str, list[int]] = {}
+        for row, name in enumerate(base):
+            if name[0] in systems:
+                base_rows.setdefault(name[:5], []).append(row)
+        by_band: dict[str, list[Pair]] = {}
+        for row, name in enumerate(rover):
+            for other in base_rows.get(name[:5], ()):
+                by_band.setdefault(name[:5], []).append((name + "/" + base[other][4:], row, other))
+        self._bands = [by_band[band] for band in sorted(by_band)]
+        self._choices = [number for number, pairs in enumerate(self._bands) if len(pairs) > 1]
+        if self._choices:
+            at_rover, at_base = _popularity(rover), _popularity(base)
 
-    def merit(pair: tuple[str, int, int]) -> tuple[bool, bool, int, bool, str]:
-        key, r, b = pair
-        shared = min(rover_counts[key[0] + key[4:6]], base_counts[key[0] + key[7:]])
-        return math.isfinite(phases_m[0][r] + phases_m[1][b]), key in before, shared, key[4:6] == key[7:], key
+            def merit(pair: "Pair") -> tuple[int, bool, str]:
+                key = pair[0]
+                return min(at_rover[key[0] + key[4:6]], at_base[key[0] + key[7:]]), key[4:6] == key[7:], key
 
-    return sorted({pair[0][:5]: pair for pair in sorted(pairs, key=merit)}.values())
+            for number in self._choices:
+                self._bands[number].sort(key=merit, reverse=True)
+
+    def one_for_each_band(self, has_phase: tuple[list[bool], list[bool]], earlier: tuple[str, ...]) -> "list[Pair]":
+        """Sorted by key. It prefers phase at both ends, then the `earlier` choice, then what most satellites have."""
+        chosen = [pairs[0] for pairs in self._bands]
+        for number in self._choices:
+            pairs = self._bands[number]
+            merits = [2 * (has_phase[0][r] and has_phase[1][b]) + (key in earlier) for key, r, b in pairs]
+            chosen[number] = pairs[merits.index(max(merits))]
+        return chosen
 
 
 def _popularity(signals: tuple[str, ...]) -> dict[str, int]:

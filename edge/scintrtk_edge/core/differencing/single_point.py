@@ -2,13 +2,14 @@
 
 import math
 
-from ..arrays import NAN, Array, column, floats, index, largest, np, take, total, true_rows
+from ..arrays import NAN, Array, column, dot, floats, index, largest, np, take, total, true_rows
 from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S, SYSTEM_NAMES
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
 from ..gnss.navigation import Navigation
 from ..gnss.orbits import OrbitTable
 from ..gnss.view import Place, View
+from ..gnss.viewer import Viewer
 from ..recent import Recent
 from ..settings import EngineSettings
 from ..solution import SINGLE, Solution
@@ -41,6 +42,7 @@ class SinglePoint:
         self._faults: dict[str, str] = {}
         self.place: Place | None = None
         self.view: View | None = None
+        self.viewer = Viewer()
         self._navigation, self._systems = navigation, settings.systems
         self._lowest_sine = math.sin(math.radians(settings.elevation_mask_deg))
         self._key: tuple[object, ...] = ()
@@ -48,7 +50,7 @@ class SinglePoint:
 
     def look(self, epoch: Epoch, table: OrbitTable) -> View | None:
         """The view from the last known place, without solving."""
-        self.view = View(epoch, table, self.place) if self.place and epoch.signals else None
+        self.view = self.viewer.view(epoch, table, self.place) if self.place and epoch.signals else None
         return self.view
 
     def solve(self, epoch: Epoch, table: OrbitTable) -> Solution | None:
@@ -91,7 +93,7 @@ class SinglePoint:
             if solution is None:
                 return None
             moved_m = solution.position_m - view.place.position_m
-            step_m = math.sqrt(np.dot(moved_m, moved_m))
+            step_m = math.sqrt(dot(moved_m, moved_m))
             if near and step_m < PLACE_REACH_M:
                 if solution.variance_factor > _WORST_VARIANCE_FACTOR or abs(view.place.height_m) > 5e4:
                     return None
@@ -143,16 +145,16 @@ class SinglePoint:
         while True:
             weighted = design * column(weight)
             try:
-                covariance = np.linalg.inv(np.dot(weighted.T, design))
+                covariance = np.linalg.inv(dot(weighted.T, design))
             except ValueError:
                 return None
-            estimate = np.dot(covariance, np.dot(misfit_m, weighted))
-            residual_m = misfit_m - np.dot(design, estimate)
+            estimate = dot(covariance, dot(misfit_m, weighted))
+            residual_m = misfit_m - dot(design, estimate)
             squares = residual_m * residual_m * weight
             spare, chi2 = ranges.spare - dropped, total(squares)
             if spare < 2 or chi2 < _OUTLIER_SIGMAS**2:
                 break
-            redundancy = 1.0 - np.dot(np.dot(weighted, covariance) * design, np.ones(len(estimate)))
+            redundancy = 1.0 - dot(dot(weighted, covariance) * design, np.ones(len(estimate)))
             tests = squares / np.maximum(redundancy, 1e-3)
             worst = largest(tests)
             # From far away all ranges misfit, and only an error that dwarfs the rest can be picked out.
@@ -192,8 +194,8 @@ def _faults(ranges: Ranges, clocks_m: list[float], residual_m: Array | None) -> 
                 faults[system] = f"lie {(clock_m - usual_m) / LIGHT_M_S * 1e3:+.1f} ms from the other constellations'"
     if residual_m is not None and len(clocks_m) > 1:
         members = ranges.design[:, 3:]
-        gross = np.dot(floats([float(abs(m) > _GROSS_M) for m in residual_m.tolist()]), members).tolist()
-        for system, count, of in zip(ranges.systems, gross, np.dot(np.ones(ranges.count), members).tolist()):
+        gross = dot(floats([float(abs(m) > _GROSS_M) for m in residual_m.tolist()]), members).tolist()
+        for system, count, of in zip(ranges.systems, gross, dot(np.ones(ranges.count), members).tolist()):
             if count > max(of / 2, 1.5):
                 faults[system] = _CONTRADICTION
     return faults
@@ -204,5 +206,5 @@ def _view_from_below_satellites(epoch: Epoch, table: OrbitTable) -> View | None:
     known = true_rows(np.isfinite(states[:, 0].copy()))
     if len(known) < 4:
         return None
-    middle_m = np.dot(np.ones(len(known)), take(states, index(known)))[:3]
+    middle_m = dot(np.ones(len(known)), take(states, index(known)))[:3]
     return View(epoch, table, Place(middle_m * (EARTH_RADIUS_M / np.linalg.norm(middle_m)), epoch.time_s), states)

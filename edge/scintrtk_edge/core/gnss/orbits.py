@@ -2,7 +2,23 @@
 
 import math
 
-from ..arrays import NAN, Array, Index, column, floats, index, kept, np, put, take, total
+from ..arrays import (
+    NAN,
+    Array,
+    Index,
+    column,
+    dot,
+    floats,
+    index,
+    joined,
+    joined_indices,
+    kept,
+    np,
+    put,
+    repeated,
+    take,
+    total,
+)
 from ..recent import Recent
 from .constants import LIGHT_M_S
 from .ephemeris import Ephemeris
@@ -26,7 +42,7 @@ class OrbitTable:
         # For each power of time a matrix with a row for each satellite seen so far; row 0 is for those with no orbit.
         self._terms = [_ROW_OF_ONES * NAN] * _TERMS
         self._row_of: dict[str, int] = {}
-        self._layouts = Recent()
+        self._rows, self._gathered = Recent(), Recent()
 
     def covers(self, time_s: float) -> bool:
         return abs(time_s - self.centre_s) <= _HALF_SPAN_S
@@ -35,19 +51,35 @@ class OrbitTable:
         """For each signal the satellite's x, y, z and clock error in metres; NaN with no ephemeris or no code."""
         return _polynomial(*self._terms_at(epoch))
 
+    def at_transmissions(self, epochs: list[Epoch]) -> Array:
+        """The same for several epochs, with their rows one below the other."""
+        each = [self._rows_of(epoch.signals) for epoch in epochs]
+        codes_m = joined(*[self._any_code_m(epoch, rows) for epoch, rows in zip(epochs, each)])
+        tags_s = repeated([epoch.time_s for epoch in epochs], [len(rows) for rows in each])
+        rows = joined_indices(each)
+        terms = [take(matrix, rows) for matrix in self._terms]
+        return _polynomial(terms, self._fraction(tags_s, codes_m, terms))
+
     def rates_at_transmission(self, epoch: Epoch) -> Array:
         """How fast those four change, in metres a second."""
         terms, fraction = self._terms_at(epoch)
         return _polynomial([terms[power] * (power / _HALF_SPAN_S) for power in range(1, _TERMS)], fraction)
 
     def _terms_at(self, epoch: Epoch) -> tuple[list[Array], Array]:
-        layout = self._layouts.get(epoch.signals)
-        if layout is None:
-            rows = self._find_rows(epoch.signals)
-            layout = self._layouts.put(epoch.signals, (rows, [take(matrix, rows) for matrix in self._terms]))
-        rows, terms = layout
-        offset_s = (epoch.time_s - self.centre_s) - (self._any_code_m(epoch, rows) + terms[0][:, 3]) / LIGHT_M_S
-        return terms, np.dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
+        rows = self._rows_of(epoch.signals)
+        terms = self._gathered.get(epoch.signals)
+        if terms is None:
+            terms = self._gathered.put(epoch.signals, [take(matrix, rows) for matrix in self._terms])
+        return terms, self._fraction(epoch.time_s, self._any_code_m(epoch, rows), terms)
+
+    def _fraction(self, tag_s: Array | float, code_m: Array, terms: list[Array]) -> Array:
+        """The polynomials' argument at each signal's transmission, four times over."""
+        offset_s = (tag_s - self.centre_s) - (code_m + terms[0][:, 3]) / LIGHT_M_S
+        return dot(column(offset_s / _HALF_SPAN_S), _ROW_OF_ONES)
+
+    def _rows_of(self, signals: tuple[str, ...]) -> Index:
+        rows = self._rows.get(signals)
+        return self._rows.put(signals, self._find_rows(signals)) if rows is None else rows
 
     def _find_rows(self, signals: tuple[str, ...]) -> Index:
         sats = [name[:3] for name in signals]
@@ -84,6 +116,11 @@ def _polynomial(terms: list[Array], fraction: Array) -> Array:
     return value
 
 
+def slot_centre_s(time_s: float) -> float:
+    """The centre of the table that serves this time."""
+    return (math.floor(time_s / _SLOT_S) + 0.5) * _SLOT_S
+
+
 class Orbits:
     """Hands out the table for a time, and the same table for as long as it holds."""
 
@@ -93,7 +130,7 @@ class Orbits:
         self._table = OrbitTable(NAN, {})
 
     def table(self, time_s: float) -> OrbitTable:
-        centre_s = (math.floor(time_s / _SLOT_S) + 0.5) * _SLOT_S
+        centre_s = slot_centre_s(time_s)
         if centre_s != self._table.centre_s or self._revision != self.navigation.revision:
             self._revision = self.navigation.revision
             chosen = {}

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, floats, np
+from ..arrays import NAN, Array, column_sums, floats
 from .time import DAY_S
 
 # Niell's a, b, c at latitudes of 15, 30, 45, 60 and 75 degrees.
@@ -57,7 +57,7 @@ class Troposphere:
         if height_m != self._height_m:
             self._set_height(height_m)
         mappings = self._at_zenith / (sin_elevation + self._a / (sin_elevation + self._b / (sin_elevation + self._c)))
-        return np.dot(self._shares_m, mappings) + self._by_height_m / sin_elevation, mappings[2]
+        return column_sums(self._shares_m * mappings) + self._by_height_m / sin_elevation, mappings[2]
 
     def _set_height(self, height_m: float) -> None:
         self._height_m, height_m = height_m, min(max(height_m, -1e3), 4e4)
@@ -65,4 +65,4 @@ class Troposphere:
         dry_zenith_m = 0.0022768 * pressure_hpa / (self._gravity - 2.8e-7 * height_m)
         wet_zenith_m = _WET_ZENITH_AT_SEA_M * math.exp(-height_m / _WET_SCALE_HEIGHT_M)
         self._by_height_m = dry_zenith_m * height_m / 1e3
-        self._shares_m = floats([dry_zenith_m, -self._by_height_m, wet_zenith_m])
+        self._shares_m = floats([[dry_zenith_m], [-self._by_height_m], [wet_zenith_m]])

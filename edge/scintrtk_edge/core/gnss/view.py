@@ -2,15 +2,18 @@
 
 import math
 
-from ..arrays import Array, column, floats, np
+from ..arrays import Array, column, floats, np, row_sums
 from .constants import EARTH_RATE_RAD_S, LIGHT_M_S
 from .epoch import Epoch
 from .frames import enu_axes, to_geodetic
 from .orbits import OrbitTable
 from .troposphere import Troposphere
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    Seen = tuple[Array, Array, Array, Array]
+
 _LOWEST_SINE = 0.02  # keeps the mapping functions finite at and below the horizon
-_SUM_OF_THREE = np.ones(3)
 
 
 def elevation_from_sine(sine: Array) -> Array:
@@ -30,6 +33,18 @@ class Place:
         # Its product with a satellite's state is the Sagnac term less the satellite's clock.
         self.range_terms = floats([y * EARTH_RATE_RAD_S / LIGHT_M_S, -x * EARTH_RATE_RAD_S / LIGHT_M_S, 0.0, -1.0])
 
+    def sees(self, states: Array) -> "Seen":
+        """The direction, sine of elevation, wet mapping and range of a `View`, for rows of satellites' states.
+
+        It has no matrix product, whose rounding would depend on the number of rows.
+        """
+        line_m = states[:, :3] - self.position_m
+        distance_m = np.sqrt(row_sums(line_m * line_m))
+        direction = line_m / column(distance_m)
+        sine = row_sums(direction * self.axes[2])
+        delay_m, wet_mapping = self.troposphere.delay(np.maximum(sine, _LOWEST_SINE), self.height_m)
+        return direction, sine, wet_mapping, distance_m + row_sums(states * self.range_terms) + delay_m
+
 
 class View:
     """One row for each signal of `epoch`; NaN where the satellite has no ephemeris.
@@ -39,17 +54,12 @@ class View:
     direction: ECEF unit vectors toward the satellites.
     """
 
-    def __init__(self, epoch: Epoch, table: OrbitTable, place: Place, states: Array | None = None) -> None:
+    def __init__(
+        self, epoch: Epoch, table: OrbitTable, place: Place, states: Array | None = None, seen: "Seen | None" = None
+    ) -> None:
         self.epoch, self.table, self.place = epoch, table, place
         self.states = table.at_transmission(epoch) if states is None else states
-        line_m = self.states[:, :3] - place.position_m
-        distance_m = np.sqrt(np.dot(line_m * line_m, _SUM_OF_THREE))
-        self.direction = line_m / column(distance_m)
-        self.sin_elevation = np.dot(self.direction, place.axes[2])
-        delay_m, self.wet_mapping = place.troposphere.delay(
-            np.maximum(self.sin_elevation, _LOWEST_SINE), place.height_m
-        )
-        self.range_m = distance_m + np.dot(self.states, place.range_terms) + delay_m
+        self.direction, self.sin_elevation, self.wet_mapping, self.range_m = seen or place.sees(self.states)
 
     def moved_to(self, place: Place) -> "View":
         return View(self.epoch, self.table, place, self.states)
@@ -57,7 +67,7 @@ class View:
     def range_rate_m_s(self) -> Array:
         """How fast `range_m` grows for an antenna at rest, without the troposphere's part."""
         rates = self.table.rates_at_transmission(self.epoch)
-        return np.dot(rates[:, :3] * self.direction, _SUM_OF_THREE) + np.dot(rates, self.place.range_terms)
+        return row_sums(rates[:, :3] * self.direction) + np.dot(rates, self.place.range_terms)
 
     def elevation_rad(self) -> Array:
         return elevation_from_sine(self.sin_elevation)
