@@ -82,6 +82,7 @@ class Engine:
         self._epoch: Epoch | None = None
         self._motion: Motion | None = None
         self._placed_s = float("nan")
+        self._is_differential = False  # then the filter needs only a rough single-point solution
 
     @property
     def monitor(self) -> Monitor:
@@ -167,7 +168,8 @@ class Engine:
         rover, table = self._rover, self._orbits.table(epoch.time_s)
         single, self._epoch, self.differences, self.step = None, epoch, None, None
         if solve or not abs(epoch.time_s - self._placed_s) < _PLACE_EVERY_S:
-            single, self._placed_s = rover.single_point.solve(epoch, table), epoch.time_s
+            place = rover.single_point.follow if self._is_differential else rover.single_point.solve
+            single, self._placed_s = place(epoch, table), epoch.time_s
         else:
             rover.single_point.look(epoch, table)
         self.view = view = rover.single_point.view
@@ -180,7 +182,11 @@ class Engine:
             return None
         self._motion = motion = Motion(view, single.time_s, self._motion)
         offset_m = rover.antenna_offset_m(view.place.axes) if any(rover.site.antenna_offset_m) else 0.0
-        solution = self._differential(view, single, motion, offset_m) or single
+        solution = self._differential(view, single, motion, offset_m)
+        is_rough, self._is_differential = self._is_differential, solution is not None
+        solution = solution or (rover.single_point.solve(epoch, table) if is_rough else single)
+        if solution is None:
+            return None
         antenna_m = solution.position_m
         solution.position_m, solution.describe_velocity = antenna_m - offset_m, lambda: motion.velocity_m_s(antenna_m)
         return solution

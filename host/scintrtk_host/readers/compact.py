@@ -17,6 +17,7 @@ from scintrtk_edge.files.fields import COMPACT_LABEL
 from scintrtk_edge.files.source import Source
 
 _BLOCK_BYTES = 1 << 16
+_PIPE_BYTES = 1 << 20  # a small pipe makes the two programs take turns, and each turn empties the processor's cache
 
 
 def expanded_text(source: Source) -> Iterator[str]:
@@ -53,7 +54,9 @@ def _expand(blocks: Iterator[str], source: Source) -> Iterator[str]:
     failures: list[Exception] = []
     with tempfile.TemporaryFile() as complaints:
         command, pipe = [str(hatanaka_program("crx2rnx")), "-", "-s"], subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=complaints) as process:
+        with subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=complaints, bufsize=_BLOCK_BYTES, pipesize=_PIPE_BYTES
+        ) as process:
             assert process.stdin and process.stdout
             feeder = threading.Thread(target=_feed, args=(blocks, process.stdin, failures), daemon=True)
             process.stdin = None  # the feeder closes it; doing so here at interpreter exit would wait for its lock

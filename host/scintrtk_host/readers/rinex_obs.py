@@ -210,9 +210,8 @@ class ObservationReader:
 
         A satellite may come on several lines. One that contradicts itself shows that an epoch line was lost.
         """
-        rows = {_satellite(line[:3]): line[3:] for line in body}
-        if len(rows) == len(body) == count and "" not in rows:
-            return rows
+        if len(body) == count and (wanted := _wanted("".join([line[:3] for line in body]), count, self._systems)):
+            return {sat: body[number][3:] for number, sat in wanted}
         body, rows = [line for line in body if not _is_filler(line)], {}
         if count and not body:
             raise ValueError("no satellite follows")
@@ -245,6 +244,15 @@ def _merged(one: str, other: str) -> str | None:
 def _is_filler(line: str) -> bool:
     """Blank, a stray comment, or an epoch line that the end of the file cut short."""
     return not line.strip(" \t\0") or label(line) == "COMMENT" or (line[0] == ">" and len(line) < 35)
+
+
+@lru_cache(maxsize=64)
+def _wanted(names: str, count: int, systems: str) -> list[tuple[int, str]]:
+    """Which of these names of three letters each are of the systems, or else all; none if one is repeated or bad."""
+    sats = [_satellite(names[3 * number : 3 * number + 3]) for number in range(count)]
+    if "" in sats or len(set(sats)) < count:
+        return []
+    return [(number, sat) for number, sat in enumerate(sats) if sat[0] in systems] or list(enumerate(sats))
 
 
 @lru_cache(maxsize=1024)

@@ -140,8 +140,7 @@ class Resolver:
         self, floating: FloatSolution, states: States, rows: list[int], held: int, plain: Position, yardstick: Yardstick
     ) -> Resolution:
         groups, sure, position = floating.layout.pairing.groups, None, plain
-        period_s = BLOCK_S / 2 * (1 + self.confidence / c.MOST_CONFIDENCE * 2) if self._is_calm else BLOCK_S / 2
-        period_s = max(period_s - SLACK_S, block_s(floating.step_s) * (self._is_calm and floating.step_s > 2))
+        period_s = block_s(floating.step_s) if self._is_calm and self.confidence > c.STRIKES else BLOCK_S / 2 - SLACK_S
         is_due = not abs(floating.differences.time_s - self._searched_s) < period_s
         if is_due and len({groups[row] for row in rows}) < len(rows):
             attempt = Attempt(self._combinations(floating, states, rows), None, yardstick)

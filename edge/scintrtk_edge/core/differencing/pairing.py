@@ -35,10 +35,10 @@ class Candidates:
 
     def one_for_each_band(self, has_phase: tuple[list[bool], list[bool]], earlier: tuple[str, ...]) -> "list[Pair]":
         """Sorted by key. It prefers phase at both ends, then the `earlier` choice, then what most satellites have."""
-        chosen = [pairs[0] for pairs in self._bands]
+        chosen, before = [pairs[0] for pairs in self._bands], set(earlier)
         for number in self._choices:
             pairs = self._bands[number]
-            merits = [2 * (has_phase[0][r] and has_phase[1][b]) + (key in earlier) for key, r, b in pairs]
+            merits = [2 * (has_phase[0][r] and has_phase[1][b]) + (key in before) for key, r, b in pairs]
             chosen[number] = pairs[merits.index(max(merits))]
         return chosen
 

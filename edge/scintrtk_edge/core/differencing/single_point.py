@@ -25,7 +25,25 @@ _WORST_VARIANCE_FACTOR = 100.0
 _CLOCKS_APART_M = 3e4  # 0.1 ms; the constellations' times and a receiver's delays differ by under 1 microsecond
 _GROSS_M = 300.0
 _RETRY_S = 60.0
+_USES, _SHORTEST_USE_S, _LONGEST_USE_S = 7, 2.0, 250.0  # of a solution in place of later ones
 _CONTRADICTION = "contradict the other constellations'"
+
+
+class _Fit:
+    """The last solution, with the codes that it rests on."""
+
+    def __init__(self, view: View, ranges: Ranges, solution: Solution) -> None:
+        self.ranges, self.first_m = ranges, take(view.epoch.code_m - view.range_m, ranges.first)
+        self._tag_s, self._clock_s, self._uses = view.epoch.time_s, view.epoch.time_s - solution.time_s, 0
+        self._position_m, self._covariance_m2 = solution.position_m, solution.covariance_m2
+
+    def may_serve(self, tag_s: float) -> bool:
+        return abs(tag_s - self._tag_s) < (_LONGEST_USE_S if self._uses < _USES else _SHORTEST_USE_S)
+
+    def served(self, tag_s: float, clock_change_m: float) -> Solution:
+        self._uses += 1
+        time_s = tag_s - self._clock_s - clock_change_m / LIGHT_M_S
+        return Solution(time_s, SINGLE, self._position_m, self._covariance_m2, self.ranges.count)
 
 
 class SinglePoint:
@@ -47,11 +65,26 @@ class SinglePoint:
         self._lowest_sine = math.sin(math.radians(settings.elevation_mask_deg))
         self._key: tuple[object, ...] = ()
         self._table: OrbitTable | None = None
+        self._fit: _Fit | None = None
 
     def look(self, epoch: Epoch, table: OrbitTable) -> View | None:
         """The view from the last known place, without solving."""
         self.view = self.viewer.view(epoch, table, self.place) if self.place and epoch.signals else None
         return self.view
+
+    def follow(self, epoch: Epoch, table: OrbitTable) -> Solution | None:
+        """A rough solution, good to some metres more than `solve` gives and at far less cost.
+
+        It is the last position with the clock brought up to date, for as long as the codes have all changed alike.
+        """
+        fit, view = self._fit, self.look(epoch, table)
+        if fit and view and fit.may_serve(epoch.time_s):
+            misfit_m = epoch.code_m - view.range_m
+            if self._ranges_of(view, misfit_m, True) is fit.ranges:
+                changes_m = sorted((take(misfit_m, fit.ranges.first) - fit.first_m).tolist())
+                if changes_m[-1] - changes_m[0] < PLACE_REACH_M / 2:
+                    return fit.served(epoch.time_s, changes_m[len(changes_m) // 2])
+        return self.solve(epoch, table)
 
     def solve(self, epoch: Epoch, table: OrbitTable) -> Solution | None:
         is_due = not abs(epoch.time_s - self._tried_s) < _RETRY_S
@@ -61,6 +94,7 @@ class SinglePoint:
             faults = self._spoiler(epoch, table)
             self._tried_s, self.faulty_systems = epoch.time_s, ""
         if not faults:
+            self._fit = self._fit if solution else None
             return solution
         self._tried_s = epoch.time_s
         for system in sorted(faults):
@@ -79,7 +113,7 @@ class SinglePoint:
         return {max(culprits)[1]: _CONTRADICTION} if culprits else {}
 
     def _solve(self, epoch: Epoch, table: OrbitTable, without: str) -> Solution | None:
-        self.faulty_systems = without
+        self.faulty_systems, self._fit = without, None
         view = self.look(epoch, table)
         solution = self._iterate(view, True) if view else None
         if solution is None and len(epoch.signals) >= 4:  # never placed, or carried far while switched off
@@ -100,6 +134,7 @@ class SinglePoint:
                 if view.place is not self.place and not is_on_earth(solution.position_m):
                     return None
                 self.place, self.view = view.place, view
+                self._fit = _Fit(view, self._ranges, solution)
                 return solution
             if not step_m < 2 * EARTH_RADIUS_M:
                 return None
@@ -114,10 +149,7 @@ class SinglePoint:
         key = (view.epoch.signals, view.table, bytes(usable.tobytes()), near, self.faulty_systems)
         if key != self._key:
             self._key, self._ranges = key, self._find_ranges(view, true_rows(usable), near)
-        ranges = self._ranges
-        if ranges.spare >= 0 and not abs(view.epoch.time_s - ranges.weighed_s) < REFRESH_S:
-            ranges.weigh(view, self._navigation)
-        return ranges
+        return self._ranges
 
     def _find_ranges(self, view: View, usable: list[int], near: bool) -> Ranges:
         if view.table is not self._table:
@@ -138,6 +170,8 @@ class SinglePoint:
         ranges = self._ranges_of(view, misfit_m, near)
         if ranges.spare < 0:
             return None
+        if not abs(view.epoch.time_s - ranges.weighed_s) < REFRESH_S:
+            ranges.weigh(view, self._navigation)
         first_m = take(misfit_m, ranges.first)
         misfit_m = first_m + (take(misfit_m, ranges.second) - first_m) * ranges.second_share - ranges.delay_m
         design, weight, dropped = ranges.design, ranges.weight, 0

@@ -6,9 +6,9 @@ new integers can start from there instead of from the code's metres.
 
 import math
 
-from ..arrays import Array, column, filled, index, largest, np, row_sums, take, total, true_rows
+from ..arrays import NAN, Array, carried, column, dot, filled, index, largest, np, row_sums, take, total, true_rows
 from ..gnss.constants import LIGHT_M_S
-from ..gnss.view import Place, View
+from ..gnss.view import View
 from ..weighting.constants import BLOCK_S
 from . import constants as c
 
@@ -48,9 +48,7 @@ class Motion:
         if not abs(self._time_s - self._speed[0]) < BLOCK_S:
             velocity = None if self.step_s > 2 * BLOCK_S else self._now.doppler()
             square = (
-                np.dot(velocity.mean_m_s, velocity.mean_m_s) - 4 * np.trace(velocity.covariance_m2_s2)
-                if velocity
-                else 0
+                dot(velocity.mean_m_s, velocity.mean_m_s) - 4 * np.trace(velocity.covariance_m2_s2) if velocity else 0
             )
             self._speed = (self._time_s, math.sqrt(max(square, 0.0)))
         return self._speed[1]
@@ -79,7 +77,7 @@ class Motion:
             either = present or mean
             return either.mean_m_s if either else None
         apart_m_s = present.mean_m_s - mean.mean_m_s
-        square = float(np.dot(apart_m_s, np.dot(np.linalg.inv(present.covariance_m2_s2), apart_m_s)))
+        square = float(dot(apart_m_s, dot(np.linalg.inv(present.covariance_m2_s2), apart_m_s)))
         return mean.mean_m_s + apart_m_s * (1.0 - 9.0 / max(square, 9.0))
 
 
@@ -107,18 +105,18 @@ def _phase_carries(view: View, since_s: float) -> bool:
 
 
 def _phase_velocity(before: View, now: View, position_m: Array, step_s: float) -> Velocity | None:
-    """From the time-differenced phase. Both epochs are seen from where the antenna is now."""
-    place = Place(position_m, now.epoch.time_s)
-    if not now.table.covers(before.epoch.time_s):
-        return None
-    before, now = View(before.epoch, now.table, place), now.moved_to(place)
-    old_rows = dict(zip(before.epoch.signals, range(len(before.epoch.signals))))
-    rows = [old_rows.get(name, -1) for name in now.epoch.signals]
-    old = index([max(row, 0) for row in rows])
-    grown_m = now.epoch.phase_m - now.range_m - take(before.epoch.phase_m - before.range_m, old)
-    grown_m[~(abs(now.epoch.arc_start_s - take(before.epoch.arc_start_s, old)) < 1e-4) | (np.array(rows) < 0)] = (
-        math.nan
-    )
+    """From the time-differenced phase. Both epochs are seen from where the antenna is now, at `position_m`."""
+    if before.table is not now.table or before.place is not now.place:
+        if not now.table.covers(before.epoch.time_s):
+            return None
+        before = View(before.epoch, now.table, now.place)
+    offset_m = position_m - now.place.position_m
+    was_m, is_m = (view.epoch.phase_m - view.range_m + dot(view.direction, offset_m) for view in (before, now))
+    arc_start_s = before.epoch.arc_start_s
+    if before.epoch.signals != now.epoch.signals:
+        was_m, arc_start_s = (carried(v, before.epoch.signals, now.epoch.signals, NAN) for v in (was_m, arc_start_s))
+    grown_m = is_m - was_m
+    grown_m[~(abs(now.epoch.arc_start_s - arc_start_s) < 1e-4)] = NAN
     return _fit(now, grown_m / step_s, _PHASE_STEP_M / min(step_s, math.sqrt(step_s)))
 
 
@@ -138,12 +136,12 @@ def _fit(view: View, residual_m_s: Array, sigma_m_s: float) -> Velocity | None:
     for count in range(len(rows), max(5, 2 * len(rows) // 3) - 1, -1):
         weighted = design * column(weight)
         try:
-            covariance = np.linalg.inv(np.dot(weighted.T, design))
+            covariance = np.linalg.inv(dot(weighted.T, design))
         except ValueError:
             return None
-        estimate = np.dot(covariance, np.dot(residual_m_s, weighted))
-        squares = (residual_m_s - np.dot(design, estimate)) ** 2 * weight
-        tests = squares / np.maximum(1.0 - row_sums(np.dot(weighted, covariance) * design), 1e-3)
+        estimate = dot(covariance, dot(residual_m_s, weighted))
+        squares = (residual_m_s - dot(design, estimate)) ** 2 * weight
+        tests = squares / np.maximum(1.0 - row_sums(dot(weighted, covariance) * design), 1e-3)
         worst = largest(tests)
         if tests[worst] < c.OUTLIER_SIGMAS**2:
             return Velocity(estimate[:3], covariance[:3, :3] * max(1.0, total(squares) / (count - 4)))

@@ -5,6 +5,7 @@ import math
 from ..arrays import Array, dot, floats, index, joined, np, take, true_rows
 from ..differencing.differences import SingleDifferences
 from ..weighting import atmosphere
+from ..weighting.constants import BLOCK_S
 from ..weighting.model import Processes
 from . import constants as c
 from .kalman import States, Transition
@@ -57,7 +58,7 @@ class Predictor:
     ) -> Prediction:
         """The states at this epoch, which may also lie before the last. `near_m` is a rough position."""
         layout, drift, is_first = self._layout, self._drift, self._layout is None
-        step_s = 0.0 if is_first else abs(differences.time_s - self._time_s)
+        step_s = 0.0 if is_first else round(abs(differences.time_s - self._time_s), 4)  # equal steps are then equal
         is_bridged = not self._static and moved is not None and moved.since_s == self._time_s
         is_carried = is_bridged or (self._static and not is_first)
         if layout is None or layout.pairing is not differences.pairing:
@@ -67,7 +68,7 @@ class Predictor:
         if layout is not self._layout:
             states = states.arranged(layout.keys, drift.stationary)
         if drift is not self._drift:
-            states = _with_new_sizes(states, layout, drift.stationary)
+            states = _with_new_sizes(states, layout, drift)
         transition = drift.transition(step_s, None if is_carried else self._position_m2)
         last_m, states = self._origin_m + states.mean[:3], transition.after(states)
         states.covariance[layout.ambiguity_start :, layout.ambiguity_start :] += layout.same_group * (
@@ -95,7 +96,7 @@ class _Drift:
         none = np.zeros(len(layout.pairing.keys))
         self.processes = processes
         self.stationary = joined(floats(common + [c.CHANNEL_BIAS_M**2] * 2), processes.variance_m2, none)
-        self._rate_per_s = joined(_COMMON_RATES_PER_S, processes.walk_m2_s / (processes.variance_m2 * 2.0), none)
+        self.rate_per_s = joined(_COMMON_RATES_PER_S, processes.walk_m2_s / (processes.variance_m2 * 2.0), none)
         self._walk_per_s = joined(np.zeros(layout.ambiguity_start), _slips_per_s(layout, processes))
         self._walk_per_s[:3] = c.STATIC_WALK_M2_S
         self._step: tuple[object, ...] = ()
@@ -103,7 +104,7 @@ class _Drift:
     def transition(self, step_s: float, position_m2: float | None) -> Transition:
         """With `position_m2`, the position starts anew with that variance."""
         if self._step != (step_s, position_m2):
-            kept = np.exp(self._rate_per_s * -step_s)
+            kept = np.exp(self.rate_per_s * -step_s)
             added = self.stationary * (1.0 - kept * kept) + self._walk_per_s * step_s
             if position_m2 is not None:
                 kept[:3], added[:3] = 0.0, position_m2
@@ -111,15 +112,18 @@ class _Drift:
         return self._transition
 
 
-def _with_new_sizes(states: States, layout: Layout, stationary: Array) -> States:
+def _with_new_sizes(states: States, layout: Layout, drift: _Drift) -> States:
     """An error that proves twice as large as was assumed may have been so all along, and an ionosphere calmer.
 
-    Multipath that has shrunk is left to fade, since a signal that is clean now need not have been.
+    Multipath that has shrunk is left to fade, since a signal that is clean now need not have been. An error that is
+    gone within a block says nothing of the past.
     """
+    stationary = drift.stationary
     start, end, sats = layout.tec_start, layout.ambiguity_start, len(layout.pairing.sats)
     ratio = stationary[start:end] / states.prior[start:end]
     ratio[:sats] = np.maximum(ratio[:sats], 1.0 / ratio[:sats])
-    positions = index([start + row for row in true_rows(ratio > 2.0)])
+    lasts = drift.rate_per_s[start:end] < 1 / BLOCK_S
+    positions = index([start + row for row in true_rows((ratio > 2.0) & lasts)])
     return states.with_priors(positions, take(stationary, positions)) if len(positions) else states
 
 

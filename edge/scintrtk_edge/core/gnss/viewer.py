@@ -11,7 +11,7 @@ class Viewer:
     def __init__(self) -> None:
         self._coming: list[Epoch] = []
         self._ready: list[View] = []  # the next one last
-        self._place: Place | None = None
+        self._last: View | None = None
         self._epochs_there = 0
 
     def expect(self, epochs: list[Epoch]) -> None:
@@ -19,8 +19,13 @@ class Viewer:
         self._coming, self._ready = epochs, []
 
     def view(self, epoch: Epoch, table: OrbitTable, place: Place) -> View:
-        self._epochs_there = self._epochs_there + 1 if place is self._place else 1
-        self._place = place
+        last = self._last
+        if not (last and last.epoch is epoch and last.table is table and last.place is place):
+            self._epochs_there = self._epochs_there + 1 if last and last.place is place else 1
+            self._last = last = self._next(epoch, table, place)
+        return last
+
+    def _next(self, epoch: Epoch, table: OrbitTable, place: Place) -> View:
         while self._ready:
             view = self._ready.pop()
             if view.epoch is epoch and view.table is table and view.place is place:

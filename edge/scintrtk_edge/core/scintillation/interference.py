@@ -14,8 +14,8 @@ class Interference:
         band_hz = {band: carrier_hz(band[0], band[1], 0) for band in set(bands)}
         carriers_hz = sorted(set(band_hz.values()))
         numbers = [carriers_hz.index(band_hz[band]) for band in bands]
-        self._numbers, self._offset_db = index(numbers), (floats(numbers) + 0.5) * _APART_DB
-        self._members = take_columns(np.eye(len(carriers_hz)), self._numbers) if names else floats([])
+        self._numbers, self._offset_db = numbers, (floats(numbers) + 0.5) * _APART_DB
+        self._members = take_columns(np.eye(len(carriers_hz)), index(numbers)) if names else floats([])
         on_carrier: list[list[str]] = [[] for _ in carriers_hz]
         for name, number in zip(names, numbers):
             on_carrier[number].append(name)
@@ -25,27 +25,35 @@ class Interference:
             width = len(members) / len({name[:3] for name in members})
             self._carriers.append((first, width, is_upper_band(members[0])))
             first += len(members)
+        self._usable = b"?"
 
     def shared_db(self, swing_db: Array, usable: Array) -> Array:
         """The largest swing that nearly all satellites show. Independent fading gives 0, where a median would not.
 
         A carrier with too few satellites follows the busiest one near it.
         """
-        counted = usable * 1.0
-        ordered_db = sorted((swing_db + self._offset_db - counted * (_APART_DB / 2)).tolist())  # unusable ones last
-        found_db: list[float | None] = []
-        busiest = [(0, 0.0), (0, 0.0)]
+        if bytes(usable.tobytes()) != self._usable:
+            self._usable = bytes(usable.tobytes())
+            self._plan(usable * 1.0)
+        ordered_db, shared_db = sorted((swing_db + self._sorting_db).tolist()), [0.0]
+        for low, high, offset_db in self._judges:
+            low_db, high_db = ordered_db[low] - offset_db, ordered_db[high] - offset_db
+            shared_db.append(low_db if low_db > 0 else high_db if high_db < 0 else 0.0)
+        return take(floats(shared_db), self._follows)
+
+    def _plan(self, counted: Array) -> None:
+        """For each carrier with enough satellites, where in the order its lowest and highest swings that count lie."""
+        self._sorting_db = self._offset_db - counted * (_APART_DB / 2)  # unusable signals come last
+        self._judges: list[tuple[int, int, float]] = []
+        own, busiest = [], [(0, 0), (0, 0)]
         for number, count in enumerate(np.dot(self._members, counted).tolist()):
             first, width, upper = self._carriers[number]
             satellites = int(count / width + 0.5)
-            if satellites < _FEWEST_SATELLITES:
-                found_db.append(None)
-                continue
-            dissenters, offset_db = int((satellites - 3) // 4 * width), number * _APART_DB
-            low_db, high_db = ordered_db[first + dissenters], ordered_db[first + int(count) - 1 - dissenters]
-            shared = low_db - offset_db if low_db > offset_db else high_db - offset_db if high_db < offset_db else 0.0
-            found_db.append(shared)
-            if satellites > busiest[upper][0]:
-                busiest[upper] = (satellites, shared)
-        shared_db = [busiest[c[2]][1] if found is None else found for found, c in zip(found_db, self._carriers)]
-        return take(floats(shared_db), self._numbers)
+            own.append(len(self._judges) + 1 if satellites >= _FEWEST_SATELLITES else 0)
+            if own[-1]:
+                dissenters = int((satellites - 3) // 4 * width)
+                self._judges.append((first + dissenters, first + int(count) - 1 - dissenters, number * _APART_DB))
+                if satellites > busiest[upper][0]:
+                    busiest[upper] = (satellites, own[-1])
+        follows = [judge or busiest[carrier[2]][1] for judge, carrier in zip(own, self._carriers)]
+        self._follows = index([follows[number] for number in self._numbers])

@@ -51,6 +51,7 @@ LONGEST_TIME_S = 500.0  # that multipath and range errors stay correlated; the s
 LONGEST_TEC_TIME_S = 1800.0  # the same for the ionosphere; the Dutch pairs
 BLOCK_S = 4.0  # over which innovations are summed; about as long as receiver noise stays correlated
 BLOCK_EPOCHS = 3  # the fewest that tell a walk from white noise
+SETTLED_EPOCHS = 4  # in a block while integers are held and nothing stands out; more costs fixes on cachoeira
 STEADY_DB = 3.0  # a fall of C/N0 that doubles the tracking noise; after a smaller one, the weights stand for the block
 MEMORY_S = 60.0  # of the evidence on walks and noise; a storm's patches pass in minutes
 SIZE_MEMORY_S = 900.0  # of the evidence on sizes, which a few correlation times give

@@ -97,8 +97,9 @@ class Scint(WeightingModel):
         phase, weights = residuals.phase, residuals.hypotheses
         is_calm = weights is None and self._likeliest is None
         if phase and self._step_s:
-            self._learn_steps(phase)
-            self._is_settled = is_calm and self._block_s > 0 and not phase.has_outliers
+            is_calm = is_calm and not phase.has_outliers
+            self._learn_steps(phase, block_s(self._step_s, is_calm))
+            self._is_settled = is_calm and self._block_s > 0
         if residuals.processes:
             self._since_sizes_s += self._step_s
             if not self._is_settled and self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - SLACK_S > 0:
@@ -106,7 +107,7 @@ class Scint(WeightingModel):
             # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
             self._likeliest = None if weights is None else round(dot(weights, floats(self._ionosphere.offered)))
 
-    def _learn_steps(self, phase: Innovations) -> None:
+    def _learn_steps(self, phase: Innovations, longest_s: float) -> None:
         """One step cannot tell a walk from white noise. Over a block, a walk shows in the innovations' sum, and white
         noise in their squares. An outlier ends its own block at once.
         """
@@ -115,7 +116,7 @@ class Scint(WeightingModel):
         sums = self._blocks.values = self._blocks.values + floats([score, squares, information, ones * step_s, ones]).T
         self._block_s += step_s
         self._running_s += step_s
-        if self._block_s > min(block_s(step_s), self._running_s / 4 - SLACK_S):
+        if self._block_s > min(longest_s, self._running_s / 4 - SLACK_S):
             ended, elapsed_s, self._block_s = ones, self._block_s, 0.0
         elif phase.has_outliers:
             ended, elapsed_s = (squares > information * 9.0) * 1.0, 0.0
