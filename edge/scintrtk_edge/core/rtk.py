@@ -15,7 +15,7 @@ from .estimation.float_filter import FloatFilter, FloatSolution
 from .estimation.kalman import States
 from .estimation.motion import Displacement
 from .settings import EngineSettings
-from .solution import DGNSS, FIXED, FLOAT, Solution
+from .solution import DGNSS, FIXED, FLOAT, Sight, Solution
 from .weighting import make_model
 from .weighting.model import ProcessEstimates, Residuals
 
@@ -62,8 +62,10 @@ class Rtk:
             self._start(self._position_m2)
             self._learn_code(differences, near_m)
         solution = self._solve(differences, near_m, time_s, corrections, moved)
-        if solution:
-            solution.sight = (take(present.direction, present.pairing.first_rows), present.place.axes)
+        if solution and self.floating:
+            if not self.floating.is_steady:
+                self._sight = Sight(take(present.direction, present.pairing.first_rows), present.place.axes)
+            solution.sight = self._sight
         return solution
 
     def _solve(

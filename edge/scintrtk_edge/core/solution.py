@@ -39,6 +39,26 @@ class UsedSignals:
         self.limit = limit
 
 
+class Sight:
+    """A unit vector for each satellite, and the local axes. Solutions may share one while the sky hardly changes."""
+
+    def __init__(self, directions: Array, axes: Array) -> None:
+        self._directions, self._axes = directions, axes
+        self._hdop: float | None = None
+
+    def hdop(self) -> float:
+        """With one receiver clock."""
+        if self._hdop is None:
+            design = np.ones((self._directions.shape[0], 4))
+            design[:, :3] = np.dot(self._directions, self._axes.T)
+            try:
+                cofactor = np.linalg.inv(np.dot(design.T, design))
+                self._hdop = float(abs(cofactor[0, 0] + cofactor[1, 1])) ** 0.5
+            except ValueError:
+                self._hdop = NAN
+        return self._hdop
+
+
 class Solution:
     """The marker's ECEF position at true GPS time. A figure that does not apply is NaN.
 
@@ -68,23 +88,13 @@ class Solution:
         self._velocity_m_s: Array | None = None
         self.describe_used: Callable[[], UsedSignals] | None = None
         self._used: UsedSignals | None = None
-        self.sight: tuple[Array, Array] | None = None  # a unit vector for each satellite, and the local axes
+        self.sight: Sight | None = None
         self._hdop = NAN
 
     @property
     def hdop(self) -> float:
-        """With one receiver clock; worked out only when an output asks for it."""
-        if self.sight is not None:
-            directions, axes = self.sight
-            design = np.ones((directions.shape[0], 4))
-            design[:, :3] = np.dot(directions, axes.T)
-            try:
-                cofactor = np.linalg.inv(np.dot(design.T, design))
-                self._hdop = float(abs(cofactor[0, 0] + cofactor[1, 1])) ** 0.5
-            except ValueError:
-                self._hdop = NAN
-            self.sight = None
-        return self._hdop
+        """Worked out only when an output asks for it."""
+        return self.sight.hdop() if self.sight else self._hdop
 
     @hdop.setter
     def hdop(self, value: float) -> None:

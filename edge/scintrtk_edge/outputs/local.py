@@ -20,7 +20,6 @@ class Local(NamedTuple):
     longitude_deg: float
     height_m: float  # above the ellipsoid
     covariance_m2: list[list[float]]  # east, north, up
-    axes: np.ndarray  # those three in ECEF
 
     def ellipse(self) -> tuple[float, float, float]:
         """The horizontal error's major and minor sigma in metres, and the major one's azimuth in degrees."""
@@ -44,14 +43,16 @@ def _local(position_m: Vector, covariance_m2: tuple[float, ...]) -> Local:
     latitude, longitude, height_m = to_geodetic(position_m)
     axes = enu_axes(latitude, longitude)
     turned_m2 = axes.dot(np.array(covariance_m2).reshape(3, 3)).dot(axes.T).tolist()
-    return Local(math.degrees(latitude), math.degrees(longitude), height_m, turned_m2, axes)
+    return Local(math.degrees(latitude), math.degrees(longitude), height_m, turned_m2)
 
 
 def velocity_m_s(solution: Solution) -> list[float]:
     """The velocity east, north and up; NaN if it is not known."""
     if solution.velocity_m_s is None:
         return [math.nan] * 3
-    return local(solution).axes.dot(solution.velocity_m_s).tolist()
+    place = local(solution)
+    axes = enu_axes(math.radians(place.latitude_deg), math.radians(place.longitude_deg))
+    return axes.dot(solution.velocity_m_s).tolist()
 
 
 def signed_root(value: float) -> float:

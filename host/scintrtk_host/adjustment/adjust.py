@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, Solution, UsedSignals
+from scintrtk_edge.core.solution import DGNSS, FIXED, FLOAT, Sight, Solution, UsedSignals
 from scintrtk_edge.core.weighting import make_model
 from scintrtk_host.job import ESTIMATED
 
@@ -166,4 +166,4 @@ def _describe_middle_epoch(solution: Solution, window: Window, weights: Weights,
         by_row[0, phases],
         by_row[0, columns],
     )
-    solution.sight = (differences.direction[pairing.first_rows], differences.place.axes)
+    solution.sight = Sight(differences.direction[pairing.first_rows], differences.place.axes)

@@ -212,7 +212,8 @@ class ObservationReader:
         """
         if len(body) == count and (wanted := _wanted("".join([line[:3] for line in body]), count, self._systems)):
             return {sat: body[number][3:] for number, sat in wanted}
-        body, rows = [line for line in body if not _is_filler(line)], {}
+        body = [line for line in body if not _is_filler(line)]
+        rows: dict[str, str] = {}
         if count and not body:
             raise ValueError("no satellite follows")
         for number, line in enumerate(body):

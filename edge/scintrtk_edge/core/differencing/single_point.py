@@ -12,7 +12,7 @@ from ..gnss.view import Place, View
 from ..gnss.viewer import Viewer
 from ..recent import Recent
 from ..settings import EngineSettings
-from ..solution import SINGLE, Solution
+from ..solution import SINGLE, Sight, Solution
 from .ranges import REFRESH_S, Ranges
 
 TYPE_CHECKING = False
@@ -207,7 +207,7 @@ class SinglePoint:
             ranges.count - dropped,
         )
         solution.variance_factor = chi2 / spare if spare else NAN
-        solution.sight = (away, view.place.axes)
+        solution.sight = Sight(away, view.place.axes)
         return solution
 
 

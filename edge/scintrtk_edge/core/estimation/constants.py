@@ -12,6 +12,7 @@ UNSEEN_CODE_ERRORS = 3.0  # on the variance that residuals show; float positions
 CODE_BIAS_SHARE = 0.4  # of the code's variance, the part that averaging does not remove; cachoeira
 CODE_BIAS_TIME_S = 1800.0  # the same
 NEW_START_GROWTH = 1.5  # of the satellites before a first fix, as ephemerides come in; live starts on galway
+STEADY_EPOCHS = 3  # that one gain serves after its own; slow states then settle a quarter as fast
 CARRYING_SATELLITES = 5  # with unbroken phase: one more than position and clock need
 OUTLIER_SIGMAS = 4.0  # a normal variable passes this once in 16,000 times
 SLIP_CYCLES = 0.3  # a larger step may be half a cycle

@@ -53,6 +53,24 @@ class FloatFilter:
         self, differences: SingleDifferences, noise: Noise, near_m: Array, moved: Displacement | None = None
     ) -> FloatSolution | None:
         """`near_m` is a rough position. None if there are too few measurements for one."""
+        return self._repeat(differences, noise, near_m) or self._update(differences, noise, near_m, moved)
+
+    def _repeat(self, differences: SingleDifferences, noise: Noise, near_m: Array) -> FloatSolution | None:
+        """With the last gain, if that will do."""
+        steady, step_s = self._phase.steady if self._phase else None, self._predictor.step_s(differences)
+        if not (steady and self._last and steady.may_serve(differences, noise, self.states.covariance, step_s)):
+            return None
+        predicted = self._predictor.predict_mean(self.states, differences)
+        phase = steady.apply(predicted)
+        if phase is None:
+            return None
+        self._predictor.advance(differences, near_m)
+        self.states, self._since_code_s = predicted.states, self._since_code_s + step_s
+        return FloatSolution(predicted, noise, None, phase, self._last[1], [], True)
+
+    def _update(
+        self, differences: SingleDifferences, noise: Noise, near_m: Array, moved: Displacement | None
+    ) -> FloatSolution | None:
         processes = noise.processes or atmosphere.calm_processes(differences)
         predicted = self._predictor.predict(self.states, differences, processes, near_m, moved)
         self.states, numbers, is_unbroken = predicted.states, differences.pairing.sat_numbers, unbroken(predicted)
@@ -76,6 +94,7 @@ class FloatFilter:
         self._last_position_m2 = self.states.position_m2()
         used = self._phase.used if self._phase and phase else self._code.used
         if self._last_position_m2 > 0.3 * c.UNKNOWN_POSITION_M**2 or not used:
+            self._last = None
             return None
         is_steady, self._last = self._last == (noise, used) and not restarted, (noise, used)
         return FloatSolution(predicted, noise, code, phase, used, restarted, is_steady)

@@ -86,14 +86,14 @@ class Transition:
     """One step in time: each state keeps the share `kept` of itself, and gains the variance `added`."""
 
     def __init__(self, kept: Array, added: Array) -> None:
-        self._kept, self._added, self._squares, self._products = kept, added, kept * kept, column(kept) * kept
+        self.kept, self._added, self._squares, self._products = kept, added, kept * kept, column(kept) * kept
 
     def after(self, states: States) -> States:
         """New states, one step later."""
         covariance = states.covariance * self._products
         add_to_diagonal(covariance, self._added)
         prior = states.prior * self._squares + self._added
-        return States(states.keys, states.mean * self._kept, covariance, prior, states.tag.copy())
+        return States(states.keys, states.mean * self.kept, covariance, prior, states.tag.copy())
 
 
 class PriorChange:
@@ -140,6 +140,7 @@ class Innovation:
         self.chi2 = float(dot(self.whitened, self.whitened))
 
     def apply(self) -> None:
-        gain = dot(self.whitener, self._cross)
+        """`gain` then takes whitened innovations to the states' change."""
+        self.gain = gain = dot(self.whitener, self._cross)
         self._states.mean = self._states.mean + dot(self.whitened, gain)
         self._states.covariance -= dot(gain.T, gain)

@@ -9,6 +9,7 @@ from . import constants as c
 from .kalman import Innovation
 from .prediction import Prediction
 from .screening import VarianceFactor, WTests, phase_outliers
+from .steady import SteadyGain
 
 
 def unbroken(predicted: Prediction) -> Array:
@@ -23,7 +24,7 @@ def unbroken(predicted: Prediction) -> Array:
 
 
 class PhaseUpdate:
-    """`used` has the double differences of the last update.
+    """`used` has the double differences of the last update, and `steady` its gain if nothing was new or stood out.
 
     They cross the systems that share a carrier. Each system's bias goes into all of its ambiguities alike, so only
     their differences within a group are integers; but once that bias is known, every satellite counts for the position.
@@ -31,13 +32,14 @@ class PhaseUpdate:
 
     def __init__(self, static: bool) -> None:
         self.used: DoubleDifferences | None = None
+        self.steady: SteadyGain | None = None
         self._static, self._variance_factor = static, VarianceFactor()
 
     def apply(self, predicted: Prediction, noise: Noise, is_unbroken: Array) -> tuple[Innovations | None, list[int]]:
         """Also gives the signals whose ambiguities were started anew."""
         differences, layout, states = predicted.differences, predicted.layout, predicted.states
         pairing, usable = layout.pairing, np.isfinite(differences.phase_m)
-        restarted = true_rows(usable & ~is_unbroken)
+        restarted, self.steady = true_rows(usable & ~is_unbroken), None
         _restart_ambiguities(predicted, restarted)
         if not (self.used and self.used.fits(pairing, differences.clocks, usable)):
             self.used = DoubleDifferences(pairing, usable, variances(noise.phase_m2), differences.clocks)
@@ -69,7 +71,10 @@ class PhaseUpdate:
         if not noise.processes:
             self._variance_factor.follow(innovation.chi2, freedom)
         rows = directions[:, layout.multipath_start - layout.tec_start :]
-        return Innovations(outliers.evidence, rows, innovation.chi2, freedom, predicted.step_s, has_outliers), restarted
+        innovations = Innovations(outliers.evidence, rows, innovation.chi2, freedom, predicted.step_s, has_outliers)
+        if not (restarted or has_outliers) and predicted.is_carried == self._static:
+            self.steady = SteadyGain(predicted, noise, double, innovation, directions, innovations)
+        return innovations, restarted
 
 
 def _jumped_satellites(pairing: Pairing, steps: list[tuple[int, float]], slipped: list[int]) -> int:

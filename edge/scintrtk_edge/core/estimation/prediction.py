@@ -58,7 +58,7 @@ class Predictor:
     ) -> Prediction:
         """The states at this epoch, which may also lie before the last. `near_m` is a rough position."""
         layout, drift, is_first = self._layout, self._drift, self._layout is None
-        step_s = 0.0 if is_first else round(abs(differences.time_s - self._time_s), 4)  # equal steps are then equal
+        step_s = self.step_s(differences)
         is_bridged = not self._static and moved is not None and moved.since_s == self._time_s
         is_carried = is_bridged or (self._static and not is_first)
         if layout is None or layout.pairing is not differences.pairing:
@@ -78,9 +78,26 @@ class Predictor:
             last_m = last_m + moved.shift_m
             states.covariance[:3, :3] = states.covariance[:3, :3] + moved.covariance_m2
         states.mean[:3] = (last_m if is_carried else self._corrected(near_m, last_m)) - differences.position_m
-        self._layout, self._drift, self._time_s = layout, drift, differences.time_s
-        self._origin_m, self._near_m = differences.position_m, near_m
+        self._layout, self._drift, self._kept = layout, drift, transition.kept
+        self.advance(differences, near_m)
         return Prediction(differences, processes, layout, states, step_s, is_carried)
+
+    def predict_mean(self, states: States, differences: SingleDifferences) -> Prediction:
+        """One more step like the last, with the covariance as it is. It counts only once `advance` is called."""
+        assert self._layout and self._drift
+        mean = states.mean * self._kept
+        mean[:3] = states.mean[:3] + (self._origin_m - differences.position_m)
+        states = States(states.keys, mean, states.covariance, states.prior, states.tag)
+        return Prediction(
+            differences, self._drift.processes, self._layout, states, self.step_s(differences), self._static
+        )
+
+    def advance(self, differences: SingleDifferences, near_m: Array) -> None:
+        self._time_s, self._origin_m, self._near_m = differences.time_s, differences.position_m, near_m
+
+    def step_s(self, differences: SingleDifferences) -> float:
+        """Since the last epoch; rounded, so that equal steps are equal."""
+        return round(abs(differences.time_s - self._time_s), 4) if self._layout else 0.0
 
     def _corrected(self, near_m: Array, last_m: Array) -> Array:
         """Less its last error. Weak as this guess is, a steady bias in it would add up over thousands of epochs."""

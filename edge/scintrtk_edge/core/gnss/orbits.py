@@ -43,6 +43,7 @@ class OrbitTable:
         self._terms = [_ROW_OF_ONES * NAN] * _TERMS
         self._row_of: dict[str, int] = {}
         self._rows, self._gathered = Recent(), Recent()
+        self._derived: tuple[list[Array], list[Array]] = ([], [])  # the last terms, and their derivatives
 
     def covers(self, time_s: float) -> bool:
         return abs(time_s - self.centre_s) <= _HALF_SPAN_S
@@ -63,7 +64,9 @@ class OrbitTable:
     def rates_at_transmission(self, epoch: Epoch) -> Array:
         """How fast those four change, in metres a second."""
         terms, fraction = self._terms_at(epoch)
-        return _polynomial([terms[power] * (power / _HALF_SPAN_S) for power in range(1, _TERMS)], fraction)
+        if terms is not self._derived[0]:
+            self._derived = terms, [terms[power] * (power / _HALF_SPAN_S) for power in range(1, _TERMS)]
+        return _polynomial(self._derived[1], fraction)
 
     def _terms_at(self, epoch: Epoch) -> tuple[list[Array], Array]:
         rows = self._rows_of(epoch.signals)
