@@ -73,7 +73,19 @@ class Attempt:
             r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
         ]
 
-    def covariance_given_m2(self, rows: list[int]) -> Array:
+    def first_rows_to_hold(self, yardstick: Yardstick) -> list[int]:
+        """The sure ones, if they give a fix by themselves, and nearly as good a one as all the likely ones give.
+
+        Integers that leave the position open are never tested, and would pass their biases on to the others.
+        """
+        sure = self.sure_rows()
+        alone_m2, together_m2 = self._covariance_given_m2(sure), self._covariance_given_m2(self.likely)
+        is_enough = yardstick.probability(alone_m2) > c.FIX_PROBABILITY and np.trace(alone_m2) < 2 * np.trace(
+            together_m2
+        )
+        return sure if is_enough else []
+
+    def _covariance_given_m2(self, rows: list[int]) -> Array:
         """The position's, if only these integers were known."""
         count = self.combinations.count
         factor = cholesky(submatrix(self.combinations.covariance, index(rows + [count, count + 1, count + 2])))

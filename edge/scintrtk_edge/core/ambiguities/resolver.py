@@ -80,10 +80,7 @@ class Resolver:
         integers = held + attempt.combinations.held + len(attempt.likely)
         is_fixed = can_fix and attempt.near.probability > c.FIX_PROBABILITY and integers >= c.FEWEST_INTEGERS
         # One epoch's answer may be a fluke of its noise, so the second in a row is the first to be held.
-        sure = attempt.sure_rows() if is_fixed and not self._unfixed_epochs else []
-        # Integers that leave the position open are never tested, and would pass their biases on to the others.
-        if sure and yardstick.probability(attempt.covariance_given_m2(sure)) < c.FIX_PROBABILITY:
-            sure = []
+        sure = attempt.first_rows_to_hold(yardstick) if is_fixed and not self._unfixed_epochs else []
         self._unfixed_epochs = 0 if is_fixed else self._unfixed_epochs + 1
         figures = attempt.figures(is_fixed)
         if plain.probability < c.FIX_PROBABILITY / 2:  # what was held is gone
