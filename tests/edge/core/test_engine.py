@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from scintrtk_edge.core.ambiguities.constants import RIGHT_HORIZONTAL_M, RIGHT_VERTICAL_M
 from scintrtk_edge.core.engine import Engine
 from scintrtk_edge.core.gnss.site import Site
 from scintrtk_edge.core.settings import MODES, EngineSettings
@@ -148,7 +149,9 @@ def test_wrong_fixes_stay_out_of_a_storm_at_3_km(seed):
     """There is no ratio threshold to set wrongly, so the built-in tests must do."""
     outcome = solve(simulated("equatorial", seed=seed, duration_s=90, rate_hz=1, systems="GEC"))
     assert len(outcome.solutions) == 90
-    assert len(outcome.wrong_fixes_s()) <= 1
+    errors_m = outcome.errors_m[outcome.fixed]
+    assert np.hypot(*errors_m.T[:2]).max() < RIGHT_HORIZONTAL_M and abs(errors_m[:, 2]).max() < RIGHT_VERTICAL_M
+    assert outcome.fixed.mean() > 0.9 and outcome.chi2()[outcome.fixed].mean() < 6
 
 
 @pytest.mark.parametrize("seed", range(4))

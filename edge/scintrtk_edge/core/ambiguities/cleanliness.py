@@ -7,8 +7,9 @@ from . import constants as c
 
 
 class Cleanliness:
-    """error_m2: each signal's, but for the ionosphere. spoilt: the share of signals that are off by a tenth of a cycle.
+    """error_m2: each signal's, but for the ionosphere.
 
+    spoilt: the share of signals that reflections and noise put off by a tenth of a cycle.
     stillness: 1 for an antenna at rest, and a half for one that moves enough to average its reflections.
     steadily_spoilt: the part of `spoilt` that motion does not average out.
     tracked: the number of satellites. satellites: about how many of them have a signal with half that error or less.
@@ -17,11 +18,12 @@ class Cleanliness:
     def __init__(self, floating: FloatSolution) -> None:
         pairing, differences = floating.layout.pairing, floating.differences
         self.stillness = 1 / (1 + min(differences.speed_m_s, 1.0))
-        self.error_m2 = floating.processes.lasting_m2(pairing) + variances(floating.noise.phase_m2)
+        white_m2, tenth_m2 = variances(floating.noise.phase_m2), (pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
+        self.error_m2 = floating.processes.lasting_m2(pairing) + white_m2
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
-        squares = self.error_m2 / (pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
-        present = np.isfinite(differences.code_m) * 1.0
-        self.spoilt = float(dot(present, (squares > 1.0) * 1.0)) / max(total(present), 1.0)
+        present, squares = np.isfinite(differences.code_m) * 1.0, self.error_m2 / tenth_m2
+        is_spoilt = white_m2 + floating.processes.reflected_m2 > tenth_m2
+        self.spoilt = total(present * is_spoilt) / max(total(present), 1.0)
         self.steadily_spoilt = self.spoilt * self.stillness**2
         self._bands = dot(present, pairing.membership).tolist()
         self.tracked = len(self._bands) - self._bands.count(0.0)

@@ -31,7 +31,7 @@ class Yardstick:
     def __init__(self, up: Array, spoilt: float, tilt_m2: float) -> None:
         horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
         self.metric = (column(up) * up).flatten() * (vertical - horizontal) + _IDENTITY * horizontal
-        self._factor = 1.0 + c.UNSEEN_PER_SPOILT * spoilt
+        self._factor = c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * spoilt
         self._tilt_m2 = _IDENTITY * tilt_m2
 
     def widened_m2(self, covariances_m2: Array) -> Array:

@@ -29,7 +29,7 @@ class States:
     prior: the variance that each state would have had without any data.
     tag: a number that the owner keeps with each state; NaN for a new one.
 
-    `arranged`, `copy` and `with_priors` give new states. The other methods are for states that nobody else has yet.
+    `loosen` and `restart` are only for states that nobody else has been given yet.
     """
 
     def __init__(self, keys: list[str], mean: Array, covariance: Array, prior: Array, tag: Array) -> None:
@@ -66,6 +66,11 @@ class States:
         put(priors, positions, prior)
         mean = self.mean - dot(take(self.mean, positions), gain)
         return States(self.keys, mean, self.covariance - symmetric(dot(cross.T, gain)), priors, self.tag)
+
+    def loosened(self, variances: Array) -> "States":
+        covariance = self.covariance.copy()
+        add_to_diagonal(covariance, variances)
+        return States(self.keys, self.mean, covariance, self.prior + variances, self.tag)
 
     def position_m2(self) -> float:
         """The variance in 3D of the first three states."""

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, dot, floats, index, joined, np, take, true_rows
+from ..arrays import Array, any_true, dot, floats, index, joined, np, take, true_rows
 from ..differencing.differences import SingleDifferences
 from ..weighting import atmosphere
 from ..weighting.constants import BLOCK_S
@@ -133,15 +133,17 @@ def _with_new_sizes(states: States, layout: Layout, drift: _Drift) -> States:
     """An error that proves twice as large as was assumed may have been so all along, and an ionosphere calmer.
 
     Multipath that has shrunk is left to fade, since a signal that is clean now need not have been. An error that is
-    gone within a block says nothing of the past.
+    gone within a block has no past, and grows at once.
     """
-    stationary = drift.stationary
     start, end, sats = layout.tec_start, layout.ambiguity_start, len(layout.pairing.sats)
-    ratio = stationary[start:end] / states.prior[start:end]
+    ratio, lasts = drift.stationary[start:end] / states.prior[start:end], drift.rate_per_s[start:end] < 1 / BLOCK_S
     ratio[:sats] = np.maximum(ratio[:sats], 1.0 / ratio[:sats])
-    lasts = drift.rate_per_s[start:end] < 1 / BLOCK_S
     positions = index([start + row for row in true_rows((ratio > 2.0) & lasts)])
-    return states.with_priors(positions, take(stationary, positions)) if len(positions) else states
+    if len(positions):
+        states = states.with_priors(positions, take(drift.stationary, positions))
+    if any_true(~lasts):
+        states = states.loosened(np.maximum(drift.stationary - states.prior, 0.0) * (drift.rate_per_s >= 1 / BLOCK_S))
+    return states
 
 
 def _slips_per_s(layout: Layout, processes: Processes) -> Array:

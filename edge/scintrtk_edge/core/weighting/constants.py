@@ -36,9 +36,8 @@ ZENITH_REACH_M = 150e3  # over which that difference builds up; pasaia and the D
 ZENITH_PER_HEIGHT = 3e-5  # a tenth of the standard atmosphere's lapse
 TILT_SHARE = 0.7  # of the zenith delay's variance, the shift of position that its gradients give; pasaia
 STEEPEST_TILT_M = 0.007  # the largest sigma of that shift in usual weather; pasaia and the Dutch pairs
-ROUGHEST_WEATHER = 4.0  # on the troposphere's variance; more, and it takes the blame for a storm's diffraction
 ORBIT_ERROR_PER_M = 0.6 / 2e7  # a broadcast orbit's error across the line of sight, over the range
-SATELLITE_CLOCK_M2_S = 0.002**2  # random walk of a GPS clock: 7e-12 at 1 s
+SATELLITE_CLOCK_M2_S = 0.0015**2  # random walk of a GPS clock: 5e-12 at 1 s
 TEC_TREND_M_S = 0.0007  # of vertical L1 delay: 0.25 TECU a minute
 
 # Hypotheses about the levels.
@@ -51,7 +50,7 @@ LONGEST_TIME_S = 500.0  # that multipath and range errors stay correlated; the s
 LONGEST_TEC_TIME_S = 1800.0  # the same for the ionosphere; the Dutch pairs
 BLOCK_S = 4.0  # over which innovations are summed; about as long as receiver noise stays correlated
 BLOCK_EPOCHS = 3  # the fewest that tell a walk from white noise
-SETTLED_EPOCHS = 4  # in a block while integers are held and nothing stands out; more costs fixes on cachoeira
+SETTLED_EPOCHS = 4  # in a block while integers are held and nothing stands out; more follows the weather too late
 STEADY_DB = 3.0  # a fall of C/N0 that doubles the tracking noise; after a smaller one, the weights stand for the block
 MEMORY_S = 60.0  # of the evidence on walks and noise; a storm's patches pass in minutes
 SIZE_MEMORY_S = 900.0  # of the evidence on sizes, which a few correlation times give

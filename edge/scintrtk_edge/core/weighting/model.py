@@ -23,10 +23,19 @@ class Processes:
     variance_m2: the stationary variance. walk_m2_s: the variance that a short step adds, for each second.
     local_share: of each satellite's two variances, the part that differs even between close neighbours.
     tilt_m2: along each axis, the shift of position that the troposphere's gradients give. It leaves no residual.
+    reflected_m2: of each signal's variance, the part that reflections and obstacles cause.
     """
 
-    def __init__(self, variance_m2: Array, walk_m2_s: Array, local_share: Array, tilt_m2: float = 0.0) -> None:
-        self.variance_m2, self.walk_m2_s, self.local_share, self.tilt_m2 = variance_m2, walk_m2_s, local_share, tilt_m2
+    def __init__(
+        self,
+        variance_m2: Array,
+        walk_m2_s: Array,
+        local_share: Array,
+        tilt_m2: float = 0.0,
+        reflected_m2: Array | float = 0.0,
+    ) -> None:
+        self.variance_m2, self.walk_m2_s, self.local_share = variance_m2, walk_m2_s, local_share
+        self.tilt_m2, self.reflected_m2 = tilt_m2, reflected_m2
 
     def tec_m2(self, pairing: Pairing) -> Array:
         """The variance of each signal's ionospheric delay."""

@@ -65,10 +65,12 @@ class Scint(WeightingModel):
         unit_m2[:sats] = unit_m2[:sats] + irregular_m2
         # The reflections that spoil a code spoil its phase too, and the code shows them before any integer is known.
         unit_m2[2 * sats :] = unit_m2[2 * sats :] * code_levels**c.SIZE_POWER
-        size_levels = self._sizes.follow(signals.process_keys, signals.process_kinds, time_s).copy()
-        # A range error is hard to tell from a shift of position, so a large one is inferred from what the bands show.
-        size_levels[sats : 2 * sats] = weather = np.minimum(size_levels[sats : 2 * sats], c.ROUGHEST_WEATHER)
+        size_levels = self._sizes.follow(signals.process_keys, signals.process_kinds, time_s)
         variance_m2 = unit_m2 * size_levels
+        # Range errors all over the sky are hard to tell from a shift of position, so their common level has a limit.
+        # Larger ones are inferred from what the bands show.
+        weather = math.exp(total(np.log(size_levels[sats : 2 * sats])) / sats)
+        variance_m2[sats : 2 * sats] = variance_m2[sats : 2 * sats] * min(c.LEVEL_STEP / weather, 1.0)
         shared_m2 = np.exp(dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
         self._fixed_m2 = joined(np.zeros(sats), shared_m2 + budget.detour_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
         least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
@@ -85,8 +87,10 @@ class Scint(WeightingModel):
         local_share = joined(
             irregular_m2 / unit_m2[:sats], 1.0 - budget.steady_m2[sats : 2 * sats] / unit_m2[sats : 2 * sats]
         )
-        tilt_m2 = atmosphere.tilt_m2(differences) * math.exp(total(np.log(weather)) / sats)
-        self._processes, self._ionosphere = Processes(variance_m2, steps[:count], local_share, tilt_m2), ionosphere
+        tilt_m2 = atmosphere.tilt_m2(differences) * min(weather, c.LEVEL_STEP)
+        reflected_m2 = variance_m2[2 * sats :] + take(self._fixed_m2[sats : 2 * sats], signals.pairing.sat_of_row)
+        self._processes = Processes(variance_m2, steps[:count], local_share, tilt_m2, reflected_m2)
+        self._ionosphere = ionosphere
         return Noise(steps[count:], self._code_m2, self._processes, ionosphere.hypotheses)
 
     def learn(self, residuals: Residuals) -> None:
