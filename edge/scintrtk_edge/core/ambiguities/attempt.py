@@ -66,12 +66,12 @@ class Attempt:
         return probabilities / np.sum(probabilities)
 
     def sure_rows(self) -> list[int]:
-        """An ambiguity that lies far from its integer, given the earlier ones, is biased, however sure it is."""
-        if not self.likely:
-            return []
-        sigmas = diagonal(self._hypothesis.factor)[: len(self.best)]
-        fits = abs(self._whitened()[1]) * sigmas < np.maximum(sigmas * c.FITTING_SIGMAS, c.NOISIEST_CYCLES / 4)
-        return true_rows(fits & (self.risks < c.HOLD_RISK))
+        """An ambiguity that is known well and lies far from any integer is biased, however plain the nearest one is."""
+        off = abs(self.combinations.mean[: len(self.best)] - self.best).tolist()
+        sigmas = np.sqrt(diagonal(self.combinations.covariance)).tolist()
+        return [
+            r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
+        ]
 
     def first_rows_to_hold(self, yardstick: Yardstick) -> list[int]:
         """The sure ones, if they give a fix by themselves, and nearly as good a one as all the likely ones give.
@@ -80,7 +80,7 @@ class Attempt:
         """
         sure = self.sure_rows()
         alone_m2, together_m2 = self._covariance_given_m2(sure), self._covariance_given_m2(self.likely)
-        is_enough = yardstick.probability(alone_m2) > c.FIX_PROBABILITY and np.trace(alone_m2) < 4 * np.trace(
+        is_enough = yardstick.probability(alone_m2) > c.FIX_PROBABILITY and np.trace(alone_m2) < 3 * np.trace(
             together_m2
         )
         return sure if is_enough else []
