@@ -23,7 +23,7 @@ class Roster:
     def completed(self, differences: SingleDifferences) -> SingleDifferences:
         last, present, time_s = self._last, differences.pairing, differences.time_s
         if last and (present is not self._present or any(abs(time_s - t) >= _KEPT_S for t in self._missed_s.values())):
-            self._call_the_roll(present, last, time_s)
+            self._update_pairing(present, last, time_s)
         elif not last:
             self._pairing = present
         if last and self._pairing is not present:
@@ -35,7 +35,7 @@ class Roster:
         self._last, self._present = differences, present
         return differences
 
-    def _call_the_roll(self, present: Pairing, last: SingleDifferences, time_s: float) -> None:
+    def _update_pairing(self, present: Pairing, last: SingleDifferences, time_s: float) -> None:
         missed_s = {
             key: self._missed_s.get(key, last.time_s) for key in set(last.pairing.keys).difference(present.keys)
         }
