@@ -50,7 +50,7 @@ class PhaseUpdate:
         age_m2 = atmosphere.base_age_m2(differences, predicted.processes.walk_m2_s)
         if age_m2 is not None:
             noise_m2 = noise_m2 + double.covariance(age_m2)
-        innovation = Innovation(states, design, double.of(_residuals_m(predicted)), noise_m2)
+        innovation = Innovation(states, design, double.of(predicted.phase_residuals_m()), noise_m2)
         directions = dot(innovation.whitener, design[:, layout.tec_start : layout.ambiguity_start])
         usual_m2 = predicted.processes.walk_m2_s * max(predicted.step_s, 1.0)
         tests = WTests(innovation.whitened, directions)
@@ -64,7 +64,7 @@ class PhaseUpdate:
             for process, variance_m2 in outliers.steps:
                 states.loosen(layout.tec_start + process, variance_m2)
             _restart_ambiguities(predicted, slipped)
-            innovation = Innovation(states, design, double.of(_residuals_m(predicted)), noise_m2)
+            innovation = Innovation(states, design, double.of(predicted.phase_residuals_m()), noise_m2)
         innovation.apply()
         restarted = sorted(set(restarted + slipped))
         freedom = max(double.count - len(restarted) - (0 if self._static else 3), 0)
@@ -84,10 +84,6 @@ def _jumped_satellites(pairing: Pairing, steps: list[tuple[int, float]], slipped
     return len({row if row < sats else numbers[row - sats] for row in large} | {numbers[row] for row in slipped})
 
 
-def _residuals_m(predicted: Prediction) -> Array:
-    return predicted.differences.phase_m - dot(predicted.phase_design, predicted.states.mean)
-
-
 def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
     """Each starts from the predicted range and its receiver clock, which no one poor measurement can spoil."""
     if not rows:
@@ -96,7 +92,7 @@ def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
     multipath_m2 = predicted.processes.variance_m2[layout.multipath_start - layout.tec_start :]
     for row in rows:
         states.restart(layout.multipath_start + row, 0.0, multipath_m2[row])
-    residuals_m, clocks, new = _residuals_m(predicted).tolist(), differences.clocks, set(rows)
+    residuals_m, clocks, new = predicted.phase_residuals_m().tolist(), differences.clocks, set(rows)
     code_m = (differences.code_m - dot(differences.geometry, states.mean[:3])).tolist()
     variance_m2 = min(c.NEW_AMBIGUITY_M**2 + 9 * states.position_m2(), c.UNKNOWN_POSITION_M**2)
     clocks_m: dict[int, float] = {}

@@ -34,6 +34,10 @@ class Prediction:
         self.step_s, self.is_carried = step_s, is_carried
         self.code_design, self.phase_design = layout.designs(differences)
 
+    def phase_residuals_m(self) -> Array:
+        """Against the mean as it stands now."""
+        return self.differences.phase_m - dot(self.phase_design, self.states.mean)
+
 
 class Predictor:
     """The position states are offsets from the place from which the rover's ranges were predicted.

@@ -40,10 +40,9 @@ class SteadyGain:
 
     def apply(self, predicted: Prediction) -> Innovations | None:
         """Updates the mean alone. None if something stands out, which needs a full update."""
-        mean, design, phase_m = predicted.states.mean, predicted.phase_design, predicted.differences.phase_m
-        first = self._first
+        mean, first = predicted.states.mean, self._first
         for gain in self._gains:
-            whitened = dot(self._whitener, self._double.of(phase_m - dot(design, mean)))
+            whitened = dot(self._whitener, self._double.of(predicted.phase_residuals_m()))
             mean[: gain.shape[1]] = mean[: gain.shape[1]] + dot(whitened, gain)
         score, information = dot(whitened, self._directions), first.evidence.information
         squares = score * score / information
