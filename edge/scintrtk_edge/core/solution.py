@@ -46,6 +46,10 @@ class Sight:
         self._directions, self._axes = directions, axes
         self._hdop: float | None = None
 
+    def __getitem__(self, number: int) -> Array:
+        """Programs may take it as the pair (directions, axes)."""
+        return (self._directions, self._axes)[number]
+
     def hdop(self) -> float:
         """With one receiver clock."""
         if self._hdop is None:
@@ -88,12 +92,14 @@ class Solution:
         self._velocity_m_s: Array | None = None
         self.describe_used: Callable[[], UsedSignals] | None = None
         self._used: UsedSignals | None = None
-        self.sight: Sight | None = None
+        self.sight: Sight | tuple[Array, Array] | None = None
         self._hdop = NAN
 
     @property
     def hdop(self) -> float:
         """Worked out only when an output asks for it."""
+        if isinstance(self.sight, tuple):
+            self.sight = Sight(*self.sight)
         return self.sight.hdop() if self.sight else self._hdop
 
     @hdop.setter
