@@ -4,7 +4,7 @@ import pytest
 
 from support.goals import assert_goal_met
 
-CASES = ["galway-rinex", "cachoeira", "storm", "nl-35km", "pasaia"]
+CASES = ["galway-rinex", "umea", "cachoeira", "storm", "nl-35km", "pasaia"]
 
 
 @pytest.mark.parametrize("case", CASES)

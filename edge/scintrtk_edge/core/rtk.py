@@ -79,6 +79,8 @@ class Rtk:
         self.floating = floating = self.filter.update(differences, self.model.noise(differences), near_m, moved)
         if floating is None:
             return None
+        if floating.is_far_from_code:
+            return self._start_again(floating, near_m, time_s, corrections)
         states, layout = floating.states, floating.layout
         if not floating.is_steady:
             self._signals, self._holds = Cleanliness(floating), Holds(layout, states)

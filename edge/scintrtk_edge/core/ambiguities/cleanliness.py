@@ -1,6 +1,6 @@
 """How far an epoch's signals can be trusted, by the errors that the model gives them."""
 
-from ..arrays import column, column_maxima, dot, np, total
+from ..arrays import column, column_maxima, dot, np, total, true_rows
 from ..differencing.differences import variances
 from ..estimation.float_filter import FloatSolution
 from . import constants as c
@@ -22,21 +22,14 @@ class Cleanliness:
         self.error_m2 = floating.processes.lasting_m2(pairing) + white_m2
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
         present, squares = np.isfinite(differences.code_m) * 1.0, self.error_m2 / tenth_m2
-        is_spoilt = white_m2 + floating.processes.reflected_m2 > tenth_m2
+        is_spoilt = white_m2 + floating.processes.reflected_m2(pairing) > tenth_m2
         self.spoilt = total(present * is_spoilt) / max(total(present), 1.0)
         self.steadily_spoilt = self.spoilt * self.stillness**2
-        self._bands = dot(present, pairing.membership).tolist()
-        self.tracked = len(self._bands) - self._bands.count(0.0)
+        self.tracked = len(true_rows(dot(present, pairing.membership) > 0.5))
         clean = self.is_whole * 1.0 / (squares * squares * 9.0 + 1.0)
         self.satellites = total(column_maxima(pairing.membership * column(clean)))
 
-    def misleading_odds(self, usually_spoilt: float) -> float:
-        """The prior odds that the signals which look clean are not, in ways that no Gaussian describes.
-
-        A reflected ray is as coherent across its bands as a direct one, while the antenna stands still, and only other
-        satellites can contradict it. So the odds rise with the share of signals that are spoilt, now or usually,
-        or have no second band. They fall tenfold with every two clean satellites, and have a limit.
-        """
-        one_band = self._bands.count(1.0) / max(self.tracked, 1)
-        odds = self.steadily_spoilt + c.SITE_ODDS * usually_spoilt + c.ONE_BAND_ODDS * one_band**4
-        return min(odds * 10.0 ** ((c.ENOUGH_CLEAN_SATELLITES - self.satellites) / 2), c.MOST_RIVAL_ODDS)
+    def reflection_chance(self) -> float:
+        """Obstacles that spoil some signals plainly also reflect the others, which look clean. Motion averages that."""
+        at_rest = 2 * self.stillness - 1
+        return min(c.REFLECTION_CHANCE + c.REFLECTION_CHANCE_PER_SPOILT * self.spoilt * at_rest, 0.8)

@@ -1,11 +1,8 @@
-"""Which ambiguities go into a search, decorrelated, and their distribution under each hypothesis."""
-
-import math
+"""Which ambiguities go into a search, and their decorrelated combinations."""
 
 from ..arrays import (
     Array,
     add_to_diagonal,
-    cholesky,
     diagonal,
     dot,
     index,
@@ -16,15 +13,17 @@ from ..arrays import (
     submatrix,
     take,
     true_rows,
+    whitening,
 )
 from ..estimation.float_filter import FloatSolution
-from ..estimation.kalman import PriorChange, States
+from ..estimation.kalman import States
+from ..estimation.layout import CHANNEL_BIAS
 from . import constants as c
 from .holding import SLACK_CYCLES
 from .lattice import Lattice
-from .search import Hypothesis
 
 _LARGEST_COEFFICIENT = 300  # a basis that has grown past this starts afresh, before rounding spoils it
+_KNOWN_BIAS_CYCLES_M = 1e-3  # a covariance with a combination that a bias of some millimetres would give
 _ROUGHNESS_CYCLES2 = 0.01**2  # for the decorrelation alone, which would else add held differences to others at will
 
 
@@ -51,6 +50,7 @@ class Combinations:
 
     design: the `count` combinations and then the position, as rows over the states.
     whole: the whole cycles that are taken out of each. held: how many more are held already, as wide lanes may be.
+    cross: the covariance of those rows with the states.
     """
 
     def __init__(
@@ -74,33 +74,22 @@ class Combinations:
         mean = dot(self.design, states.mean)
         self.whole = rounded(mean)
         self.whole[self.count :] = 0.0
-        self._floating, self._states, self._cross = floating, states, dot(self.design, states.covariance)
-        self.mean, self.covariance = mean - self.whole, dot(self._cross, self.design.T)
+        self.floating, self.states, self.cross = floating, states, dot(self.design, states.covariance)
+        self.mean, self.covariance = mean - self.whole, dot(self.cross, self.design.T)
         add_to_diagonal(self.covariance, row_sums(self.design * self.design) * 1e-10)
 
-    def hypotheses(self, priors: list[tuple[float, Array]] | None) -> list[Hypothesis]:
-        """Under each (probability, variances) of the ionosphere, and last under steady multipath.
+    def is_channel_bias_open(self) -> bool:
+        """Whether they depend on a GLONASS bias that is not yet known."""
+        return float(np.max(abs(self.cross[:, CHANNEL_BIAS : CHANNEL_BIAS + 2]))) > _KNOWN_BIAS_CYCLES_M
 
-        Without `priors` there is only the filter's own hypothesis.
+    def channel_bias_rows(self) -> list[int]:
+        """Those that measure nothing but that bias.
+
+        A cycle more for each channel is a wavelength less of bias, so any integer near them gives the same position.
         """
-        if not priors:
-            return [Hypothesis(1.0, self.mean, cholesky(self.covariance))]
-        start, end = self._floating.layout.tec_start, self._floating.layout.range_start
-        change = PriorChange(self._states, index(list(range(start, end))), self._cross[:, start:end].T)
-        results = [change.to(prior_m2) for _, prior_m2 in priors]
-        best = max([result[0] for result in results])
-        chances = [prior[0] * math.exp(max(result[0] - best, -99.0)) for prior, result in zip(priors, results)]
-        chances = [chance / sum(chances) for chance in chances]
-        parts = [
-            (chance, self.mean + shift, self.covariance - loss) for chance, (_, shift, loss) in zip(chances, results)
-        ]
-        _, mean, covariance = parts[chances.index(max(chances))]
-        parts.append((c.STEADY_CHANCE, mean, covariance + self._steady_multipath()))
-        return [Hypothesis(chance, mean, cholesky(covariance)) for chance, mean, covariance in parts]
-
-    def _steady_multipath(self) -> Array:
-        """The covariance of reflections that do not change. Ambiguities absorb them, so no innovation shows them."""
-        layout = self._floating.layout
-        rows = self.design[:, layout.ambiguity_start :] / layout.pairing.wavelength_m
-        variance_m2 = (self._floating.differences.sin_elevation**-2 + 0.5) * c.STEADY_MULTIPATH_M**2
-        return dot(rows * variance_m2, rows.T)
+        if not self.is_channel_bias_open():
+            return []
+        end = CHANNEL_BIAS + 2
+        whitener = whitening(self.states.covariance[CHANNEL_BIAS:end, CHANNEL_BIAS:end].copy())
+        explained = row_sums(dot(self.cross[: self.count, CHANNEL_BIAS:end], whitener.T) ** 2)
+        return true_rows(explained > diagonal(self.covariance)[: self.count] * 0.98)

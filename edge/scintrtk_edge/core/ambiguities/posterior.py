@@ -37,15 +37,11 @@ class Yardstick:
     def widened_m2(self, covariances_m2: Array) -> Array:
         return covariances_m2 * self._factor + self._tilt_m2
 
-    def probability(self, covariance_m2: Array) -> float:
-        """That a position with this 3 x 3 covariance, before it is widened, is right."""
-        return _chance_within(float(dot(self.widened_m2(covariance_m2.flatten()), self.metric)))
-
-
-def gaussian_position(offset_m: Array, covariance_m2: Array, yardstick: Yardstick) -> Position:
-    covariance_m2 = yardstick.widened_m2(covariance_m2.flatten())
-    probability = _chance_within(float(dot(covariance_m2, yardstick.metric)))
-    return Position(offset_m, covariance_m2.reshape((3, 3)), probability)
+    def position(self, offset_m: Array, covariance_m2: Array) -> Position:
+        """With this 3 x 3 covariance, before it is widened."""
+        covariance_m2 = self.widened_m2(covariance_m2.flatten())
+        probability = _chance_within(float(dot(covariance_m2, self.metric)))
+        return Position(offset_m, covariance_m2.reshape((3, 3)), probability)
 
 
 def mixture_positions(

@@ -3,23 +3,19 @@
 import math
 
 from ..arrays import Array
-from ..differencing.differences import SingleDifferences
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
 from ..weighting.blocks import SLACK_S, block_s
-from ..weighting.constants import BLOCK_S, MULTIPATH_REACH_M, SIZE_MEMORY_S
+from ..weighting.constants import BLOCK_S
 from . import constants as c
 from .attempt import Attempt
 from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
 from .holding import Holds, Integers
+from .hypotheses import all_hypotheses, own_hypothesis
 from .lattice import Lattice
-from .posterior import (
-    Position,
-    Yardstick,
-    gaussian_position,
-)
+from .posterior import Position, Yardstick
 from .statistics import HIGHEST_RATIO, Statistics
 
 
@@ -53,8 +49,7 @@ class Resolver:
         self._lattice = Lattice()
         self._restarted: list[str] = []
         self._holds: Holds | None = None
-        self._usually_spoilt, self._time_s = 0.0, math.nan
-        self._searched_s, self._unfixed_epochs = math.nan, math.inf
+        self._searched_s, self._was_sure = math.nan, False
         self._suspect: str | None = None  # the satellite without which the last search gave a fix
         self._cleared: list[str] = []
         self.confidence, self._is_calm = 0.0, False
@@ -64,24 +59,27 @@ class Resolver:
         """`states` may also know what a network knows."""
         pairing, differences = floating.layout.pairing, floating.differences
         self._restarted += [pairing.keys[row] for row in floating.restarted]
-        self._follow_site(signals, differences)
         if holds is not self._holds:
             self._holds, self._searchable = holds, searchable_signals(floating, holds.pairs)
             self._yardstick = Yardstick(differences.place.axes[2], signals.steadily_spoilt, floating.processes.tilt_m2)
         (rows, held), yardstick = self._searchable, self._yardstick
-        plain = gaussian_position(states.mean[:3].copy(), states.covariance[:3, :3], yardstick)
+        plain = yardstick.position(states.mean[:3].copy(), states.covariance[:3, :3])
         can_fix = floating.used.satellites >= CARRYING_SATELLITES
         # A still rover's position rests on the integers that it has held, also after their signals have gone.
         held = max(held, c.FEWEST_INTEGERS * (self._static and self.confidence > 0))
         if can_fix and held >= c.FEWEST_INTEGERS and plain.probability > c.FIX_PROBABILITY:
-            self._unfixed_epochs = 0
+            self._was_sure = True
             return self._extend(floating, states, rows, held, plain, yardstick)
-        attempt = self._attempt(floating, states, rows, held, signals, yardstick)
+        # Once integers are held, the model learns the size of the reflections from them.
+        reflection_chance = 0.0 if held >= c.FEWEST_INTEGERS else signals.reflection_chance()
+        attempt = self._attempt(floating, states, rows, reflection_chance, yardstick)
         integers = held + attempt.combinations.held + len(attempt.likely)
-        is_fixed = can_fix and attempt.near.probability > c.FIX_PROBABILITY and integers >= c.FEWEST_INTEGERS
+        probability = attempt.near.probability if can_fix and integers >= c.FEWEST_INTEGERS else 0.0
+        is_fixed = probability > c.FIX_PROBABILITY
+        # Sure integers are held even if their position is not yet precise enough, since they show how precise it is.
+        sure = attempt.first_rows_to_hold(yardstick) if probability > 0.5 else []
         # One epoch's answer may be a fluke of its noise, so the second in a row is the first to be held.
-        sure = attempt.first_rows_to_hold(yardstick) if is_fixed and not self._unfixed_epochs else []
-        self._unfixed_epochs = 0 if is_fixed else self._unfixed_epochs + 1
+        sure, self._was_sure = sure if self._was_sure else [], is_fixed or bool(sure)
         figures = attempt.figures(is_fixed)
         if plain.probability < c.FIX_PROBABILITY / 2:  # what was held is gone
             self.confidence = 0.0
@@ -89,9 +87,8 @@ class Resolver:
             self._held_risk = max([float(attempt.risks[row]) for row in sure])
             self._held_figures = Statistics(HIGHEST_RATIO, figures.w_ratio, figures.success_rate, figures.adop_cycles)
         weighed = attempt.ionosphere_probabilities() if floating.noise.hypotheses else None
-        if not is_fixed:
-            return Resolution(attempt.everywhere, 0, figures, None, weighed)
-        return Resolution(attempt.near, integers, figures, attempt.integers(sure) if sure else None, weighed)
+        position = attempt.near if is_fixed else attempt.everywhere
+        return Resolution(position, integers * is_fixed, figures, attempt.integers(sure) if sure else None, weighed)
 
     def doubted(self, resolution: Resolution, strikes: float) -> Resolution:
         """The same position as a float one, while searches contradict the integers that stay held."""
@@ -100,22 +97,16 @@ class Resolver:
         return Resolution(doubtful, 0, resolution.figures, resolution.sure)
 
     def _attempt(
-        self,
-        floating: FloatSolution,
-        states: States,
-        rows: list[int],
-        held: int,
-        signals: Cleanliness,
-        yardstick: Yardstick,
+        self, floating: FloatSolution, states: States, rows: list[int], reflection_chance: float, yardstick: Yardstick
     ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
-        priors = floating.noise.hypotheses() if floating.noise.hypotheses else None
-        keys = floating.layout.pairing.keys
-        combinations = self._combinations(floating, states, rows)
-        # The integers that remain of a fix some epochs ago have overcome those odds already.
-        was_fixed = held + combinations.held and self._unfixed_epochs < 10
-        misleading = 0.0 if was_fixed else signals.misleading_odds(self._usually_spoilt)
-        attempt = Attempt(combinations, priors, yardstick, misleading)
+        ionospheres = floating.noise.hypotheses() if floating.noise.hypotheses else None
+
+        def attempted(part: Combinations, rivals: float = 0.0) -> Attempt:
+            hypotheses = all_hypotheses(part, ionospheres, reflection_chance) if ionospheres else own_hypothesis(part)
+            return Attempt(part, hypotheses, yardstick, rivals)
+
+        attempt, keys = attempted(self._combinations(floating, states, rows)), floating.layout.pairing.keys
         is_bad = attempt.misfits and attempt.near.probability < c.FIX_PROBABILITY
         if not (is_bad or attempt.is_far_fetched) or not attempt.ends[-1].depth:
             self._suspect, self._cleared = None, []
@@ -127,7 +118,7 @@ class Resolver:
             self._suspect = next(sat for sat in suspects if sat not in self._cleared)
         others = [row for row in rows if keys[row][:3] != self._suspect]
         without = Combinations(floating, states, others, self._lattice.copy(), [])
-        second = Attempt(without, priors, yardstick, (attempt.likelihood + misleading) / c.BIASED_SATELLITE)
+        second = attempted(without, attempt.likelihood / c.BIASED_SATELLITE)
         if second.near.probability > max(attempt.near.probability, c.FIX_PROBABILITY):
             return second
         self._suspect, self._cleared = None, self._cleared + [str(self._suspect)]
@@ -140,11 +131,13 @@ class Resolver:
         period_s = block_s(floating.step_s) if self._is_calm and self.confidence > c.STRIKES else BLOCK_S / 2 - SLACK_S
         is_due = not abs(floating.differences.time_s - self._searched_s) < period_s
         if is_due and len({groups[row] for row in rows}) < len(rows):
-            attempt = Attempt(self._combinations(floating, states, rows), None, yardstick)
-            is_contradicted = attempt.outliers() >= c.FEWEST_INTEGERS
+            combinations = self._combinations(floating, states, rows)
+            attempt = Attempt(combinations, own_hypothesis(combinations), yardstick)
+            # Those that are left over are the worst ones, so a few among many say nothing against the rest.
+            is_contradicted = attempt.outliers() >= max(c.FEWEST_INTEGERS, held / 3)
             self.confidence = self.confidence - 1 if is_contradicted else min(self.confidence + 0.25, c.MOST_CONFIDENCE)
             self._is_calm = not attempt.misfits and held >= 3 * c.FEWEST_INTEGERS
-            sure_rows = [] if is_contradicted else attempt.sure_rows()
+            sure_rows = [] if is_contradicted else sorted(set(attempt.sure_rows() + attempt.channel_bias_rows()))
             sure, held = attempt.integers(sure_rows) if sure_rows else None, held + len(sure_rows)
             if not attempt.misfits and attempt.near.probability > plain.probability:
                 position = attempt.near
@@ -152,13 +145,6 @@ class Resolver:
         return Resolution(
             Position(position.offset_m, position.covariance_m2, probability), held, self._held_figures, sure
         )
-
-    def _follow_site(self, signals: Cleanliness, differences: SingleDifferences) -> None:
-        """An obstacle that spoilt signals a while ago is still there, unless the antenna has moved on."""
-        step_s, self._time_s = abs(differences.time_s - self._time_s), differences.time_s
-        if step_s > 0:
-            self._usually_spoilt += (signals.spoilt - self._usually_spoilt) * (1 - math.exp(-step_s / SIZE_MEMORY_S))
-            self._usually_spoilt *= math.exp(-step_s * differences.speed_m_s / MULTIPATH_REACH_M)
 
     def _combinations(self, floating: FloatSolution, states: States, rows: list[int]) -> Combinations:
         restarted, self._restarted, self._searched_s = self._restarted, [], floating.differences.time_s

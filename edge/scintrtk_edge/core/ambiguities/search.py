@@ -28,10 +28,13 @@ _BELOW_AND_ABOVE = floats([[0.0], [1.0]])
 
 
 class Hypothesis:
-    """A Gaussian over the float ambiguities and, after them, the position. `factor` is its Cholesky factor."""
+    """A Gaussian over the float ambiguities and, after them, the position. `factor` is its Cholesky factor.
 
-    def __init__(self, probability: float, mean: Array, factor: Array) -> None:
-        self.probability, self.mean, self.factor = probability, mean, factor
+    ionosphere: which of the model's sizes it assumes.
+    """
+
+    def __init__(self, probability: float, mean: Array, factor: Array, ionosphere: int = 0) -> None:
+        self.probability, self.mean, self.factor, self.ionosphere = probability, mean, factor, ionosphere
 
 
 class Paths:

@@ -26,13 +26,12 @@ def bootstrap_success(sigma_cycles: list[float]) -> list[float]:
     return rates
 
 
-def statistics(hypotheses: list[Hypothesis], paths: Paths, count: int) -> Statistics:
+def statistics(hypothesis: Hypothesis, paths: Paths, count: int) -> Statistics:
     """Of the first `count` integers of the best path, under its hypothesis.
 
     The runner-up is the best of the other paths and of the vectors that differ in one integer.
     """
     row = paths.rows[largest(paths.weights)]
-    hypothesis = hypotheses[largest(row[-len(hypotheses) :])]
     sigma = diagonal(hypothesis.factor)[: len(hypothesis.mean) - 3]
     adop_cycles = math.exp(total(np.log(sigma)) / len(sigma))
     if not count:

@@ -22,6 +22,7 @@ class FloatSolution:
 
     used: the double differences of phase, or else of code. restarted: the signals whose ambiguities are new.
     is_steady: the weights, the signals in use and their ambiguities are those of the epoch before.
+    is_far_from_code: the position rests on earlier code, which this epoch's plainly contradicts.
     """
 
     def __init__(
@@ -33,10 +34,12 @@ class FloatSolution:
         used: DoubleDifferences,
         restarted: list[int],
         is_steady: bool,
+        is_far_from_code: bool = False,
     ) -> None:
         self.differences, self.processes, self.layout = updated.differences, updated.processes, updated.layout
         self.states, self.noise, self.code, self.phase = updated.states, noise, code, phase
         self.used, self.restarted, self.is_steady, self.step_s = used, restarted, is_steady, updated.step_s
+        self.is_far_from_code = is_far_from_code
 
 
 class FloatFilter:
@@ -97,7 +100,9 @@ class FloatFilter:
             self._last = None
             return None
         is_steady, self._last = self._last == (noise, used) and not restarted, (noise, used)
-        return FloatSolution(predicted, noise, code, phase, used, restarted, is_steady)
+        is_from_code = is_carried and code is not None and self._last_position_m2 > _NO_NEED_OF_CODE_M2
+        is_far = is_from_code and self._code.contradicts(predicted)
+        return FloatSolution(predicted, noise, code, phase, used, restarted, is_steady, is_far)
 
     def _update_code(self, predicted: Prediction, noise: Noise, is_carried: bool) -> Innovations | None:
         step_s, self._since_code_s = self._since_code_s, 0.0

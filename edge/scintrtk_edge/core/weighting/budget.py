@@ -29,6 +29,7 @@ class Signals:
         self.bands = dot(pairing.membership, column_sums(pairing.membership))
         self.process_keys = tuple(["I" + sat for sat in sats] + ["R" + sat for sat in sats]) + keys
         self.ones = np.ones(len(self.process_keys))
+        self.size_powers = joined(np.full(len(sats), c.SIZE_POWER), np.full(len(sats) + len(keys), c.WEAK_SIZE_POWER))
         self.error_keys = self.process_keys + tuple(["W" + key for key in keys])
         self.error_kinds = one_hot([0] * len(sats) + [1] * len(sats) + [2] * len(keys) + [3] * len(keys), 4)
         self.process_kinds, self.code_kinds = self.error_kinds[: len(self.process_keys), :3], np.ones((len(keys), 1))

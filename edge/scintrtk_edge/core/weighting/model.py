@@ -23,7 +23,7 @@ class Processes:
     variance_m2: the stationary variance. walk_m2_s: the variance that a short step adds, for each second.
     local_share: of each satellite's two variances, the part that differs even between close neighbours.
     tilt_m2: along each axis, the shift of position that the troposphere's gradients give. It leaves no residual.
-    reflected_m2: of each signal's variance, the part that reflections and obstacles cause.
+    shared_m2: of each satellite's range error, the part that reflections and obstacles cause.
     """
 
     def __init__(
@@ -32,14 +32,21 @@ class Processes:
         walk_m2_s: Array,
         local_share: Array,
         tilt_m2: float = 0.0,
-        reflected_m2: Array | float = 0.0,
+        shared_m2: Array | None = None,
     ) -> None:
         self.variance_m2, self.walk_m2_s, self.local_share = variance_m2, walk_m2_s, local_share
-        self.tilt_m2, self.reflected_m2 = tilt_m2, reflected_m2
+        self.tilt_m2, self.shared_m2 = (
+            tilt_m2,
+            local_share[: len(local_share) // 2] * 0.0 if shared_m2 is None else shared_m2,
+        )
 
     def tec_m2(self, pairing: Pairing) -> Array:
         """The variance of each signal's ionospheric delay."""
         return take(self.variance_m2[: len(pairing.sats)], pairing.sat_of_row) * pairing.dispersion**2
+
+    def reflected_m2(self, pairing: Pairing) -> Array:
+        """The variance that reflections and obstacles give each signal."""
+        return self.variance_m2[2 * len(pairing.sats) :] + take(self.shared_m2, pairing.sat_of_row)
 
     def lasting_m2(self, pairing: Pairing) -> Array:
         """The variance of each signal's multipath and range error together."""

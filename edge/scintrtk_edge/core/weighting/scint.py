@@ -61,7 +61,7 @@ class Scint(WeightingModel):
         self._used_steps = steps = np.minimum(budget.steps * step_levels, signals.worst_m2)
 
         irregular_m2 = steps[:sats] * (budget.passage_s / 4)
-        self._unit_m2 = unit_m2 = budget.walking_m2 * step_levels[:count] ** c.SIZE_POWER + budget.steady_m2
+        self._unit_m2 = unit_m2 = budget.walking_m2 * step_levels[:count] ** signals.size_powers + budget.steady_m2
         unit_m2[:sats] = unit_m2[:sats] + irregular_m2
         # The reflections that spoil a code spoil its phase too, and the code shows them before any integer is known.
         unit_m2[2 * sats :] = unit_m2[2 * sats :] * code_levels**c.SIZE_POWER
@@ -74,6 +74,8 @@ class Scint(WeightingModel):
         shared_m2 = np.exp(dot(np.log(variance_m2[2 * sats :]), signals.mean_of_satellite)) * c.SHARED_BY_BANDS
         self._fixed_m2 = joined(np.zeros(sats), shared_m2 + budget.detour_m2, np.full(count - 2 * sats, c.ANTENNA_M**2))
         least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
+        # Nor does an irregularity pass faster than it drifts. A filter that thought so would never see its size.
+        least_m2[:sats] = np.maximum(least_m2[:sats], irregular_m2)
         ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
         if self._likeliest is not None:
             variance_m2[:sats] = ionosphere.variances_m2()[:, self._likeliest]
@@ -88,8 +90,7 @@ class Scint(WeightingModel):
             irregular_m2 / unit_m2[:sats], 1.0 - budget.steady_m2[sats : 2 * sats] / unit_m2[sats : 2 * sats]
         )
         tilt_m2 = atmosphere.tilt_m2(differences) * min(weather, c.LEVEL_STEP)
-        reflected_m2 = variance_m2[2 * sats :] + take(self._fixed_m2[sats : 2 * sats], signals.pairing.sat_of_row)
-        self._processes = Processes(variance_m2, steps[:count], local_share, tilt_m2, reflected_m2)
+        self._processes = Processes(variance_m2, steps[:count], local_share, tilt_m2, self._fixed_m2[sats : 2 * sats])
         self._ionosphere = ionosphere
         return Noise(steps[count:], self._code_m2, self._processes, ionosphere.hypotheses)
 
@@ -135,14 +136,11 @@ class Scint(WeightingModel):
         self._steps.learn(evidence, self._budget.steps * span_s, self._used_steps * span_s, elapsed_s, news)
 
     def _learn_sizes(self, estimates: ProcessEstimates) -> None:
-        """Real-valued ambiguities hide the steady part of an error, so only held satellites show its size at once.
-
-        Without a hold, only multipath shows, and only over its correlation time.
-        """
+        """Real-valued ambiguities hide the steady part of an error, so only held satellites show its size."""
         prior_m2, is_held, signals = estimates.prior_m2, estimates.is_held, self._budget.signals
         step_s, self._since_sizes_s = self._since_sizes_s, 0.0
         at_once = joined(is_held, is_held, take(is_held, signals.pairing.sat_of_row))
-        weight = joined(is_held, is_held, signals.ones[2 * len(is_held) :]) / prior_m2
+        weight = at_once / prior_m2
         evidence = Evidence(estimates.mean_m * weight, np.maximum(1.0 - estimates.variance_m2 / prior_m2, 0.0) * weight)
         news = np.tanh(self._processes.walk_m2_s / self._processes.variance_m2 * (step_s / 2))
         self._sizes.learn(evidence, self._unit_m2, prior_m2, step_s, news, self._fixed_m2, at_once)
