@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, column, dot, floats, index, largest, np, take, total, true_rows
+from ..arrays import NAN, Array, column, dot, floats, index, largest, np, row_sums, take, total, true_rows
 from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S, SYSTEM_NAMES
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
@@ -25,7 +25,8 @@ _WORST_VARIANCE_FACTOR = 100.0
 _CLOCKS_APART_M = 3e4  # 0.1 ms; the constellations' times and a receiver's delays differ by under 1 microsecond
 _GROSS_M = 300.0
 _RETRY_S = 60.0
-_USES, _SHORTEST_USE_S, _LONGEST_USE_S = 7, 2.0, 250.0  # of a solution in place of later ones
+# A solution stands in for this many later ones, or for all of 2 s at a high rate. The last limit is that many at 30 s.
+_USES, _SHORTEST_USE_S, _LONGEST_USE_S = 7, 2.0, 250.0
 _CONTRADICTION = "contradict the other constellations'"
 
 
@@ -188,7 +189,7 @@ class SinglePoint:
             spare, chi2 = ranges.spare - dropped, total(squares)
             if spare < 2 or chi2 < _OUTLIER_SIGMAS**2:
                 break
-            redundancy = 1.0 - dot(dot(weighted, covariance) * design, np.ones(len(estimate)))
+            redundancy = 1.0 - row_sums(dot(weighted, covariance) * design)
             tests = squares / np.maximum(redundancy, 1e-3)
             worst = largest(tests)
             # From far away all ranges misfit, and only an error that dwarfs the rest can be picked out.
