@@ -36,6 +36,7 @@ class Rtk:
         self._mode, self._position_m2 = settings.mode, position_m2
         self._false_starts, self._enough_for_new_start = 0, 0.0
         self._roster = Roster()
+        self._signals: Cleanliness | None = None
         self._start(position_m2)
 
     def _start(self, position_m2: float) -> None:
@@ -82,8 +83,8 @@ class Rtk:
         if floating.is_far_from_code:
             return self._start_again(floating, near_m, time_s, corrections)
         states, layout = floating.states, floating.layout
-        if not floating.is_steady:
-            self._signals, self._holds = Cleanliness(floating), Holds(layout, states)
+        if not (self._signals and floating.is_steady):
+            self._signals, self._holds = Cleanliness(floating, self._signals), Holds(layout, states)
         informed = corrections.applied_to(floating) if corrections else states
         resolution = self._resolver.resolve(floating, self._signals, informed, self._holds)
         # A filter that is started again to no avail, as under a lasting bias, is given twice as long each time.

@@ -16,7 +16,7 @@ from scintrtk_edge.core.weighting.levels import Levels
 from scintrtk_edge.core.weighting.model import Evidence
 
 SEEDS = st.integers(0, 10_000)
-YARDSTICK = Yardstick(np.array([0.0, 0.0, 1.0]), 0.0, 0.0)
+YARDSTICK = Yardstick(np.array([0.0, 0.0, 1.0]), 1.3, 0.0)
 
 
 def hypothesis(random, probability, sigma_cycles):

@@ -8,6 +8,7 @@ import math
 from ..arrays import Array, cholesky, dot, index, joined, np
 from ..estimation.kalman import PriorChange
 from ..estimation.layout import CHANNEL_BIAS
+from ..weighting.constants import LONGEST_TIME_S
 from . import constants as c
 from .combinations import Combinations
 from .search import Hypothesis
@@ -21,16 +22,16 @@ def own_hypothesis(combinations: Combinations) -> list[Hypothesis]:
 
 
 def all_hypotheses(
-    combinations: Combinations, ionospheres: list[tuple[float, Array]], reflection_chance: float
+    combinations: Combinations, ionospheres: list[tuple[float, Array]], reflection_chance: float, ages_s: Array
 ) -> list[Hypothesis]:
     """`ionospheres` has the probability and the satellites' variances of each size that the model offers.
 
-    reflection_chance: of each step up in STEADY_REFLECTIONS.
+    reflection_chance: of each step up in STEADY_REFLECTIONS. ages_s: of each signal's ambiguity.
     """
     parts = _given_priors(combinations, ionospheres)
     if not reflection_chance:
         return [Hypothesis(chance, mean, cholesky(covariance), size) for chance, mean, covariance, size in parts]
-    steady, calm, hypotheses = _steady_reflections(combinations), 1 - reflection_chance, []
+    steady, calm, hypotheses = _steady_reflections(combinations, ages_s), 1 - reflection_chance, []
     levels = list(zip(c.STEADY_REFLECTIONS, (calm * calm, 2 * calm * reflection_chance, reflection_chance**2)))
     for chance, mean, covariance, size in parts:
         for level, share in levels if chance > _WORTH_DIVIDING else [(0.0, 1.0)]:
@@ -56,10 +57,14 @@ def _given_priors(
     return [(chance / sum(chances), mean, covariance, size) for chance, (mean, covariance, size) in zip(chances, parts)]
 
 
-def _steady_reflections(combinations: Combinations) -> Array:
-    """Their covariance at level 1, which is as much again as the model gives each signal and satellite."""
+def _steady_reflections(combinations: Combinations, ages_s: Array) -> Array:
+    """Their covariance at level 1, which is as much again as the model gives each signal and satellite.
+
+    None stays the same for ever, so an old ambiguity has averaged some of it.
+    """
     layout, processes = combinations.floating.layout, combinations.floating.processes
     by_signal = combinations.design[:, layout.ambiguity_start :] / layout.pairing.wavelength_m
+    by_signal = by_signal / np.sqrt(ages_s / (2 * LONGEST_TIME_S) + 1.0)
     by_satellite = dot(by_signal, layout.pairing.membership)
     own_m2 = processes.variance_m2[2 * len(layout.pairing.sats) :]
     return dot(by_signal * own_m2, by_signal.T) + dot(by_satellite * processes.shared_m2, by_satellite.T)

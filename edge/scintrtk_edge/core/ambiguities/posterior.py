@@ -23,16 +23,15 @@ class Yardstick:
     """How one epoch's positions are judged. Covariances are rows of nine numbers here.
 
     Errors that tilt the whole sky look like a shift of position, and leave no residual to learn from. They are allowed
-    for by a factor that grows with the share of `spoilt` signals, and by the troposphere's `tilt_m2`.
+    for by a `factor` on the covariance, and by the troposphere's `tilt_m2`.
 
     metric: the matrix under which an error at the limit for a right fix has the square 1.
     """
 
-    def __init__(self, up: Array, spoilt: float, tilt_m2: float) -> None:
+    def __init__(self, up: Array, factor: float, tilt_m2: float) -> None:
         horizontal, vertical = c.RIGHT_HORIZONTAL_M**-2, c.RIGHT_VERTICAL_M**-2
         self.metric = (column(up) * up).flatten() * (vertical - horizontal) + _IDENTITY * horizontal
-        self._factor = c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * spoilt
-        self._tilt_m2 = _IDENTITY * tilt_m2
+        self._factor, self._tilt_m2 = factor, _IDENTITY * tilt_m2
 
     def widened_m2(self, covariances_m2: Array) -> Array:
         return covariances_m2 * self._factor + self._tilt_m2

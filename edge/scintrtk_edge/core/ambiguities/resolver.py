@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array
+from ..arrays import Array, floats
 from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import States
@@ -48,6 +48,7 @@ class Resolver:
         self._static = static
         self._lattice = Lattice()
         self._restarted: list[str] = []
+        self._began_s: dict[str, float] = {}  # each ambiguity
         self._holds: Holds | None = None
         self._searched_s, self._was_sure = math.nan, False
         self._suspect: str | None = None  # the satellite without which the last search gave a fix
@@ -58,10 +59,13 @@ class Resolver:
     def resolve(self, floating: FloatSolution, signals: Cleanliness, states: States, holds: Holds) -> Resolution:
         """`states` may also know what a network knows."""
         pairing, differences = floating.layout.pairing, floating.differences
-        self._restarted += [pairing.keys[row] for row in floating.restarted]
+        for row in floating.restarted:
+            self._restarted.append(pairing.keys[row])
+            self._began_s[pairing.keys[row]] = differences.time_s
         if holds is not self._holds:
             self._holds, self._searchable = holds, searchable_signals(floating, holds.pairs)
-            self._yardstick = Yardstick(differences.place.axes[2], signals.steadily_spoilt, floating.processes.tilt_m2)
+            unseen = signals.unseen_errors(self._static)
+            self._yardstick = Yardstick(differences.place.axes[2], unseen, floating.processes.tilt_m2)
         (rows, held), yardstick = self._searchable, self._yardstick
         plain = yardstick.position(states.mean[:3].copy(), states.covariance[:3, :3])
         can_fix = floating.used.satellites >= CARRYING_SATELLITES
@@ -101,12 +105,15 @@ class Resolver:
     ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         ionospheres = floating.noise.hypotheses() if floating.noise.hypotheses else None
+        keys, time_s = floating.layout.pairing.keys, floating.differences.time_s
+        ages_s = floats([abs(time_s - self._began_s.get(key, time_s)) for key in keys])
 
         def attempted(part: Combinations, rivals: float = 0.0) -> Attempt:
-            hypotheses = all_hypotheses(part, ionospheres, reflection_chance) if ionospheres else own_hypothesis(part)
-            return Attempt(part, hypotheses, yardstick, rivals)
+            if not ionospheres:
+                return Attempt(part, own_hypothesis(part), yardstick, rivals)
+            return Attempt(part, all_hypotheses(part, ionospheres, reflection_chance, ages_s), yardstick, rivals)
 
-        attempt, keys = attempted(self._combinations(floating, states, rows)), floating.layout.pairing.keys
+        attempt = attempted(self._combinations(floating, states, rows))
         is_bad = attempt.misfits and attempt.near.probability < c.FIX_PROBABILITY
         if not (is_bad or attempt.is_far_fetched) or not attempt.ends[-1].depth:
             self._suspect, self._cleared = None, []
