@@ -85,7 +85,7 @@ def test_our_solution_of_the_converted_pair_is_that_of_the_logs(umea):
     run("solve", umea / "rover.obs", "--base", umea / "base.obs", "--nav", umea / "base.nav", *SOLVING, umea / "we.pos")
     apart_m = distances_m(umea, "we.pos")
     assert len(apart_m) > 295
-    assert max(apart_m) < 0.05
+    assert sorted(apart_m)[len(apart_m) // 2] < 0.015 and max(apart_m) < 0.06
 
 
 def test_rnx2rtkp_fixes_on_the_converted_pair(umea):

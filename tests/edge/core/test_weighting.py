@@ -123,7 +123,8 @@ def test_scint_loosens_only_the_satellite_whose_ionosphere_is_disturbed():
 def test_scint_states_more_uncertainty_once_the_storm_has_come():
     outcome = undisturbed(storm())
     assert np.trace(outcome.at(55).covariance_m2) > 1.3 * np.trace(outcome.at(9).covariance_m2)
-    assert np.mean(outcome.chi2()[outcome.between(15)]) < 4
+    outcomes = [undisturbed(storm(seed=seed)) for seed in range(5)]
+    assert np.mean([each.chi2()[each.between(15)].mean() for each in outcomes]) < 4
 
 
 class Constant(WeightingModel):

@@ -8,6 +8,8 @@ from ..estimation.float_filter import FloatSolution
 from ..weighting.constants import MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
 
+_MOST_SPARE = 9  # satellites; as many as the slope's better day has on average, so more is not known to help
+
 
 class Cleanliness:
     """error_m2: each signal's, but for the ionosphere.
@@ -20,14 +22,14 @@ class Cleanliness:
     def __init__(self, floating: FloatSolution, before: "Cleanliness | None") -> None:
         pairing, differences = floating.layout.pairing, floating.differences
         self.stillness = 1 / (1 + min(differences.speed_m_s, 1.0))
-        self._at_rest, self._spare = 2 * self.stillness - 1, max(floating.used.satellites - 4, 1)
+        self._at_rest, self._spare = 2 * self.stillness - 1, min(max(floating.used.satellites - 4, 1), _MOST_SPARE)
         white_m2, tenth_m2 = variances(floating.noise.phase_m2), (pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
         self.error_m2 = floating.processes.lasting_m2(pairing) + white_m2
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
         present, squares = np.isfinite(differences.code_m) * 1.0, self.error_m2 / tenth_m2
         is_spoilt = white_m2 + floating.processes.reflected_m2(pairing) > tenth_m2
         self.spoilt: float = total(present * is_spoilt) / max(total(present), 1.0)
-        self._time_s, self._averaged_s = differences.time_s, 0.0
+        self._time_s, self._averaged_s, self._spoilt_now = differences.time_s, 0.0, self.spoilt
         if before:
             self._average_with(before, differences.speed_m_s)
         self.tracked = len(true_rows(dot(present, pairing.membership) > 0.5))
@@ -42,10 +44,11 @@ class Cleanliness:
         """A factor on the position's covariance, for errors that look like a shift of position and leave no residual.
 
         The fewer satellites there are to spare, the more of the steady reflections are such. In static mode the
-        position rests on many skies.
+        position rests on many skies. A sudden rise counts in full, since the model has yet to learn its size.
         """
         hidden = 1.0 if static else (c.USUAL_SPARE_SATELLITES / self._spare) ** (2 * self._at_rest)
-        return c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * self.spoilt * self.stillness**2 * hidden
+        unseen = max(self.spoilt * hidden, self._spoilt_now - self.spoilt)
+        return c.UNSEEN_ERRORS + c.UNSEEN_PER_SPOILT * unseen * self.stillness**2
 
     def _average_with(self, before: "Cleanliness", speed_m_s: float) -> None:
         """An obstacle that spoilt signals a while ago is still there, unless the antenna has moved on."""

@@ -109,8 +109,8 @@ class Resolver:
         ages_s = floats([abs(time_s - self._began_s.get(key, time_s)) for key in keys])
 
         def attempted(part: Combinations, rivals: float = 0.0) -> Attempt:
-            if not ionospheres:
-                return Attempt(part, own_hypothesis(part), yardstick, rivals)
+            if not ionospheres:  # such a model says nothing of steady errors, so they are a rival that is not searched
+                return Attempt(part, own_hypothesis(part), yardstick, rivals + reflection_chance)
             return Attempt(part, all_hypotheses(part, ionospheres, reflection_chance, ages_s), yardstick, rivals)
 
         attempt = attempted(self._combinations(floating, states, rows))

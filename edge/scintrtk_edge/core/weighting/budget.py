@@ -27,6 +27,7 @@ class Signals:
         self.m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
         self.mean_of_satellite = pairing.membership / column_sums(pairing.membership)
         self.bands = dot(pairing.membership, column_sums(pairing.membership))
+        self.has_two_bands = floats([float(len(pairing.rows_of[sat]) > 1) for sat in sats])
         self.process_keys = tuple(["I" + sat for sat in sats] + ["R" + sat for sat in sats]) + keys
         self.ones = np.ones(len(self.process_keys))
         self.size_powers = joined(np.full(len(sats), c.SIZE_POWER), np.full(len(sats) + len(keys), c.WEAK_SIZE_POWER))

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, any_true, column, dot, floats, joined, np, take, total
+from ..arrays import Array, any_true, carried, column, dot, floats, joined, np, take, total
 from ..differencing.differences import SingleDifferences
 from ..differencing.prefit import CN0_DBHZ
 from ..keyed import KeyedRows
@@ -34,6 +34,7 @@ class Scint(WeightingModel):
         self._blocks = KeyedRows(5, 0.1)  # sums of each error's scores, squares, information, time and epochs
         self._running_s = self._block_s = self._since_sizes_s = 0.0
         self._likeliest: int | None = None
+        self._delays_m: tuple[tuple[str, ...], Array] = ((), np.zeros(0))  # by satellite, as last estimated
         self._is_settled, self._weighed_s, self._weakest_dbhz = False, math.nan, np.zeros(0)
 
     def noise(self, differences: SingleDifferences) -> Noise:
@@ -76,6 +77,9 @@ class Scint(WeightingModel):
         least_m2 = steps[:count] * (min(max(self._step_s, 2.0), 30.0) / 2)  # no error is smaller than its own steps
         # Nor does an irregularity pass faster than it drifts. A filter that thought so would never see its size.
         least_m2[:sats] = np.maximum(least_m2[:sats], irregular_m2)
+        # A delay that two bands have shown is there, whatever the levels say. Else it would pass into the position.
+        delays_m = carried(self._delays_m[1], self._delays_m[0], differences.pairing.sats, 0.0)
+        least_m2[:sats] = np.maximum(least_m2[:sats], delays_m * delays_m * signals.has_two_bands / 4)
         ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
         if self._likeliest is not None:
             variance_m2[:sats] = ionosphere.variances_m2()[:, self._likeliest]
@@ -107,6 +111,7 @@ class Scint(WeightingModel):
             self._is_settled = is_calm and self._block_s > 0
         if residuals.processes:
             self._since_sizes_s += self._step_s
+            self._delays_m = (self._budget.signals.pairing.sats, residuals.processes.mean_m)
             if not self._is_settled and self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - SLACK_S > 0:
                 self._learn_sizes(residuals.processes)
             # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
