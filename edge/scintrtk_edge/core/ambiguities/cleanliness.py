@@ -27,7 +27,10 @@ class Cleanliness:
         self.error_m2 = floating.processes.lasting_m2(pairing) + white_m2
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
         present, squares = np.isfinite(differences.code_m) * 1.0, self.error_m2 / tenth_m2
-        is_spoilt = white_m2 + floating.processes.reflected_m2(pairing) > tenth_m2
+        unremoved_m2 = white_m2 + floating.processes.reflected_m2(pairing)
+        if len(pairing.keys) == len(pairing.sats):  # one band cannot tell the ionosphere from a shift of position
+            unremoved_m2 = unremoved_m2 + floating.processes.tec_m2(pairing)
+        is_spoilt = unremoved_m2 > tenth_m2
         self.spoilt: float = total(present * is_spoilt) / max(total(present), 1.0)
         self._time_s, self._averaged_s, self._spoilt_now = differences.time_s, 0.0, self.spoilt
         if before:
