@@ -111,7 +111,8 @@ class Scint(WeightingModel):
             self._is_settled = is_calm and self._block_s > 0
         if residuals.processes:
             self._since_sizes_s += self._step_s
-            self._delays_m = (self._budget.signals.pairing.sats, residuals.processes.mean_m)
+            if phase:  # code alone gives too rough an estimate
+                self._delays_m = (self._budget.signals.pairing.sats, residuals.processes.mean_m)
             if not self._is_settled and self._since_sizes_s > min(c.BLOCK_S, self._running_s / 4) - SLACK_S > 0:
                 self._learn_sizes(residuals.processes)
             # The filter follows the search: under too small an ionosphere it would take the delay's mean for zero.
