@@ -8,7 +8,7 @@ from ..estimation.float_filter import FloatSolution
 from ..weighting.constants import MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
 
-_MOST_SPARE = 9  # satellites; as many as the slope's better day has on average, so more is not known to help
+_MOST_SPARE = 9  # satellites; by trial. The slope says nothing of far fuller skies, such as a storm's may be
 
 
 class Cleanliness:
