@@ -81,7 +81,8 @@ class Rtk:
         if floating is None:
             return None
         if floating.is_far_from_code:
-            return self._start_again(floating, near_m, time_s, corrections)
+            self._start(self._position_m2)  # the code was at fault, so this is no false start of the integers
+            return self._solve(differences, near_m, time_s, corrections)
         states, layout = floating.states, floating.layout
         if not (self._signals and floating.is_steady):
             self._signals, self._holds = Cleanliness(floating, self._signals), Holds(layout, states)

@@ -35,7 +35,6 @@ from .statistics import Statistics, statistics
 class Attempt:
     """`rivals` is the weight of explanations that the search does not look at.
 
-    hypothesis: that of the best path.
     misfits: even the best integers fit badly. is_far_fetched: they need a hypothesis that was hardly expected.
     """
 
@@ -49,15 +48,15 @@ class Attempt:
         self.best, self.risks = integer_risks(self.ends)
         self.likely = true_rows(self.risks < 1 - c.FIX_PROBABILITY) if last.depth else []
         best = largest(last.weights)
-        self.hypothesis = hypotheses[largest(last.rows[best][-len(hypotheses) :])]
+        self._likeliest = hypotheses[largest(last.rows[best][-len(hypotheses) :])]
         self.misfits = last.chi2[best] > last.depth + 2 * math.sqrt(2 * last.depth) + 1
-        self.is_far_fetched = self.hypothesis.probability < c.BIASED_SATELLITE
+        self.is_far_fetched = self._likeliest.probability < c.BIASED_SATELLITE
 
     def figures(self, is_fixed: bool) -> Statistics:
         """Of the first integers that a fix is sure of, or of all that were searched."""
         sure = len([row for number, row in enumerate(self.likely) if row == number])
         count = sure if is_fixed and sure else len(self.risks)
-        return statistics(self.hypothesis, self.ends[-1], count) if self.combinations.count else Statistics()
+        return statistics(self._likeliest, self.ends[-1], count) if self.combinations.count else Statistics()
 
     def ionosphere_probabilities(self) -> Array:
         """Of each size that the model offered."""
@@ -73,9 +72,10 @@ class Attempt:
             r for r in self.likely if self.risks[r] < c.HOLD_RISK and off[r] < max(c.NOISIEST_CYCLES, 4 * sigmas[r])
         ]
 
-    def channel_bias_rows(self) -> list[int]:
-        """Those whose best integer will do, sure or not. Held, they make the bias known for good."""
-        return [row for row in self.combinations.channel_bias_rows() if row < len(self.best)]
+    def further_rows_to_hold(self) -> list[int]:
+        """The sure ones, and those that only restate the GLONASS bias. Held, these make it known for good."""
+        restating = [row for row in self.combinations.channel_bias_rows() if row < len(self.best)]
+        return sorted(set(self.sure_rows() + restating))
 
     def first_rows_to_hold(self, yardstick: Yardstick) -> list[int]:
         """The sure ones, if with them alone the filter gets a fix where the search has it, and nearly as good a one.
@@ -108,7 +108,7 @@ class Attempt:
 
     def _whitened(self) -> tuple[Array, Array]:
         last = self.ends[-1]
-        row, hypothesis = last.rows[largest(last.weights)], self.hypothesis
+        row, hypothesis = last.rows[largest(last.weights)], self._likeliest
         whitener = inverse_lower(hypothesis.factor[: last.depth, : last.depth])
         return whitener, dot(whitener, hypothesis.mean[: last.depth] - row[: last.depth])
 

@@ -8,8 +8,6 @@ from ..estimation.float_filter import FloatSolution
 from ..weighting.constants import MULTIPATH_REACH_M, SIZE_MEMORY_S
 from . import constants as c
 
-_MOST_SPARE = 9  # satellites; by trial. The slope says nothing of far fuller skies, such as a storm's may be
-
 
 class Cleanliness:
     """error_m2: each signal's, but for the ionosphere.
@@ -22,13 +20,14 @@ class Cleanliness:
     def __init__(self, floating: FloatSolution, before: "Cleanliness | None") -> None:
         pairing, differences = floating.layout.pairing, floating.differences
         self.stillness = 1 / (1 + min(differences.speed_m_s, 1.0))
-        self._at_rest, self._spare = 2 * self.stillness - 1, min(max(floating.used.satellites - 4, 1), _MOST_SPARE)
+        self._at_rest = 2 * self.stillness - 1
+        self._spare = min(max(floating.used.satellites - 4, 1), c.MOST_SPARE_SATELLITES)
         white_m2, tenth_m2 = variances(floating.noise.phase_m2), (pairing.wavelength_m * (c.NOISIEST_CYCLES / 2)) ** 2
         self.error_m2 = floating.processes.lasting_m2(pairing) + white_m2
         self.is_whole = np.isfinite(differences.phase_m) & (differences.half_cycle_open < 0.5)
         present, squares = np.isfinite(differences.code_m) * 1.0, self.error_m2 / tenth_m2
         unremoved_m2 = white_m2 + floating.processes.reflected_m2(pairing)
-        if len(pairing.keys) == len(pairing.sats):  # one band cannot tell the ionosphere from a shift of position
+        if pairing.is_one_band:  # one band cannot tell the ionosphere from a shift of position
             unremoved_m2 = unremoved_m2 + floating.processes.tec_m2(pairing)
         is_spoilt = unremoved_m2 > tenth_m2
         self.spoilt: float = total(present * is_spoilt) / max(total(present), 1.0)

@@ -12,6 +12,7 @@ FEWEST_INTEGERS = 4  # one more than the position can absorb
 UNSEEN_ERRORS = 1.3  # on the covariance: errors that tilt the whole sky leave no residual; the open-sky pairs
 UNSEEN_PER_SPOILT = 9.0  # more for each share of steadily spoilt signals; slope-june
 USUAL_SPARE_SATELLITES = 6.0  # beyond four, for which that holds; by trial on the slope pairs
+MOST_SPARE_SATELLITES = 9  # that count; by trial, since the slope says nothing of far fuller skies
 SCALE_FREEDOM = 50.0  # degrees of freedom of a learnt covariance's scale; storm and nl-35km
 HELD_CYCLES = 0.003  # sigma of a held difference; far under what any real-valued ambiguity reaches
 NOISIEST_CYCLES = 0.2  # a signal with larger errors has no integer worth the name

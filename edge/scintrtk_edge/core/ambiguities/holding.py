@@ -3,6 +3,7 @@
 import math
 
 from ..arrays import Array, column, column_sums, diagonal, dot, floats, np, row_sums, total
+from ..estimation.constants import CARRYING_SATELLITES
 from ..estimation.float_filter import FloatSolution
 from ..estimation.kalman import Innovation, States
 from ..estimation.layout import Layout
@@ -34,7 +35,9 @@ class Holds:
     """Which differences of ambiguities some states hold.
 
     pairs: signals x signals; 1 where their difference is held, and on the diagonal.
-    partners: for each signal, with how many others it is held. satellites: 1 for each one with a held signal, else 0.
+    partners: for each signal, with how many others it is held.
+    satellites: 1 for each one with a held signal, else 0. All are 0 if they are too few to give the position, since
+        the last few are the cleanest, leave no residual, and would make the whole sky look clean.
 
     A signal whose errors grow drifts off its integer in the filter, and so comes back to the search by itself.
     """
@@ -44,7 +47,8 @@ class Holds:
         own = diagonal(covariance) * 0.5
         self.pairs = (column(own) + own - covariance < c.HELD_CYCLES**2 / 2) * layout.same_group
         self.partners = column_sums(self.pairs) - 1.0
-        self.satellites = np.minimum(dot(self.partners, layout.pairing.membership), 1.0)
+        satellites = np.minimum(dot(self.partners, layout.pairing.membership), 1.0)
+        self.satellites = satellites if total(satellites) >= CARRYING_SATELLITES else satellites * 0.0
 
 
 class Coherence:

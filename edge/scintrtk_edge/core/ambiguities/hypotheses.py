@@ -5,7 +5,7 @@ That is the size of the ionosphere, the size of steady reflections, and whether 
 
 import math
 
-from ..arrays import Array, cholesky, dot, index, joined, np
+from ..arrays import Array, cholesky, dot, index, joined, np, take
 from ..estimation.kalman import PriorChange
 from ..estimation.layout import CHANNEL_BIAS
 from ..weighting.constants import LONGEST_TIME_S
@@ -21,22 +21,27 @@ def own_hypothesis(combinations: Combinations) -> list[Hypothesis]:
     return [Hypothesis(1.0, combinations.mean, cholesky(combinations.covariance))]
 
 
-def all_hypotheses(
-    combinations: Combinations, ionospheres: list[tuple[float, Array]], reflection_chance: float, ages_s: Array
-) -> list[Hypothesis]:
-    """`ionospheres` has the probability and the satellites' variances of each size that the model offers.
+class Hypotheses:
+    """One epoch's. `ionospheres` has the probability and the satellites' variances of each size that the model offers.
 
     reflection_chance: of each step up in STEADY_REFLECTIONS. ages_s: of each signal's ambiguity.
+    beyond: the weight of all further steps. Such reflections hide the integers, so they are a rival and not searched.
     """
-    parts = _given_priors(combinations, ionospheres)
-    if not reflection_chance:
-        return [Hypothesis(chance, mean, cholesky(covariance), size) for chance, mean, covariance, size in parts]
-    steady, calm, hypotheses = _steady_reflections(combinations, ages_s), 1 - reflection_chance, []
-    levels = list(zip(c.STEADY_REFLECTIONS, (calm * calm, 2 * calm * reflection_chance, reflection_chance**2)))
-    for chance, mean, covariance, size in parts:
-        for level, share in levels if chance > _WORTH_DIVIDING else [(0.0, 1.0)]:
-            hypotheses.append(Hypothesis(chance * share, mean, cholesky(covariance + steady * level), size))
-    return hypotheses
+
+    def __init__(self, ionospheres: list[tuple[float, Array]], reflection_chance: float, ages_s: Array) -> None:
+        self._ionospheres, self._ages_s = ionospheres, ages_s
+        chance, calm = reflection_chance, 1 - reflection_chance
+        shares = (calm * calm, 2 * calm * chance, chance * chance)
+        self._levels = [(level, share) for level, share in zip(c.STEADY_REFLECTIONS, shares) if share]
+        self.beyond = chance**3 / calm
+
+    def about(self, combinations: Combinations) -> list[Hypothesis]:
+        steady = _steady_reflections(combinations, self._ages_s) if len(self._levels) > 1 else 0.0
+        return [
+            Hypothesis(chance * share, mean, cholesky(covariance + steady * level), size)
+            for chance, mean, covariance, size in _given_priors(combinations, self._ionospheres)
+            for level, share in (self._levels if chance > _WORTH_DIVIDING else [(0.0, 1.0)])
+        ]
 
 
 def _given_priors(
@@ -60,11 +65,11 @@ def _given_priors(
 def _steady_reflections(combinations: Combinations, ages_s: Array) -> Array:
     """Their covariance at level 1, which is as much again as the model gives each signal and satellite.
 
-    None stays the same for ever, so an old ambiguity has averaged some of it.
+    They change as the satellite moves, so an old ambiguity has averaged some of them.
     """
     layout, processes = combinations.floating.layout, combinations.floating.processes
     by_signal = combinations.design[:, layout.ambiguity_start :] / layout.pairing.wavelength_m
-    by_signal = by_signal / np.sqrt(ages_s / (2 * LONGEST_TIME_S) + 1.0)
+    by_signal = by_signal / np.sqrt(ages_s * take(processes.pace, layout.pairing.sat_of_row) / (2 * LONGEST_TIME_S) + 1.0)
     by_satellite = dot(by_signal, layout.pairing.membership)
     own_m2 = processes.variance_m2[2 * len(layout.pairing.sats) :]
     return dot(by_signal * own_m2, by_signal.T) + dot(by_satellite * processes.shared_m2, by_satellite.T)

@@ -13,7 +13,7 @@ from .attempt import Attempt
 from .cleanliness import Cleanliness
 from .combinations import Combinations, searchable_signals
 from .holding import Holds, Integers
-from .hypotheses import all_hypotheses, own_hypothesis
+from .hypotheses import Hypotheses, own_hypothesis
 from .lattice import Lattice
 from .posterior import Position, Yardstick
 from .statistics import HIGHEST_RATIO, Statistics
@@ -104,14 +104,14 @@ class Resolver:
         self, floating: FloatSolution, states: States, rows: list[int], reflection_chance: float, yardstick: Yardstick
     ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
-        ionospheres = floating.noise.hypotheses() if floating.noise.hypotheses else None
-        keys, time_s = floating.layout.pairing.keys, floating.differences.time_s
+        keys, time_s, offered = floating.layout.pairing.keys, floating.differences.time_s, floating.noise.hypotheses
         ages_s = floats([abs(time_s - self._began_s.get(key, time_s)) for key in keys])
+        hypotheses = Hypotheses(offered(), reflection_chance, ages_s) if offered else None
 
         def attempted(part: Combinations, rivals: float = 0.0) -> Attempt:
-            if not ionospheres:  # such a model says nothing of steady errors, so they are a rival that is not searched
+            if not hypotheses:  # such a model says nothing of steady errors, so they are a rival that is not searched
                 return Attempt(part, own_hypothesis(part), yardstick, rivals + reflection_chance)
-            return Attempt(part, all_hypotheses(part, ionospheres, reflection_chance, ages_s), yardstick, rivals)
+            return Attempt(part, hypotheses.about(part), yardstick, rivals + hypotheses.beyond)
 
         attempt = attempted(self._combinations(floating, states, rows))
         is_bad = attempt.misfits and attempt.near.probability < c.FIX_PROBABILITY
@@ -144,7 +144,7 @@ class Resolver:
             is_contradicted = attempt.outliers() >= max(c.FEWEST_INTEGERS, held / 3)
             self.confidence = self.confidence - 1 if is_contradicted else min(self.confidence + 0.25, c.MOST_CONFIDENCE)
             self._is_calm = not attempt.misfits and held >= 3 * c.FEWEST_INTEGERS
-            sure_rows = [] if is_contradicted else sorted(set(attempt.sure_rows() + attempt.channel_bias_rows()))
+            sure_rows = [] if is_contradicted else attempt.further_rows_to_hold()
             sure, held = attempt.integers(sure_rows) if sure_rows else None, held + len(sure_rows)
             if not attempt.misfits and attempt.near.probability > plain.probability:
                 position = attempt.near

@@ -60,6 +60,7 @@ class Pairing:
     orbit_factor: for each satellite, the variance of its broadcast orbit against that of GPS.
     dispersion: ionospheric delay relative to GPS L1.
     membership: pairs x satellites, 1 where the pair belongs to the satellite.
+    has_two_bands: for each satellite, 1 or 0. is_one_band: those with two are few, and cannot give a position alone.
     """
 
     def __init__(self, keys: tuple[str, ...], frequencies_hz: list[float]) -> None:
@@ -74,6 +75,8 @@ class Pairing:
         self.sat_of_row = index(self.sat_numbers)
         self.first_rows = index([self.rows_of[sat][0] for sat in self.sats])
         self.membership = one_hot(self.sat_numbers, len(self.sats))
+        two_bands = [float(len(self.rows_of[sat]) > 1) for sat in self.sats]
+        self.has_two_bands, self.is_one_band = floats(two_bands), sum(two_bands) < min(5, len(self.sats) / 2)
         self.group_names = [("c" if is_beidou_geo(key) else key[0]) + key[4:] for key in self.keys]
         names = sorted(set(self.group_names))
         self.groups = [names.index(name) for name in self.group_names]

@@ -29,8 +29,7 @@ def ionosphere_m2(differences: SingleDifferences, gradient: float = c.TEC_GRADIE
 
 def calm_ionosphere_m2(differences: SingleDifferences, gradient: float) -> Array:
     """The same where nothing is learnt. Over a few kilometres one band could not fix under so much doubt."""
-    pairing, length_m = differences.pairing, differences.baseline_m
-    one_band = len(pairing.keys) < 1.2 * len(pairing.sats)
+    one_band, length_m = differences.pairing.is_one_band, differences.baseline_m
     return ionosphere_m2(differences, gradient * (length_m / (length_m + c.IRREGULARITY_M / 2) if one_band else 1.0))
 
 

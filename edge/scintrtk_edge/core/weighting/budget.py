@@ -11,6 +11,7 @@ from . import atmosphere
 from . import constants as c
 from .model import CODE_TO_PHASE_SIGMA
 from .obstruction import Obstruction
+from .pace import Pace
 from .tec_rate import TecRate
 
 _QUIET_S4 = 0.15  # what multipath and rounding give
@@ -27,7 +28,6 @@ class Signals:
         self.m2_per_rad2 = (pairing.wavelength_m / (2 * math.pi)) ** 2
         self.mean_of_satellite = pairing.membership / column_sums(pairing.membership)
         self.bands = dot(pairing.membership, column_sums(pairing.membership))
-        self.has_two_bands = floats([float(len(pairing.rows_of[sat]) > 1) for sat in sats])
         self.process_keys = tuple(["I" + sat for sat in sats] + ["R" + sat for sat in sats]) + keys
         self.ones = np.ones(len(self.process_keys))
         self.size_powers = joined(np.full(len(sats), c.SIZE_POWER), np.full(len(sats) + len(keys), c.WEAK_SIZE_POWER))
@@ -46,6 +46,7 @@ class Budget:
     detour_m2: for each satellite, the range error of a ray that is bent round an obstacle. No level scales it.
     passage_s: the time that irregularities take from one receiver's line of sight to the other's.
     steepest_m2: the most that each satellite's ionosphere can be, given both receivers' rates of TEC.
+    pace: as in `Processes`.
     """
 
     def __init__(
@@ -58,19 +59,16 @@ class Budget:
         detour_m2: Array,
         passage_s: float,
         steepest_m2: Array | None,
+        pace: Array,
     ) -> None:
         self.signals, self.code_m2, self.steps, self.detour_m2 = signals, code_m2, steps, detour_m2
-        self.walking_m2, self.steady_m2, self.passage_s, self.steepest_m2 = (
-            walking_m2,
-            steady_m2,
-            passage_s,
-            steepest_m2,
-        )
+        self.walking_m2, self.steady_m2, self.passage_s = walking_m2, steady_m2, passage_s
+        self.steepest_m2, self.pace = steepest_m2, pace
 
 
 class Budgeter:
     def __init__(self) -> None:
-        self._obstruction, self._tec_rate = Obstruction(), TecRate()
+        self._obstruction, self._tec_rate, self._pace = Obstruction(), TecRate(), Pace()
         self._signals: Signals | None = None
 
     def budget(self, differences: SingleDifferences, step_s: float) -> Budget:
@@ -109,6 +107,7 @@ class Budgeter:
             detour_m2,
             passage_s,
             steepest_m2 if self._tec_rate.is_known else None,
+            np.maximum(self._pace.of_satellites(differences), moving),
         )
 
 

@@ -1,6 +1,6 @@
 """The interface between the filter and a stochastic model: links and residuals in, covariances out."""
 
-from ..arrays import Array, take
+from ..arrays import Array, np, take
 from ..differencing.differences import SingleDifferences
 from ..differencing.links import Links
 from ..differencing.pairing import Pairing
@@ -24,6 +24,7 @@ class Processes:
     local_share: of each satellite's two variances, the part that differs even between close neighbours.
     tilt_m2: along each axis, the shift of position that the troposphere's gradients give. It leaves no residual.
     shared_m2: of each satellite's range error, the part that reflections and obstacles cause.
+    pace: how fast each satellite's reflections change, against those of one in medium orbit.
     """
 
     def __init__(
@@ -33,12 +34,12 @@ class Processes:
         local_share: Array,
         tilt_m2: float = 0.0,
         shared_m2: Array | None = None,
+        pace: Array | None = None,
     ) -> None:
         self.variance_m2, self.walk_m2_s, self.local_share = variance_m2, walk_m2_s, local_share
-        self.tilt_m2, self.shared_m2 = (
-            tilt_m2,
-            local_share[: len(local_share) // 2] * 0.0 if shared_m2 is None else shared_m2,
-        )
+        sats, self.tilt_m2 = len(local_share) // 2, tilt_m2
+        self.shared_m2 = np.zeros(sats) if shared_m2 is None else shared_m2
+        self.pace = np.ones(sats) if pace is None else pace
 
     def tec_m2(self, pairing: Pairing) -> Array:
         """The variance of each signal's ionospheric delay."""

@@ -51,12 +51,12 @@ class Scint(WeightingModel):
         return self._noise
 
     def _weigh(self, differences: SingleDifferences, since_s: float) -> Noise:
-        time_s, sats = differences.time_s, len(differences.pairing.sats)
+        time_s, pairing, sats = differences.time_s, differences.pairing, len(differences.pairing.sats)
         self._budget = budget = self._budgeter.budget(differences, since_s)
         signals = budget.signals
         count = len(signals.process_keys)
         self._blocks.follow(signals.process_keys, time_s)
-        code_levels = self._codes.follow(differences.pairing.keys, signals.code_kinds, time_s)
+        code_levels = self._codes.follow(pairing.keys, signals.code_kinds, time_s)
         self._code_m2 = budget.code_m2 * code_levels
         step_levels = self._steps.follow(signals.error_keys, signals.error_kinds, time_s)
         self._used_steps = steps = np.minimum(budget.steps * step_levels, signals.worst_m2)
@@ -78,8 +78,8 @@ class Scint(WeightingModel):
         # Nor does an irregularity pass faster than it drifts. A filter that thought so would never see its size.
         least_m2[:sats] = np.maximum(least_m2[:sats], irregular_m2)
         # A delay that two bands have shown is there, whatever the levels say. Else it would pass into the position.
-        delays_m = carried(self._delays_m[1], self._delays_m[0], differences.pairing.sats, 0.0)
-        least_m2[:sats] = np.maximum(least_m2[:sats], delays_m * delays_m * signals.has_two_bands / 4)
+        delays_m = carried(self._delays_m[1], self._delays_m[0], pairing.sats, 0.0)
+        least_m2[:sats] = np.maximum(least_m2[:sats], delays_m * delays_m * pairing.has_two_bands / 4)
         ionosphere = _Ionosphere(budget, unit_m2[:sats], least_m2[:sats], self._sizes)
         if self._likeliest is not None:
             variance_m2[:sats] = ionosphere.variances_m2()[:, self._likeliest]
@@ -87,14 +87,17 @@ class Scint(WeightingModel):
             variance_m2[:sats] = np.minimum(variance_m2[:sats], budget.steepest_m2)
         variance_m2 = np.minimum(np.maximum(variance_m2 + self._fixed_m2, least_m2), signals.worst_m2[:count])
 
-        slowest = variance_m2 * (2 / c.LONGEST_TIME_S)
-        slowest[:sats] = variance_m2[:sats] * (2 / c.LONGEST_TEC_TIME_S)
-        steps[:count] = np.maximum(steps[:count], slowest)
+        by_pace_per_s = budget.pace * (2 / c.LONGEST_TIME_S)
+        slowest_per_s = joined(
+            np.full(sats, 2 / c.LONGEST_TEC_TIME_S), by_pace_per_s, take(by_pace_per_s, pairing.sat_of_row)
+        )
+        steps[:count] = np.maximum(steps[:count], variance_m2 * slowest_per_s)
         local_share = joined(
             irregular_m2 / unit_m2[:sats], 1.0 - budget.steady_m2[sats : 2 * sats] / unit_m2[sats : 2 * sats]
         )
         tilt_m2 = atmosphere.tilt_m2(differences) * min(weather, c.LEVEL_STEP)
-        self._processes = Processes(variance_m2, steps[:count], local_share, tilt_m2, self._fixed_m2[sats : 2 * sats])
+        reflected_m2 = self._fixed_m2[sats : 2 * sats]
+        self._processes = Processes(variance_m2, steps[:count], local_share, tilt_m2, reflected_m2, budget.pace)
         self._ionosphere = ionosphere
         return Noise(steps[count:], self._code_m2, self._processes, ionosphere.hypotheses)
 
