@@ -33,7 +33,7 @@ NAN = float("nan")
 # The method spares each product numpy's dispatch, which takes as long as a small product itself.
 dot: "Callable[[Array, Any], Any]" = np.ndarray.dot if ON_NUMPY else np.dot
 
-_WHITENED_AT_ONCE = 32
+_WHITENED_AT_ONCE = 40
 _BORDERED: dict[int, Array] = {}
 
 

@@ -10,6 +10,7 @@ from .local import local, signed_root
 
 _LEGEND = "Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites"
 _LARGEST_RATIO = 999.9
+_DEVIATIONS = " ".join(["{:8.4f}"] * 6)
 
 
 def pos_header(ecef: bool = False, about: Sequence[tuple[str, str]] = (), above_geoid: bool = False) -> str:
@@ -35,7 +36,7 @@ def pos_line(solution: Solution, ecef: bool = False, geoid_m: float = 0.0) -> st
         place = local(solution)
         position = f"{place.latitude_deg:14.9f} {place.longitude_deg:14.9f} {place.height_m - geoid_m:10.4f}"
         (bb, ab, bc), (_, aa, ca), (_, _, cc) = place.covariance_m2  # north comes first here
-    deviations = " ".join([f"{signed_root(value):8.4f}" for value in (aa, bb, cc, ab, bc, ca)])
+    deviations = _DEVIATIONS.format(*map(signed_root, (aa, bb, cc, ab, bc, ca)))
     age_s = 0.0 if math.isnan(solution.age_s) else solution.age_s
     ratio = 0.0 if math.isnan(solution.ratio) else min(solution.ratio, _LARGEST_RATIO)
     time = iso(solution.time_s).replace("-", "/").replace("T", " ")

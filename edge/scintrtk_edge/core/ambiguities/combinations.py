@@ -35,7 +35,7 @@ def searchable_signals(floating: FloatSolution, pairs: Array) -> tuple[list[int]
     sats = len(pairing.sats)
     error_m2 = variance_m2[2 * sats :] + take(variance_m2[sats : 2 * sats], pairing.sat_of_row) * 0.5
     is_clean = error_m2 < (pairing.wavelength_m * c.NOISIEST_CYCLES) ** 2
-    clean, sets = (is_clean & (floating.differences.half_cycle_open < 0.5)).tolist(), np.argmax(pairs, axis=0).tolist()
+    clean, sets = (is_clean & (floating.differences.half_cycle_open < 0.5)).tolist(), np.argmax(pairs, axis=1).tolist()
     rows = [row for row in floating.used.used if clean[row]]
     free = sorted({sets[row]: row for row in rows[::-1]}.values())
     held = len(rows) - len(free)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import NAN, Array, column, dot, floats, index, largest, np, row_sums, take, total, true_rows
+from ..arrays import NAN, Array, carried, column, dot, floats, index, largest, np, row_sums, take, total, true_rows
 from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S, SYSTEM_NAMES
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
@@ -34,17 +34,27 @@ class _Fit:
     """The last solution, with the codes that it rests on."""
 
     def __init__(self, view: View, ranges: Ranges, solution: Solution) -> None:
-        self.ranges, self.first_m = ranges, take(view.epoch.code_m - view.range_m, ranges.first)
+        self._signals, self._count = view.epoch.signals, ranges.count
+        self._rows, self._first_m = ranges.first, take(view.epoch.code_m - view.range_m, ranges.first)
         self._tag_s, self._clock_s, self._uses = view.epoch.time_s, view.epoch.time_s - solution.time_s, 0
         self._position_m, self._covariance_m2 = solution.position_m, solution.covariance_m2
 
     def may_serve(self, tag_s: float) -> bool:
         return abs(tag_s - self._tag_s) < (_LONGEST_USE_S if self._uses < _USES else _SHORTEST_USE_S)
 
-    def served(self, tag_s: float, clock_change_m: float) -> Solution:
+    def served(self, view: View) -> Solution | None:
+        """With the clock brought up to date. None unless most of its codes are there, and have all changed alike."""
+        epoch, misfit_m = view.epoch, view.epoch.code_m - view.range_m
+        if epoch.signals != self._signals:
+            if not {name[0] for name in epoch.signals} <= {name[0] for name in self._signals}:
+                return None  # a new constellation may contradict the others
+            misfit_m = carried(misfit_m, epoch.signals, self._signals, NAN)
+        changes_m = sorted([m for m in (take(misfit_m, self._rows) - self._first_m).tolist() if m == m])
+        if len(changes_m) < max(0.75 * self._count, 4) or not changes_m[-1] - changes_m[0] < PLACE_REACH_M / 2:
+            return None
         self._uses += 1
-        time_s = tag_s - self._clock_s - clock_change_m / LIGHT_M_S
-        return Solution(time_s, SINGLE, self._position_m, self._covariance_m2, self.ranges.count)
+        time_s = epoch.time_s - self._clock_s - changes_m[len(changes_m) // 2] / LIGHT_M_S
+        return Solution(time_s, SINGLE, self._position_m, self._covariance_m2, len(changes_m))
 
 
 class SinglePoint:
@@ -79,13 +89,8 @@ class SinglePoint:
         It is the last position with the clock brought up to date, for as long as the codes have all changed alike.
         """
         fit, view = self._fit, self.look(epoch, table)
-        if fit and view and fit.may_serve(epoch.time_s):
-            misfit_m = epoch.code_m - view.range_m
-            if self._ranges_of(view, misfit_m, True) is fit.ranges:
-                changes_m = sorted((take(misfit_m, fit.ranges.first) - fit.first_m).tolist())
-                if changes_m[-1] - changes_m[0] < PLACE_REACH_M / 2:
-                    return fit.served(epoch.time_s, changes_m[len(changes_m) // 2])
-        return self.solve(epoch, table)
+        served = fit.served(view) if fit and view and fit.may_serve(epoch.time_s) else None
+        return served or self.solve(epoch, table)
 
     def solve(self, epoch: Epoch, table: OrbitTable) -> Solution | None:
         is_due = not abs(epoch.time_s - self._tried_s) < _RETRY_S

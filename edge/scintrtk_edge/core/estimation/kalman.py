@@ -130,11 +130,12 @@ class Innovation:
     """Measurements set against the states, whitened by the Cholesky factor of H P H' + R.
 
     Working with the factor keeps millimetres exact beside priors of tens of metres, which the inverse does not.
+    cross: H P, from a caller that knows a quicker way to it.
     """
 
-    def __init__(self, states: States, design: Array, residual: Array, noise: Array) -> None:
+    def __init__(self, states: States, design: Array, residual: Array, noise: Array, cross: Array | None = None) -> None:
         self._states, self._residual = states, residual
-        self._cross = dot(design, states.covariance[: design.shape[1]])
+        self._cross = dot(design, states.covariance[: design.shape[1]]) if cross is None else cross
         self._predicted = dot(self._cross[:, : design.shape[1]], design.T)
         self.weigh(noise)
 

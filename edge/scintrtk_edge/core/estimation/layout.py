@@ -43,6 +43,14 @@ class Layout:
         range_m = take(mean[self.range_start : self.multipath_start], self.pairing.sat_of_row)
         return mean[self.multipath_start : self.ambiguity_start] + range_m
 
+    def phase_times(self, matrix: Array) -> Array:
+        """The last design matrix of the phase times `matrix`. Its many columns for single signals are diagonal."""
+        start, middle = self.multipath_start, self.ambiguity_start
+        product = dot(self._phase[:, :start], matrix[:start])
+        product += matrix[start:middle]
+        product += matrix[middle:] * column(self.pairing.wavelength_m)
+        return product
+
     def designs(self, differences: SingleDifferences) -> tuple[Array, Array]:
         """The design matrices of code and phase, good until the next call. They end where their states end."""
         code = self._code

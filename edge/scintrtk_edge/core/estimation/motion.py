@@ -14,6 +14,7 @@ from . import constants as c
 
 _LOWEST_SINE = 0.17  # 10 degrees
 _LONGEST_BRIDGE_S, _LONGEST_PHASE_STEP_S = 2.1, 61.0
+_MOMENT_S = 0.11  # over so short a step, only braking at half of g makes the mean differ visibly from the present
 _PHASE_STEP_M = 0.01  # sigma of one second's change at 40 dB-Hz, under a lively ionosphere
 
 
@@ -70,9 +71,10 @@ class Motion:
         """The phase gives the mean over the last step to millimetres, and the Doppler the present to centimetres. The
         first is moved toward the second as far as their difference exceeds the Doppler's noise.
         """
-        present, mean = self._now.doppler(), None
+        mean = None
         if self._before and 0 < self.step_s < _LONGEST_PHASE_STEP_S:
             mean = _phase_velocity(self._before.view, self._now.view, position_m, self.step_s)
+        present = None if mean and self.step_s < _MOMENT_S else self._now.doppler()
         if not present or not mean:
             either = present or mean
             return either.mean_m_s if either else None
@@ -100,8 +102,12 @@ class _Sample:
 def _phase_carries(view: View, since_s: float) -> bool:
     epoch = view.epoch
     phased = np.isfinite(epoch.phase_m) & (view.sin_elevation > _LOWEST_SINE)
-    unbroken = true_rows((epoch.arc_start_s <= since_s) & phased)
-    return len({epoch.signals[row][:3] for row in unbroken}) > c.CARRYING_SATELLITES
+    satellites = set()
+    for row in true_rows((epoch.arc_start_s <= since_s) & phased):
+        satellites.add(epoch.signals[row][:3])
+        if len(satellites) > c.CARRYING_SATELLITES:
+            return True
+    return False
 
 
 def _phase_velocity(before: View, now: View, position_m: Array, step_s: float) -> Velocity | None:

@@ -50,7 +50,7 @@ class PhaseUpdate:
         age_m2 = atmosphere.base_age_m2(differences, predicted.processes.walk_m2_s)
         if age_m2 is not None:
             noise_m2 = noise_m2 + double.covariance(age_m2)
-        innovation = Innovation(states, design, double.of(predicted.phase_residuals_m()), noise_m2)
+        innovation = _innovation(predicted, double, design, noise_m2)
         directions = dot(innovation.whitener, design[:, layout.tec_start : layout.ambiguity_start])
         usual_m2 = predicted.processes.walk_m2_s * max(predicted.step_s, 1.0)
         tests = WTests(innovation.whitened, directions)
@@ -64,7 +64,7 @@ class PhaseUpdate:
             for process, variance_m2 in outliers.steps:
                 states.loosen(layout.tec_start + process, variance_m2)
             _restart_ambiguities(predicted, slipped)
-            innovation = Innovation(states, design, double.of(predicted.phase_residuals_m()), noise_m2)
+            innovation = _innovation(predicted, double, design, noise_m2)
         innovation.apply()
         restarted = sorted(set(restarted + slipped))
         freedom = max(double.count - len(restarted) - (0 if self._static else 3), 0)
@@ -75,6 +75,11 @@ class PhaseUpdate:
         if not (restarted or has_outliers) and predicted.is_carried == self._static:
             self.steady = SteadyGain(predicted, noise, double, innovation, directions, innovations)
         return innovations, restarted
+
+
+def _innovation(predicted: Prediction, double: DoubleDifferences, design: Array, noise_m2: Array) -> Innovation:
+    cross = double.of(predicted.layout.phase_times(predicted.states.covariance))
+    return Innovation(predicted.states, design, double.of(predicted.phase_residuals_m()), noise_m2, cross)
 
 
 def _jumped_satellites(pairing: Pairing, steps: list[tuple[int, float]], slipped: list[int]) -> int:
@@ -99,17 +104,13 @@ def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
     for row in rows:
         if clocks[row] not in clocks_m:
             mates = [other for other, clock in enumerate(clocks) if clock == clocks[row]]
-            for choice_m in (
-                [residuals_m[r] for r in mates if r not in new],
-                [code_m[r] for r in mates],
-                code_m,
-                [0.0],
-            ):
-                finite_m = [value for value in choice_m if value == value]
-                if finite_m:
-                    clocks_m[clocks[row]] = median(finite_m)
-                    break
+            known_m = _finite([residuals_m[r] for r in mates if r not in new])
+            clocks_m[clocks[row]] = median(known_m or _finite([code_m[r] for r in mates]) or _finite(code_m) or [0.0])
         position, wavelength_m = layout.ambiguity_start + row, float(layout.pairing.wavelength_m[row])
         cycles = states.mean[position] + (residuals_m[row] - clocks_m[clocks[row]]) / wavelength_m
         states.restart(position, cycles, variance_m2 / wavelength_m**2)
         states.tag[position] = differences.arcs[row]
+
+
+def _finite(values: list[float]) -> list[float]:
+    return [value for value in values if value == value]

@@ -20,6 +20,9 @@ def _day_number(year: int, month: int, day: int) -> int:
     return 365 * year + year // 4 - year // 100 + year // 400 + (153 * ((month + 9) % 12) + 2) // 5 + day - 723126
 
 
+_MARCH_2000 = _day_number(2000, 3, 1)
+
+
 def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0.0) -> float:
     """GPS seconds from a date and time that are in GPS time."""
     return float(_day_number(year, month, day) * DAY_S + hour * 3600 + minute * 60) + second
@@ -28,13 +31,12 @@ def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 
 def to_calendar(time_s: float) -> tuple[int, int, int, int, int, float]:
     """Year, month, day, hour, minute and second, rounded to the millisecond."""
     days, ms = divmod(round(time_s * 1000), DAY_S * 1000)
-    year = 1980 + (days + 5) // 365
-    while _day_number(year, 1, 1) > days:
-        year -= 1
-    month = min(12, (days - _day_number(year, 1, 1)) // 29 + 1)
-    while _day_number(year, month, 1) > days:
-        month -= 1
-    return year, month, days - _day_number(year, month, 1) + 1, ms // 3600000, ms // 60000 % 60, ms % 60000 / 1000
+    # Counted from 1 March 2000 in years that begin in March, as in `_day_number`.
+    centuries, quarters = divmod(4 * (days - _MARCH_2000) + 3, 146097)
+    years, quarters = divmod(quarters | 3, 1461)
+    months, fifths = divmod(quarters // 4 * 5 + 2, 153)
+    year, month = 2000 + 100 * centuries + years + (months > 9), (months + 2) % 12 + 1
+    return year, month, fifths // 5 + 1, ms // 3600000, ms // 60000 % 60, ms % 60000 / 1000
 
 
 def iso(time_s: float) -> str:

@@ -27,7 +27,7 @@ def tag_time_s(header: Header, clock: StreamTime) -> float:
         tag_s = clock.from_moscow(tag_s)
     elif header.system == "C":
         tag_s += BEIDOU_BEHIND_GPS_S
-    return round(nearest(tag_s, period_s, clock.near_s or 0.0), 3)
+    return round(nearest(tag_s, period_s, clock.near_s or 0.0) * 1000) / 1000
 
 
 class _LeapCheck:

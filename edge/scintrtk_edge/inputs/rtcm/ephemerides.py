@@ -1,5 +1,6 @@
 """Ephemeris messages, parsed by pyrtcm."""
 
+from functools import lru_cache
 from math import pi
 from typing import Any
 
@@ -59,6 +60,7 @@ class DateUnknownError(Exception):
     """The message can be read once the stream has shown the date."""
 
 
+@lru_cache(maxsize=256)  # a file's first messages are read once for its date, and again for their own sake
 def parse(frame: bytes) -> Any:
     """pyrtcm's reading of a frame whose CRC has been checked. Raises ValueError if it is malformed."""
     from pyrtcm import RTCMMessage, RTCMMessageError, RTCMTypeError

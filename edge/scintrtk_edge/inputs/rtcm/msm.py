@@ -62,7 +62,7 @@ def decode(messages: list[tuple[tuple[int, int, int, int], bytes]]) -> Block:
         tuple((masks, len(frame)) for masks, frame in messages)
     )
     data = b"".join(frame for _, frame in messages)
-    raw = np.ndarray((len(data) - 3,), ">u4", data, strides=(1,))[byte] >> shift & mask
+    raw = np.ndarray((len(data) - 3,), ">u4", data, strides=(1,)).astype(np.int64).take(byte) >> shift & mask
     values = ((raw ^ sign) - sign) * scale
     values[raw == missing] = np.nan
     whole_m, info, rough_m, rough_m_s, code_m, phase_m, _, half_cycle, cn0_dbhz, fine_m_s = values
