@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Array, any_true, carried, column, dot, floats, joined, np, take, total
+from ..arrays import Array, any_true, carried, column, column_sums, dot, floats, joined, np, take, total
 from ..differencing.differences import SingleDifferences
 from ..differencing.prefit import CN0_DBHZ
 from ..keyed import KeyedRows
@@ -173,7 +173,8 @@ class _Ionosphere:
         """Every other level stands for its neighbours too, and levels that the phase cannot tell apart are one."""
         sky = (self._sizes.sky[0] * (1 - _CHANCE_OF_CHANGE) + SKY_PRIOR * _CHANCE_OF_CHANGE).tolist()
         variances_m2 = self.variances_m2()
-        sizes_m2 = (np.sum(variances_m2, axis=0) / len(self._unit_m2) + (2 * c.MULTIPATH_M) ** 2).tolist()
+        # A geometric mean, or a few satellites in a storm would hide what the levels mean for all others.
+        sizes_m2 = np.exp(column_sums(np.log(variances_m2 + (2 * c.MULTIPATH_M) ** 2)) / len(self._unit_m2)).tolist()
         padded, self.offered = [0.0] + sky + [0.0], []
         chances: list[float] = []
         for level in range(sky.index(max(sky)) % 2, len(sky), 2):
