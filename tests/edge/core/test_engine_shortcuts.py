@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from scintrtk_edge.core.differencing.single_point import SinglePoint
 from scintrtk_edge.core.estimation import constants
 from scintrtk_edge.core.estimation.steady import SteadyGain
 from scintrtk_edge.core.gnss.epoch import Epoch
@@ -45,6 +46,15 @@ def test_a_satellite_that_is_missing_for_a_moment_is_not_reported_and_keeps_its_
     assert [any(name.startswith(sat) for name in s.used.signals) for s in (before, away, back)] == [True, False, True]
     assert away.satellites == before.satellites - 1
     assert back.fixed_ambiguities == before.fixed_ambiguities > away.fixed_ambiguities
+
+
+def test_signals_that_come_and_go_need_no_new_single_point_solution(monkeypatch):
+    run, solved, solve_anew = calm(rover={"speed_m_s": 0}), [], SinglePoint.solve
+    sat = by_height(run, "G")[1]
+    monkeypatch.setattr(SinglePoint, "solve", lambda *arguments: solved.append(1) or solve_anew(*arguments))
+    outcome = solve(run, [without(epoch, sat) if number % 2 else epoch for number, epoch in enumerate(run.rover)])
+    assert len(solved) < len(run.rover) / 3
+    np.testing.assert_allclose(outcome.column("time_s"), solve(run, mode="single").column("time_s"), rtol=0, atol=1e-6)
 
 
 def test_the_first_epoch_without_a_base_has_its_own_single_point_position():

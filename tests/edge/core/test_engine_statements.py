@@ -25,6 +25,20 @@ def test_velocity_comes_from_doppler_or_phase(lost, within_m_s):
     assert np.median(np.linalg.norm(np.array([s.velocity_m_s for s in solutions]) - true_m_s, axis=1)) < within_m_s
 
 
+def test_at_a_high_rate_the_phase_alone_gives_the_velocity():
+    run = calm(duration_s=5, rate_hz=20)
+    solutions = solve(run, [changed(epoch, "", doppler_hz=1.0) for epoch in run.rover]).solutions[5:]
+    true_m_s = [(run.rover_position_m(s.time_s + 0.05) - run.rover_position_m(s.time_s - 0.05)) * 10 for s in solutions]
+    assert np.median(np.linalg.norm(np.array([s.velocity_m_s for s in solutions]) - true_m_s, axis=1)) < 0.1
+
+
+def test_the_sight_can_be_taken_and_set_as_a_pair():
+    solution = solve(calm(duration_s=3)).solutions[-1]
+    hdop, (directions, axes) = solution.hdop, solution.sight
+    solution.sight = (np.vstack([directions, directions]), axes)
+    assert solution.hdop == pytest.approx(hdop / 2**0.5)
+
+
 def test_there_is_no_velocity_without_either():
     run = calm()
     outcome = solve(run, [changed(epoch, "", doppler_hz=np.nan, phase_m=np.nan) for epoch in run.rover])

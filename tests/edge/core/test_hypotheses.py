@@ -9,9 +9,12 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, multivariate_t
 
 from scintrtk_edge.core.ambiguities.constants import SCALE_FREEDOM
+from scintrtk_edge.core.ambiguities.holding import Holds, Integers, holding
 from scintrtk_edge.core.ambiguities.posterior import Yardstick, hypothesis_probabilities, mixture_positions
 from scintrtk_edge.core.ambiguities.search import Hypothesis, search
+from scintrtk_edge.core.differencing.pairing import Pairing
 from scintrtk_edge.core.estimation.kalman import Innovation, PriorChange, States
+from scintrtk_edge.core.estimation.layout import Layout
 from scintrtk_edge.core.weighting.levels import Levels
 from scintrtk_edge.core.weighting.model import Evidence
 
@@ -98,3 +101,14 @@ def test_levels_follow_the_sky_into_a_storm_and_out_of_it():
     learnt(levels, np.ones(10), 0, 600)
     assert np.median(learnt(levels, np.full(10, 10.0), 600, 620)) > 20
     assert np.median(learnt(levels, np.ones(10), 620, 1000)) < 3
+
+
+@pytest.mark.parametrize(("held", "shown"), [(2, 0), (4, 0), (5, 5), (8, 8)])
+def test_a_few_held_satellites_show_nothing_of_the_errors_sizes(held, shown):
+    layout = Layout(Pairing(tuple(f"G0{n}:1C/1C" for n in range(1, 9)), [1575.42e6] * 8))
+    states = States(
+        layout.keys, np.zeros(layout.size), np.eye(layout.size), np.ones(layout.size), np.zeros(layout.size)
+    )
+    design = np.diff(np.eye(layout.size)[layout.ambiguity_start :][:held], axis=0)
+    holds = Holds(layout, holding(states, Integers(design, np.zeros(held - 1))))
+    assert np.count_nonzero(holds.partners) == held and holds.satellites.sum() == shown

@@ -13,6 +13,7 @@ from scintrtk_edge.core.scintillation.quality import LinkQuality
 from scintrtk_edge.core.weighting import MODELS
 from scintrtk_edge.core.weighting.adaptive import Adaptive
 from scintrtk_edge.core.weighting.model import Links, WeightingModel
+from scintrtk_edge.core.weighting.pace import Pace
 from support.solving import by_height, calm, changed, during, solve, storm, undisturbed, without
 
 L1_M, L2_M = LIGHT_M_S / 1575.42e6, LIGHT_M_S / 1227.6e6
@@ -170,3 +171,21 @@ def test_adaptive_finds_a_noisy_satellite_and_survives_a_change_of_reference():
     used = outcome.solutions[-1].used
     sigmas_m = dict(zip(used.signals, used.phase_sigma_m, strict=True))
     assert sigmas_m[f"{noisy_sat}:1C"] > 1.5 * sigmas_m[f"{highest}:1C"]
+
+
+@pytest.mark.parametrize(("second_bands", "is_one_band"), [(0, True), (1, True), (4, True), (5, False), (12, False)])
+def test_a_few_second_bands_do_not_make_a_two_band_sky(second_bands, is_one_band):
+    keys = sorted([f"G{n:02d}:1C/1C" for n in range(1, 13)] + [f"G{n + 1:02d}:2L/2L" for n in range(second_bands)])
+    assert Pairing(tuple(keys), [carrier_hz("G", key[4]) for key in keys]).is_one_band == is_one_band
+
+
+def test_a_satellites_pace_follows_how_fast_its_direction_turns():
+    pairing, pace = Pairing(("C01:2I/2I", "C08:2I/2I", "C21:2I/2I"), [1561.098e6] * 3), Pace()
+
+    def at(time_s):
+        angles_rad = np.array([1e-6, 6e-5, 1.6e-4]) * time_s
+        direction = np.column_stack([np.sin(angles_rad), np.zeros(3), np.cos(angles_rad)])
+        return pace.of_satellites(types.SimpleNamespace(time_s=time_s, pairing=pairing, direction=direction))
+
+    assert list(at(0.0)) == list(at(15.0)) == [1, 1, 1]
+    assert at(75.0) == pytest.approx([0.1, 0.5, 1], abs=0.001)

@@ -69,7 +69,9 @@ def _steady_reflections(combinations: Combinations, ages_s: Array) -> Array:
     """
     layout, processes = combinations.floating.layout, combinations.floating.processes
     by_signal = combinations.design[:, layout.ambiguity_start :] / layout.pairing.wavelength_m
-    by_signal = by_signal / np.sqrt(ages_s * take(processes.pace, layout.pairing.sat_of_row) / (2 * LONGEST_TIME_S) + 1.0)
+    by_signal = by_signal / np.sqrt(
+        ages_s * take(processes.pace, layout.pairing.sat_of_row) / (2 * LONGEST_TIME_S) + 1.0
+    )
     by_satellite = dot(by_signal, layout.pairing.membership)
     own_m2 = processes.variance_m2[2 * len(layout.pairing.sats) :]
     return dot(by_signal * own_m2, by_signal.T) + dot(by_satellite * processes.shared_m2, by_satellite.T)

@@ -133,7 +133,9 @@ class Innovation:
     cross: H P, from a caller that knows a quicker way to it.
     """
 
-    def __init__(self, states: States, design: Array, residual: Array, noise: Array, cross: Array | None = None) -> None:
+    def __init__(
+        self, states: States, design: Array, residual: Array, noise: Array, cross: Array | None = None
+    ) -> None:
         self._states, self._residual = states, residual
         self._cross = dot(design, states.covariance[: design.shape[1]]) if cross is None else cross
         self._predicted = dot(self._cross[:, : design.shape[1]], design.T)
