@@ -25,7 +25,7 @@ class Hypotheses:
     """One epoch's. `ionospheres` has the probability and the satellites' variances of each size that the model offers.
 
     reflection_chance: of each step up in STEADY_REFLECTIONS. ages_s: of each signal's ambiguity.
-    beyond: the weight of all further steps. Such reflections hide the integers, so they are a rival and not searched.
+    beyond: the weight of a further step. Such reflections hide the integers, so they are a rival and not searched.
     """
 
     def __init__(self, ionospheres: list[tuple[float, Array]], reflection_chance: float, ages_s: Array) -> None:
@@ -33,7 +33,7 @@ class Hypotheses:
         chance, calm = reflection_chance, 1 - reflection_chance
         shares = (calm * calm, 2 * calm * chance, chance * chance)
         self._levels = [(level, share) for level, share in zip(c.STEADY_REFLECTIONS, shares) if share]
-        self.beyond = chance**3 / calm
+        self.beyond = chance**3
 
     def about(self, combinations: Combinations) -> list[Hypothesis]:
         steady = _steady_reflections(combinations, self._ages_s) if len(self._levels) > 1 else 0.0
