@@ -146,14 +146,19 @@ def rounded(values: Array) -> Array:
     return np.floor(values + 0.5)
 
 
+def known(values: list[float]) -> list[float]:
+    """Those that are not NaN."""
+    return [value for value in values if value == value]
+
+
 def median(values: list[float]) -> float:
     return sorted(values)[len(values) // 2]
 
 
 def carried(values: Array, old_keys: "Any", new_keys: "Any", default: float) -> Array:
     """`values`, which belong to `old_keys`, rearranged for `new_keys`."""
-    known = dict(zip(old_keys, values.tolist()))
-    return floats([known.get(key, default) for key in new_keys])
+    by_key = dict(zip(old_keys, values.tolist()))
+    return floats([by_key.get(key, default) for key in new_keys])
 
 
 def cholesky(matrix: Array) -> Array:

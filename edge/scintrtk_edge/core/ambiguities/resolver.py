@@ -105,8 +105,10 @@ class Resolver:
     ) -> Attempt:
         """One biased satellite spoils the whole search, so a bad fit gets a second search without a suspect."""
         keys, time_s, offered = floating.layout.pairing.keys, floating.differences.time_s, floating.noise.hypotheses
-        ages_s = floats([abs(time_s - self._began_s.get(key, time_s)) for key in keys])
-        hypotheses = Hypotheses(offered(), reflection_chance, ages_s) if offered else None
+        hypotheses = None
+        if offered:
+            ages_s = floats([abs(time_s - self._began_s.get(key, time_s)) for key in keys])
+            hypotheses = Hypotheses(offered(), reflection_chance, ages_s)
 
         def attempted(part: Combinations, rivals: float = 0.0) -> Attempt:
             if not hypotheses:  # such a model says nothing of steady errors, so they are a rival that is not searched

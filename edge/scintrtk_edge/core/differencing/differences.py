@@ -11,6 +11,7 @@ from ..arrays import (
     dot,
     index,
     joined,
+    known,
     median,
     np,
     side_by_side,
@@ -90,7 +91,7 @@ class SingleDifferences:
     def _blank_gross_errors(self) -> None:
         """A code that is kilometres off misdates the signal's transmission, which spoils its phase too."""
         codes_m = self.code_m.tolist()
-        known_m = [code for code in codes_m if code == code]
+        known_m = known(codes_m)
         if not known_m or max(known_m) - min(known_m) < _GROSS_M:
             return
         groups = self.pairing.groups
@@ -171,18 +172,18 @@ class Differencer:
         self, pairs: list[tuple[str, int, int]], rover_hz: list[float], base_hz: list[float]
     ) -> list[tuple[str, int, int]]:
         """Returns the pairs that went into it: all but those of GLONASS whose channel is unknown."""
-        known, frequencies_hz = [], []
+        paired, frequencies_hz = [], []
         for key, r, b in pairs:
             hz = rover_hz[r] if rover_hz[r] > 0 else base_hz[b]
             if not hz > 0:
                 hz = carrier_hz(key[0], key[4], self._navigation.glonass_channels.get(key[:3]))
             if hz > 0:
-                known.append((key, r, b))
+                paired.append((key, r, b))
                 frequencies_hz.append(hz)
-        keys = tuple([pair[0] for pair in known])
+        keys = tuple([pair[0] for pair in paired])
         if len({key[:3] for key in keys}) >= 4:
             self._pairing = self._pairings.get(keys) or self._pairings.put(keys, Pairing(keys, frequencies_hz))
-        return known
+        return paired
 
 
 def _values(end: Prefit, quantity: int, columns: list[int]) -> list[float]:

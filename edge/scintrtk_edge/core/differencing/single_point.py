@@ -2,7 +2,22 @@
 
 import math
 
-from ..arrays import NAN, Array, carried, column, dot, floats, index, largest, np, row_sums, take, total, true_rows
+from ..arrays import (
+    NAN,
+    Array,
+    carried,
+    column,
+    dot,
+    floats,
+    index,
+    known,
+    largest,
+    np,
+    row_sums,
+    take,
+    total,
+    true_rows,
+)
 from ..gnss.constants import EARTH_RADIUS_M, LIGHT_M_S, SYSTEM_NAMES
 from ..gnss.epoch import Epoch
 from ..gnss.frames import is_on_earth
@@ -34,7 +49,7 @@ class _Fit:
     """The last solution, with the codes that it rests on."""
 
     def __init__(self, view: View, ranges: Ranges, solution: Solution) -> None:
-        self._signals, self._count = view.epoch.signals, ranges.count
+        self._signals = view.epoch.signals
         self._rows, self._first_m = ranges.first, take(view.epoch.code_m - view.range_m, ranges.first)
         self._tag_s, self._clock_s, self._uses = view.epoch.time_s, view.epoch.time_s - solution.time_s, 0
         self._position_m, self._covariance_m2 = solution.position_m, solution.covariance_m2
@@ -49,8 +64,8 @@ class _Fit:
             if not {name[0] for name in epoch.signals} <= {name[0] for name in self._signals}:
                 return None  # a new constellation may contradict the others
             misfit_m = carried(misfit_m, epoch.signals, self._signals, NAN)
-        changes_m = sorted([m for m in (take(misfit_m, self._rows) - self._first_m).tolist() if m == m])
-        if len(changes_m) < max(0.75 * self._count, 4) or not changes_m[-1] - changes_m[0] < PLACE_REACH_M / 2:
+        changes_m = sorted(known((take(misfit_m, self._rows) - self._first_m).tolist()))
+        if len(changes_m) < max(0.75 * len(self._rows), 4) or not changes_m[-1] - changes_m[0] < PLACE_REACH_M / 2:
             return None
         self._uses += 1
         time_s = epoch.time_s - self._clock_s - changes_m[len(changes_m) // 2] / LIGHT_M_S

@@ -14,7 +14,7 @@ from . import constants as c
 
 _LOWEST_SINE = 0.17  # 10 degrees
 _LONGEST_BRIDGE_S, _LONGEST_PHASE_STEP_S = 2.1, 61.0
-_MOMENT_S = 0.11  # over so short a step, only braking at half of g makes the mean differ visibly from the present
+_MOMENT_S = 0.11  # over so short a step, the mean velocity hardly differs from the present one
 _PHASE_STEP_M = 0.01  # sigma of one second's change at 40 dB-Hz, under a lively ionosphere
 
 

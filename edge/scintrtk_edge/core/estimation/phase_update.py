@@ -1,6 +1,6 @@
 """The filter's update with double-difference phase, and the start of each ambiguity."""
 
-from ..arrays import Array, dot, median, np, true_rows
+from ..arrays import Array, dot, known, median, np, true_rows
 from ..differencing.differences import DoubleDifferences, variances
 from ..differencing.pairing import Pairing
 from ..weighting import atmosphere
@@ -104,13 +104,9 @@ def _restart_ambiguities(predicted: Prediction, rows: list[int]) -> None:
     for row in rows:
         if clocks[row] not in clocks_m:
             mates = [other for other, clock in enumerate(clocks) if clock == clocks[row]]
-            known_m = _finite([residuals_m[r] for r in mates if r not in new])
-            clocks_m[clocks[row]] = median(known_m or _finite([code_m[r] for r in mates]) or _finite(code_m) or [0.0])
+            running_m = known([residuals_m[r] for r in mates if r not in new])
+            clocks_m[clocks[row]] = median(running_m or known([code_m[r] for r in mates]) or known(code_m) or [0.0])
         position, wavelength_m = layout.ambiguity_start + row, float(layout.pairing.wavelength_m[row])
         cycles = states.mean[position] + (residuals_m[row] - clocks_m[clocks[row]]) / wavelength_m
         states.restart(position, cycles, variance_m2 / wavelength_m**2)
         states.tag[position] = differences.arcs[row]
-
-
-def _finite(values: list[float]) -> list[float]:
-    return [value for value in values if value == value]

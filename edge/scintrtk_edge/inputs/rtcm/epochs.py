@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.arrays import any_true
 from ...core.gnss.constants import LIGHT_M_S
 from ...core.gnss.epoch import MAX_SIGNALS, Epoch
 from ...core.gnss.signals import carrier_hz
@@ -80,7 +81,7 @@ class EpochBuilder:
         start_s = self._arcs.update(time_s, self._signals, np.isfinite(phase_m), lock_s, np.abs(half_cycle))
         self._check_rate_sign(time_s, code_m, rate_m_s)
         doppler_hz = rate_m_s * frequency_hz * (-self.rate_sign / LIGHT_M_S)
-        is_whole_db = not np.count_nonzero(cn0_dbhz > np.floor(cn0_dbhz))
+        is_whole_db = not any_true(cn0_dbhz > np.floor(cn0_dbhz))
         step_db = 1.0 if is_whole_db else max(_CN0_STEP_DB[header.grade] for header, _, _ in messages)
         is_open = np.maximum(half_cycle, 0.0)
         self._last = Epoch(
