@@ -26,8 +26,11 @@ def test_velocity_comes_from_doppler_or_phase(lost, within_m_s):
 
 
 def test_at_a_high_rate_the_phase_alone_gives_the_velocity():
-    run = calm(duration_s=5, rate_hz=20)
-    solutions = solve(run, [changed(epoch, "", doppler_hz=1.0) for epoch in run.rover]).solutions[5:]
+    run, still = (calm(duration_s=5, rate_hz=20, rover={"speed_m_s": speed_m_s}) for speed_m_s in (2, 0))
+    rover = [
+        changed(epoch, "", doppler_hz=other.doppler_hz) for epoch, other in zip(run.rover, still.rover, strict=True)
+    ]
+    solutions = solve(run, rover).solutions[5:]
     true_m_s = [(run.rover_position_m(s.time_s + 0.05) - run.rover_position_m(s.time_s - 0.05)) * 10 for s in solutions]
     assert np.median(np.linalg.norm(np.array([s.velocity_m_s for s in solutions]) - true_m_s, axis=1)) < 0.1
 
